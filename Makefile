@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard $(addprefix jamroute/,roads/*.py routing/*.py search/*.py traffic/*.py))
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.installed $(VENV)/.kernels
+	$(BIN)/jamroute demo $(if $(MAP),--map "$(MAP)") $(ARGS)
+
+test: $(VENV)/.installed-dev $(VENV)/.kernels
+	$(BIN)/jamroute compile
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy jamroute producer worker
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-bench $(VENV)/.kernels
+	$(BIN)/python -m benchmarks.search $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing jamroute into $(VENV) ..."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	@echo "Installing jamroute[$*] into $(VENV) ..."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@ $(VENV)/.installed
+
+# Numba notices a change to a kernel's own file, but not to the kernels that it calls.
+$(VENV)/.kernels: $(KERNELS) | $(BIN)/python
+	@if [ -e $@ ]; then find jamroute -name '*.nb[ci]' -delete; fi
+	@touch $@

@@ -1,0 +1,45 @@
+"""Exact routing on live traffic: `Router` in one process, `Client` through a Redis queue."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jamroute.client import AsyncClient, Client
+    from jamroute.messages.answers import Answer, Route
+    from jamroute.messages.errors import JamrouteError, MapError, RouteError
+    from jamroute.messages.reports import Outcome, Rejection
+    from jamroute.router import Router
+
+__version__ = "0.1.0"
+__all__ = [
+    "Answer",
+    "AsyncClient",
+    "Client",
+    "JamrouteError",
+    "MapError",
+    "Outcome",
+    "Rejection",
+    "Route",
+    "RouteError",
+    "Router",
+]
+
+_HOMES = {
+    "client": ("AsyncClient", "Client"),
+    "messages.answers": ("Answer", "Route"),
+    "messages.errors": ("JamrouteError", "MapError", "RouteError"),
+    "messages.reports": ("Outcome", "Rejection"),
+    "router": ("Router",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a process that only uses `Client` never loads Numba."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"jamroute.{module}"), name)
+    raise AttributeError(f"module 'jamroute' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from jamroute.cli.main import main
+
+main()

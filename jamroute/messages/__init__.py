@@ -1,0 +1,1 @@
+"""Requests, reports, answers and errors: the contract as types."""

@@ -1,0 +1,73 @@
+"""Field types that requests and reports share, and plain words for what is wrong with them."""
+
+import json
+import reprlib
+from numbers import Integral
+from typing import Annotated, Any
+
+import orjson
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+MAX_ID_CHARS = 256
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+_SHORT.maxlevel = 2
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+def id_text(value: Any) -> Any:
+    """A number means its decimal text. Anything else is left as it is."""
+    if isinstance(value, str | bool):
+        return value
+    if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        return str(int(value))
+    return repr(value) if isinstance(value, float) else value
+
+
+Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS), BeforeValidator(id_text)]
+Number = Annotated[float, Field(strict=True)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
+Heading = Annotated[Number, Field(ge=-360, le=360)]
+
+
+def quote(value: Any) -> str:
+    """A user's value, cut short and with control characters escaped, to show in a message."""
+    return _SHORT.repr(value)
+
+
+def explain(error: ValidationError) -> str:
+    """The first few problems, each with its field's name."""
+    problems = []
+    for problem in error.errors(include_url=False)[:3]:
+        field = ".".join(str(part)[:60].encode("unicode_escape").decode() for part in problem["loc"])
+        if problem["type"] == "extra_forbidden":
+            problems.append(f"unknown field {field}")
+        elif problem["type"] == "missing":
+            problems.append(f"{field} is missing")
+        elif problem["type"] == "value_error":
+            reason = str(problem["ctx"]["error"])
+            problems.append(f"{field}: {reason}" if field else reason)
+        elif problem["type"] == "model_type":
+            problems.append(f"{field or 'it'} is {quote(problem['input'])}; expected a JSON object")
+        else:
+            problems.append(f"{field} is {quote(problem['input'])}; {problem['msg'].replace('Input', 'it', 1)}")
+    return "; ".join(problems)
+
+
+def load_json(data: bytes | str) -> Any:
+    """Parse JSON, or raise ValueError.
+
+    NaN, which Python's own `json` writes, is let through: validation then names its field, and spares the rest.
+    """
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        try:
+            return json.loads(data)
+        except RecursionError:
+            raise ValueError("nested too deeply") from None

@@ -1,0 +1,110 @@
+"""A route request and its places."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from jamroute.messages.errors import RouteError
+from jamroute.messages.fields import Heading, Id, Latitude, Longitude, Message, Number, explain
+
+MAX_ROUTES = 10_000
+ROUTES_WITH_A_BOUND = 100
+DEFAULT_RADIUS_M = 500.0
+MAX_RADIUS_M = 100_000
+DEFAULT_TIMEOUT_S = 300.0
+
+By: TypeAlias = Literal["time", "distance"]
+PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
+M = TypeVar("M", bound=Message)
+
+
+class Place(Message):
+    """A point on the globe, or a node of the map."""
+
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    heading: Heading | None = None
+    radius_m: Annotated[Number, Field(gt=0, le=MAX_RADIUS_M)] | None = None
+    node: Id | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_swap(cls, place: Any) -> Any:
+        if isinstance(place, dict):
+            lat, lon = place.get("lat"), place.get("lon")
+            if isinstance(lat, int | float) and isinstance(lon, int | float) and abs(lon) <= 90 < abs(lat) <= 180:
+                raise SwappedError(f"lat is {lat}, which no latitude is. Are lat and lon swapped? Give latitude first.")
+        return place
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.node is None:
+            if self.lat is None or self.lon is None:
+                raise ValueError("a place needs lat and lon, or node")
+        elif (self.lat, self.lon, self.heading, self.radius_m) != (None, None, None, None):
+            raise ValueError("a place given by node takes no lat, lon, heading or radius_m")
+        return self
+
+
+class SwappedError(ValueError):
+    """Coordinates that only make sense the other way round."""
+
+
+def _from_pair(place: Any) -> Any:
+    if isinstance(place, tuple | list) and len(place) == 2:
+        return {"lat": place[0], "lon": place[1]}
+    return place
+
+
+AnyPlace = Annotated[Place, BeforeValidator(_from_pair)]
+
+
+class Queued(Message):
+    """What every kind of job carries."""
+
+    timeout_s: Annotated[Number, Field(gt=0)] | None = None
+
+
+class Request(Queued):
+    origin: AnyPlace
+    destination: AnyPlace
+    by: By = "time"
+    k: Annotated[int, Field(strict=True, ge=1, le=MAX_ROUTES)] | None = None
+    within: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    within_percent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
+
+    @model_validator(mode="after")
+    def _fields_agree(self) -> Self:
+        if self.within is not None and self.within_percent is not None:
+            raise ValueError("give within or within_percent, not both")
+        return self
+
+    @property
+    def bounded(self) -> bool:
+        return self.within is not None or self.within_percent is not None
+
+    @property
+    def most_routes(self) -> int:
+        return self.k or (ROUTES_WITH_A_BOUND if self.bounded else 1)
+
+    @property
+    def kind(self) -> str:
+        """The label of this request's solve time."""
+        if self.bounded:
+            return "within"
+        return "k" if self.most_routes > 1 else "best"
+
+
+def parse(kind: type[M], fields: Any) -> M:
+    """Validate a request, or raise a RouteError that names the field at fault."""
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        code = "bad_request"
+        if isinstance(first.get("ctx", {}).get("error"), SwappedError):
+            code = "off_map"
+        elif first["type"] == "too_long":
+            code = "too_big"
+        raise RouteError(code, explain(error)) from None
