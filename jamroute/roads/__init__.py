@@ -1,0 +1,1 @@
+"""The map: its arrays, its file formats, and snapping onto it."""

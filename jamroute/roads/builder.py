@@ -1,0 +1,146 @@
+"""Putting a network together, node by node and road by road."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from jamroute.messages.errors import MapError
+from jamroute.messages.fields import MAX_ID_CHARS, quote
+from jamroute.roads.arrays import FloatArray, Int32Array, spread
+from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.network import Network, Restriction
+
+DEFAULT_SPEED_KMH = 50.0
+MAX_NODES = 50_000_000
+MAX_AMOUNT = 1e9  # of a length, a speed or a delay, so that sums stay far from overflow
+
+
+class NetworkBuilder:
+    """Every reader goes through this, so every map is checked alike."""
+
+    def __init__(self) -> None:
+        self.node_index: dict[str, int] = {}
+        self.restrictions: list[Restriction] = []
+        self.undelayed: list[tuple[int, int]] = []
+        self.notes: Counter[str] = Counter()
+        self._node_names: dict[str, str] = {}
+        self._node_numbers = array("d")  # lat, lon, delay_s, barrier
+        self._road_ids: list[str] = []
+        self._road_numbers = array("d")  # forward and backward speed, street, private, length_m
+        self._streets = {"": 0}
+        self._stops = array("i")
+        self._first_stop = array("i", [0])
+        self._made_ids: set[str] = set()
+
+    def add_node(
+        self,
+        node_id: str,
+        lat: float | None = None,
+        lon: float | None = None,
+        *,
+        name: str = "",
+        delay_s: float = 0.0,
+        barrier: bool = False,
+    ) -> int:
+        _check_id("node", node_id)
+        if node_id in self.node_index:
+            raise MapError(f"node {quote(node_id)} is given twice")
+        if len(self.node_index) >= MAX_NODES:
+            raise MapError(f"the map has more than {MAX_NODES:,} nodes, which is the limit")
+        if lat is None and lon is None:
+            lat = lon = math.nan
+        elif lat is None or lon is None or not (-90 <= lat <= 90 and -180 <= lon <= 180):
+            raise MapError(f"node {quote(node_id)} has lat {lat} and lon {lon}; expected both, in degrees")
+        _check_amount("delay_s", delay_s)
+        self._node_numbers.extend((lat, lon, delay_s, barrier))
+        if name:
+            self._node_names[node_id] = name
+        self.node_index[node_id] = node = len(self.node_index)
+        return node
+
+    def add_road(
+        self,
+        road_id: str,
+        nodes: Sequence[int],
+        forward_kmh: float,
+        backward_kmh: float,
+        *,
+        name: str = "",
+        length_m: float | None = None,
+        private: bool = False,
+    ) -> int:
+        """Without `length_m`, the coordinates give the length."""
+        _check_id("road", road_id)
+        _check_amount("speed", forward_kmh)
+        _check_amount("speed", backward_kmh)
+        if length_m is not None:
+            _check_amount("length", length_m)
+        street = self._streets.setdefault(name, len(self._streets))
+        self._road_numbers.extend(
+            (forward_kmh, backward_kmh, street, private, math.nan if length_m is None else length_m)
+        )
+        self._stops.extend(nodes)
+        self._first_stop.append(len(self._stops))
+        self._road_ids.append(road_id)
+        return len(self._road_ids) - 1
+
+    def make_road_id(self, from_id: str, to_id: str) -> str:
+        """An id for a road that came without one. It stays the same when other roads are added or removed."""
+        road_id = stem = f"{from_id}-{to_id}"[: MAX_ID_CHARS - 10]
+        copies = 1
+        while road_id in self._made_ids:
+            copies += 1
+            road_id = f"{stem}~{copies}"
+        self._made_ids.add(road_id)
+        return road_id
+
+    def build(self) -> Network:
+        roads = np.array(self._road_numbers).reshape(-1, 5)
+        if not roads[:, :2].any():
+            raise MapError("it holds no road that a car may use")
+        lat, lon, delay_s, barrier = np.array(self._node_numbers).reshape(-1, 4).T.copy()
+        first_stop, stops = np.array(self._first_stop, np.int32), np.array(self._stops, np.int32)
+        return Network(
+            node_ids=list(self.node_index),
+            node_names=self._node_names,
+            lat=lat,
+            lon=lon,
+            delay_s=delay_s,
+            barrier=barrier.astype(np.bool_),
+            undelayed=np.array(self.undelayed, np.int32).reshape(-1, 2),
+            road_ids=self._road_ids,
+            street_names=list(self._streets),
+            street=roads[:, 2].astype(np.int32),
+            speed_kmh=roads[:, :2].copy(),
+            private=roads[:, 3].astype(np.bool_),
+            first_stop=first_stop,
+            stops=stops,
+            length_m=self._segment_lengths(lat[stops], lon[stops], first_stop, roads[:, 4]),
+            restrictions=self.restrictions,
+            notes=dict(sorted(self.notes.items())),
+        )
+
+    def _segment_lengths(self, lat: FloatArray, lon: FloatArray, first: Int32Array, given_m: FloatArray) -> FloatArray:
+        """A given length is shared among the road's segments as their coordinates suggest, or else evenly."""
+        road, position = spread(np.diff(first))
+        drawn = np.where(position > 0, great_circle_m(np.roll(lat, 1), np.roll(lon, 1), lat, lon), 0)
+        drawn_total = np.add.reduceat(drawn, first[:-1])
+        unknown = np.flatnonzero(np.isnan(given_m) & np.isnan(drawn_total))
+        if len(unknown):
+            raise MapError(f"road {quote(self._road_ids[unknown[0]])} has no length, and its nodes have no coordinates")
+        part = np.where(drawn_total[road] > 0, drawn, position > 0)
+        shared = given_m[road] * (part / np.add.reduceat(part, first[:-1])[road])
+        return np.where(np.isnan(shared), drawn, shared)
+
+
+def _check_id(kind: str, text: str) -> None:
+    if not 0 < len(text) <= MAX_ID_CHARS:
+        raise MapError(f"{kind} id {quote(text)} must have 1 to {MAX_ID_CHARS} characters")
+
+
+def _check_amount(name: str, value: float) -> None:
+    if not 0 <= value <= MAX_AMOUNT:
+        raise MapError(f"{name} is {value}; expected a number from 0 to {MAX_AMOUNT:,.0f}")

@@ -1,0 +1,84 @@
+"""Finding the segments near a point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jamroute.messages.errors import MapError
+from jamroute.roads.arcs import Arcs, Segments
+from jamroute.roads.arrays import FloatArray, Int32Array, Int64Array, compiled, spread
+from jamroute.roads.geometry import METRES_PER_DEGREE
+from jamroute.roads.network import Network
+
+CELL_DEGREES = 0.001
+_COLUMNS = 1 << 20
+_SAMPLE_CELLS = 0.5  # a segment is filed at points this far apart, so a search looks half as much further
+_MAX_SAMPLES = 100_000_000
+
+SEGMENT, FRACTION, DISTANCE_M, BEARING = range(4)
+
+
+class Grid(NamedTuple):
+    """Segments by cell. Only cells in use take room, and only one of two twin segments is filed."""
+
+    cell: Int64Array  # ascending
+    segment: Int32Array
+    tail: Int32Array
+    head: Int32Array
+    lat: FloatArray
+    lon: FloatArray
+
+
+def build_grid(network: Network, arcs: Arcs, segments: Segments) -> Grid:
+    lat, lon = network.lat, network.lon
+    north, east = lat[segments.head] - lat[segments.tail], lon[segments.head] - lon[segments.tail]
+    twin = arcs.twin[segments.arc]
+    # This also leaves out segments without coordinates, and those that cross the 180th meridian.
+    filed = np.flatnonzero(((twin < 0) | (twin > segments.arc)) & (np.abs(east) < 180)).astype(np.int32)
+    gaps = np.ceil(np.maximum(np.abs(north[filed]), np.abs(east[filed])) / (CELL_DEGREES * _SAMPLE_CELLS))
+    if gaps.sum() > _MAX_SAMPLES:
+        raise MapError("the roads are too long to index; are the coordinates really degrees?")
+    run, position = spread(gaps.astype(np.int32) + 1)
+    segment, fraction = filed[run], position / np.maximum(gaps, 1)[run]
+    row = ((lat[segments.tail[segment]] + fraction * north[segment] + 90) / CELL_DEGREES).astype(np.int64)
+    column = ((lon[segments.tail[segment]] + fraction * east[segment] + 180) / CELL_DEGREES).astype(np.int64)
+    cell = row * _COLUMNS + column
+    fresh = (position == 0) | (cell != np.roll(cell, 1))
+    cell, segment = cell[fresh], segment[fresh]
+    order = np.argsort(cell)
+    return Grid(cell[order], segment[order], segments.tail, segments.head, lat, lon)
+
+
+@compiled
+def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatArray:
+    """The nearest point of each segment within the radius, nearest first.
+
+    Each row is (SEGMENT, FRACTION of the way along it, DISTANCE_M, the segment's BEARING).
+    """
+    east_scale = METRES_PER_DEGREE * max(math.cos(math.radians(lat)), 1e-3)
+    row, column = (lat + 90) / CELL_DEGREES, (lon + 180) / CELL_DEGREES
+    rows = radius_m / METRES_PER_DEGREE / CELL_DEGREES + _SAMPLE_CELLS / 2
+    columns = radius_m / east_scale / CELL_DEGREES + _SAMPLE_CELLS / 2
+    west, east = max(int(column - columns), 0), min(int(column + columns), _COLUMNS - 1)
+    hits = []
+    for grid_row in range(int(row - rows), int(row + rows) + 1):
+        position = np.searchsorted(grid.cell, grid_row * _COLUMNS + west)
+        while position < len(grid.cell) and grid.cell[position] <= grid_row * _COLUMNS + east:
+            segment = grid.segment[position]
+            position += 1
+            tail, head = grid.tail[segment], grid.head[segment]
+            x, y = (grid.lon[tail] - lon) * east_scale, (grid.lat[tail] - lat) * METRES_PER_DEGREE
+            dx, dy = (grid.lon[head] - lon) * east_scale - x, (grid.lat[head] - lat) * METRES_PER_DEGREE - y
+            fraction = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+            distance_m = math.sqrt((x + fraction * dx) ** 2 + (y + fraction * dy) ** 2)
+            if distance_m <= radius_m:
+                hits.append((distance_m, segment, fraction, math.degrees(math.atan2(dx, dy)) % 360))
+    hits.sort()
+    near, count = np.empty((len(hits), 4)), 0
+    for distance_m, segment, fraction, bearing in hits:
+        if count == 0 or near[count - 1, SEGMENT] != segment:
+            near[count, SEGMENT], near[count, FRACTION] = segment, fraction
+            near[count, DISTANCE_M], near[count, BEARING] = distance_m, bearing
+            count += 1
+    return near[:count]

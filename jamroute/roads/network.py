@@ -1,0 +1,72 @@
+"""A map as it is read, stored and exported: nodes, roads and restrictions, with nothing derived."""
+
+import hashlib
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array
+
+FORWARD, BACKWARD = 0, 1
+
+
+class Restriction(NamedTuple):
+    """A run of directed roads (2 * road + direction) that is banned, or is the only way on from the first of them."""
+
+    only: bool
+    roads: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A road runs from one intersection to the next; the nodes between are its shape points.
+
+    Roads may share an id, as the pieces of an OpenStreetMap way do.
+    """
+
+    node_ids: list[str]
+    node_names: dict[str, str]  # by id, where there is one
+    lat: FloatArray  # NaN without coordinates
+    lon: FloatArray
+    delay_s: FloatArray
+    barrier: BoolArray  # can be reached but not passed; always the end of a road
+    undelayed: Int32Array  # rows of (previous node, node): approaches that a one-way signal does not face
+
+    road_ids: list[str]
+    street_names: list[str]  # the first is ""
+    street: Int32Array
+    speed_kmh: FloatArray  # rows of (forward, backward); 0 where it cannot be driven
+    private: BoolArray  # only to leave the origin or to reach the destination
+    first_stop: Int32Array
+    stops: Int32Array  # each road's nodes, both ends included
+    length_m: FloatArray  # of the segment that ends at each stop; 0 at a road's first
+
+    restrictions: list[Restriction]
+    notes: dict[str, int] = field(default_factory=dict)  # what the reader dropped or assumed, and how often
+
+    def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Every field by name: the arrays, and the rest as JSON types."""
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        values["restrictions"] = [[rule.only, list(rule.roads)] for rule in self.restrictions]
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return arrays, {name: value for name, value in values.items() if name not in arrays}
+
+    @cached_property
+    def version(self) -> str:
+        """A digest of the content, so the same map has the same version everywhere."""
+        arrays, rest = self.parts()
+        digest = hashlib.sha256(orjson.dumps(rest | {"notes": None}))
+        for array in arrays.values():
+            digest.update(array.tobytes())
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {node_id: node for node, node_id in enumerate(self.node_ids)}
+
+    def stops_of(self, road: int) -> list[int]:
+        nodes: list[int] = self.stops[self.first_stop[road] : self.first_stop[road + 1]].tolist()
+        return nodes

@@ -1,0 +1,51 @@
+"""A network with everything derived from it that routing and traffic look up."""
+
+from functools import cached_property
+
+import numpy as np
+
+from jamroute.roads.arcs import lay_out
+from jamroute.roads.arrays import Groups, group_by
+from jamroute.roads.grid import build_grid
+from jamroute.roads.network import Network
+from jamroute.roads.turns import allowed_turns
+
+
+class RoadMap:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.arcs, self.segments = lay_out(network)
+        self.turns, self.turns_round = allowed_turns(network, self.arcs)
+        self.states = group_by(self.turns.arc, len(self.arcs.road))
+        self.leaving = group_by(self.segments.tail, len(network.node_ids))
+        self.arriving = group_by(self.segments.head, len(network.node_ids))
+        self.grid = build_grid(network, self.arcs, self.segments)
+
+    @property
+    def vertex_count(self) -> int:
+        return int(max(self.arcs.tail.max(), self.arcs.head.max())) + 1
+
+    def segments_of(self, arc: int) -> range:
+        return range(self.arcs.first_segment.item(arc), self.arcs.first_segment.item(arc + 1))
+
+    def twin_segment(self, segment: int) -> int:
+        """The same segment driven the other way, or -1."""
+        arc = self.segments.arc.item(segment)
+        twin = self.arcs.twin.item(arc)
+        if twin < 0:
+            return -1
+        return self.arcs.first_segment.item(twin + 1) - 1 - (segment - self.arcs.first_segment.item(arc))
+
+    def road_id(self, segment: int) -> str:
+        return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]
+
+    def arcs_of_road(self, road_id: str) -> list[int]:
+        number, arcs = self._roads_by_id
+        return arcs.of(number[road_id]) if road_id in number else []
+
+    @cached_property
+    def _roads_by_id(self) -> tuple[dict[str, int], Groups]:
+        ids = self.network.road_ids
+        number = {road_id: road for road, road_id in enumerate(ids)}
+        shared = np.fromiter(map(number.__getitem__, ids), np.int32, len(ids))
+        return number, group_by(shared[self.arcs.road], len(ids))

@@ -1,0 +1,147 @@
+"""Putting a request's places onto the map."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jamroute.messages.errors import RouteError
+from jamroute.messages.fields import quote
+from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
+from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.grid import segments_near
+from jamroute.roads.roadmap import RoadMap
+
+HEADING_TOLERANCE = 60
+WRONG_WAY_M = 100.0  # a road that runs another way counts as this much further off
+AT_NODE_M = 0.1  # coordinates with six decimals are no finer
+MAX_CANDIDATES = 20_000
+_FIRST_LOOK_M = 15.0
+
+
+class Spot(NamedTuple):
+    """A point on a directed segment. Along one arc, spots compare in driving order."""
+
+    segment: int
+    fraction: float
+
+
+class Location(NamedTuple):
+    """A place on the map, with the ways of setting off from it and of arriving at it."""
+
+    leaving: list[Spot]
+    arriving: list[Spot]
+    node: int  # -1 between nodes
+    lat: float
+    lon: float
+    snap_m: float = 0.0
+    handicap_m: float = 0.0  # `snap_m`, and WRONG_WAY_M where that applies
+
+    def coincides(self, other: "Location") -> bool:
+        return self.node == other.node if self.node >= 0 else any(spot in other.arriving for spot in self.leaving)
+
+    def describe(self, place: Place) -> dict[str, Any]:
+        if place.node is not None:
+            return {"node": place.node}
+        return {"lat": round(self.lat, 7), "lon": round(self.lon, 7), "snap_m": round(self.snap_m, 2)}
+
+
+def locate(roads: RoadMap, place: Place, role: str) -> Location:
+    """The best location for a place. `role` names it in an error."""
+    if place.node is not None:
+        node = roads.network.node_index.get(place.node)
+        if node is None:
+            raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
+        return at_node(roads, node)
+    radius_m, look_m = place.radius_m or DEFAULT_RADIUS_M, _FIRST_LOOK_M
+    while True:
+        best = next(_within(roads, place, min(look_m, radius_m)), None)
+        if best is not None and (best.handicap_m <= look_m or look_m >= radius_m):
+            return best
+        if look_m >= radius_m:
+            raise RouteError("off_map", _why_off_map(roads, place, role))
+        look_m *= 3
+
+
+def candidates(roads: RoadMap, place: Place) -> Iterator[Location]:
+    """Every location that a place may stand for, best first."""
+    if place.node is not None:
+        return iter([locate(roads, place, "place")])
+    return _within(roads, place, place.radius_m or DEFAULT_RADIUS_M)
+
+
+def at_node(roads: RoadMap, node: int, snap_m: float = 0.0, handicap_m: float = 0.0) -> Location:
+    leaving = [Spot(segment, 0.0) for segment in roads.leaving.of(node)]
+    arriving = [Spot(segment, 1.0) for segment in roads.arriving.of(node)]
+    return Location(
+        leaving, arriving, node, roads.network.lat.item(node), roads.network.lon.item(node), snap_m, handicap_m
+    )
+
+
+def any_heading(roads: RoadMap, location: Location) -> Location:
+    """The same point, facing whichever way."""
+    return _either_way(roads, location.leaving[0], location.snap_m, location.handicap_m)
+
+
+def _within(roads: RoadMap, place: Place, radius_m: float) -> Iterator[Location]:
+    assert place.lat is not None
+    assert place.lon is not None
+    near = segments_near(roads.grid, place.lat, place.lon, radius_m)[:MAX_CANDIDATES]
+    if place.heading is None:
+        for row in near:
+            segment, fraction, snap_m, _ = row.tolist()
+            yield _either_way(roads, Spot(int(segment), fraction), snap_m, snap_m)
+        return
+    options: list[tuple[float, bool, bool, Spot, float]] = []
+    for segment, fraction, snap_m, bearing in near.tolist():
+        spot = Spot(int(segment), fraction)
+        options.append((snap_m + WRONG_WAY_M, True, False, spot, snap_m))
+        deviation = abs((bearing - place.heading + 180) % 360 - 180)
+        if deviation >= 180 - HEADING_TOLERANCE:
+            spot = Spot(roads.twin_segment(spot.segment), 1 - fraction)
+        if spot.segment >= 0 and min(deviation, 180 - deviation) <= HEADING_TOLERANCE:
+            options.append((round(snap_m, 3), False, spot.fraction > 0.5, spot, snap_m))
+    for handicap_m, any_way, _, spot, snap_m in sorted(options):
+        location = _either_way(roads, spot, snap_m, handicap_m)
+        yield location if any_way else _one_way(roads, location, spot)
+
+
+def _either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:
+    segment, fraction = spot
+    tail, head = roads.segments.tail.item(segment), roads.segments.head.item(segment)
+    if min(fraction, 1 - fraction) * roads.segments.length_m.item(segment) <= AT_NODE_M:
+        return at_node(roads, tail if fraction < 0.5 else head, snap_m, handicap_m)
+    twin = roads.twin_segment(segment)
+    spots = [spot] if twin < 0 else [spot, Spot(twin, 1 - fraction)]
+    lat, lon = roads.network.lat, roads.network.lon
+    north, east = lat.item(head) - lat.item(tail), lon.item(head) - lon.item(tail)
+    return Location(
+        spots, spots, -1, lat.item(tail) + fraction * north, lon.item(tail) + fraction * east, snap_m, handicap_m
+    )
+
+
+def _one_way(roads: RoadMap, location: Location, spot: Spot) -> Location:
+    """Keep to the direction of `spot`. A node that it merely sets off from may be arrived at from anywhere."""
+    if location.node < 0:
+        return location._replace(leaving=[spot], arriving=[spot])
+    if spot.fraction < 0.5:
+        return location._replace(leaving=[Spot(spot.segment, 0.0)])
+    return location._replace(leaving=[Spot(spot.segment, 1.0)], arriving=[Spot(spot.segment, 1.0)])
+
+
+def _why_off_map(roads: RoadMap, place: Place, role: str) -> str:
+    if len(roads.grid.cell) == 0:
+        return f"{role} is given by coordinates, but this map has none. Give a node id."
+    assert place.lat is not None
+    assert place.lon is not None
+    radius_m = place.radius_m or DEFAULT_RADIUS_M
+    sample = slice(None, None, len(roads.network.lat) // 20_000 + 1)
+    away_m = np.fmin.reduce(great_circle_m(place.lat, place.lon, roads.network.lat[sample], roads.network.lon[sample]))
+    where = f"{role} ({place.lat}, {place.lon})"
+    if away_m > max(20_000, radius_m):
+        problem = f"{where} is {away_m / 1000:,.0f} km from the map."
+    else:
+        problem = f"{where} is more than {radius_m:g} m from any road; a larger radius_m looks further."
+    if abs(place.lon) <= 90 and len(segments_near(roads.grid, place.lon, place.lat, max(radius_m, 2_000.0))):
+        return f"{problem} Swapped, it lies on the map: give latitude first."
+    return problem

@@ -1,0 +1,42 @@
+"""A map in figures."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from jamroute.roads.arrays import BoolArray
+from jamroute.roads.roadmap import RoadMap
+
+
+def summarize(roads: RoadMap) -> dict[str, Any]:
+    network = roads.network
+    ends = np.unique(network.stops[np.concatenate((network.first_stop[:-1], network.first_stop[1:] - 1))])
+    lat, lon = network.lat[~np.isnan(network.lat)], network.lon[~np.isnan(network.lon)]
+    return {
+        "version": network.version,
+        "intersections": len(ends),
+        "shape_points": len(np.unique(network.stops)) - len(ends),
+        "roads": len(network.road_ids),
+        "arcs": len(roads.arcs.road),
+        "length_km": round(float(network.length_m.sum()) / 1000, 1),
+        "one_way_roads": int((roads.arcs.twin < 0).sum()),
+        "private_roads": int(network.private.sum()),
+        "signals_and_delays": int((network.delay_s > 0).sum()),
+        "barriers": int(network.barrier.sum()),
+        "turn_restrictions": len(network.restrictions),
+        "restrictions_via_roads": sum(len(rule.roads) > 2 for rule in network.restrictions),
+        "arcs_outside_the_main_network": int((~main_arcs(roads)).sum()),
+        "bounds": [float(x) for x in (lon.min(), lat.min(), lon.max(), lat.max())] if len(lat) else None,
+        "notes": network.notes,
+    }
+
+
+def main_arcs(roads: RoadMap) -> BoolArray:
+    """The arcs in the largest part of the map whose intersections can all reach one another."""
+    tail, head = roads.arcs.tail, roads.arcs.head
+    graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(roads.vertex_count,) * 2)
+    _, part = connected_components(graph, connection="strong")
+    main: BoolArray = part == np.bincount(part).argmax()
+    return main[tail] & main[head]

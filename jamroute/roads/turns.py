@@ -1,0 +1,99 @@
+"""Which arc may follow which: turning round, restrictions and private roads.
+
+The result is a graph of states. The first states are the arcs themselves. The rest are copies of arcs, for a driver
+who is part of the way through a restriction, or who has left the public roads for good.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from jamroute.roads.arcs import Arcs
+from jamroute.roads.arrays import BoolArray, Groups, Int32Array, group_by, spread
+from jamroute.roads.network import Network
+
+Run = tuple[int, ...]
+
+
+class Turns(NamedTuple):
+    first_turn: Int32Array
+    turn_to: Int32Array
+    arc: Int32Array
+    identity: Int32Array  # the state that a private road's copy was made from; else the state itself
+
+
+def allowed_turns(network: Network, arcs: Arcs) -> tuple[Turns, BoolArray]:
+    """The graph of states, and the arcs whose only way on is to turn round."""
+    leaving = group_by(arcs.tail, int(max(arcs.tail.max(), arcs.head.max())) + 1)
+    exits = np.diff(leaving.first)[arcs.head]
+    source, position = spread(exits)
+    target = leaving.items[leaving.first[arcs.head[source]] + position]
+    turns_round = (exits == 1) & (arcs.twin >= 0)
+
+    rules = _Rules(network, arcs, leaving)
+    turns_round[rules.forced_round] = True
+    keep = (target != arcs.twin[source]) | turns_round[source]
+    keep &= ~np.isin(source, [run[0] for run in rules.beginnings])
+    ruled, copied_arcs = rules.turns(turns_round)
+    source, target = np.concatenate((source[keep], ruled[:, 0])), np.concatenate((target[keep], ruled[:, 1]))
+    state_arc = np.concatenate((np.arange(len(exits), dtype=np.int32), copied_arcs))
+
+    source, target, identity = _confine_private(source, target, network.private[arcs.road[state_arc]])
+    by_source = group_by(source, len(identity))
+    return Turns(by_source.first, target[by_source.items], state_arc[identity], identity), turns_round
+
+
+class _Rules:
+    """Restrictions as an automaton: a state is the longest beginning of a restriction that was just driven."""
+
+    def __init__(self, network: Network, arcs: Arcs, leaving: Groups) -> None:
+        self._arcs, self._leaving = arcs, leaving
+        self._banned: set[Run] = set()
+        self._only: defaultdict[Run, set[int]] = defaultdict(set)
+        self.beginnings: set[Run] = set()
+        drivable = network.speed_kmh.ravel() > 0
+        arc_of = np.cumsum(drivable) - 1
+        for restriction in network.restrictions:
+            if not drivable[list(restriction.roads)].all():
+                continue
+            run = tuple(arc_of[list(restriction.roads)].tolist())
+            for length in range(1, len(run)):
+                self.beginnings.add(run[:length])
+                if restriction.only:
+                    self._only[run[:length]].add(run[length])
+            if not restriction.only:
+                self._banned.add(run)
+        self.forced_round = [
+            run[0] for run, ways in self._only.items() if len(run) == 1 and ways == {arcs.twin[run[0]]}
+        ]
+
+    def turns(self, turns_round: BoolArray) -> tuple[Int32Array, Int32Array]:
+        """Rows of (state, next state) from every state inside a restriction, and the arc of each new state."""
+        copies = sorted(run for run in self.beginnings if len(run) > 1)
+        state = {run: len(turns_round) + number for number, run in enumerate(copies)}
+        rows = []
+        for run in sorted(self.beginnings):
+            for onto in self._leaving.of(self._arcs.head[run[-1]]):
+                endings = [(*run[start:], onto) for start in range(len(run))]
+                if (onto != self._arcs.twin[run[-1]] or turns_round[run[-1]]) and not any(map(self._forbids, endings)):
+                    rows.append((state.get(run, run[0]), next((state[end] for end in endings if end in state), onto)))
+        return np.array(rows, np.int32).reshape(-1, 2), np.array([run[-1] for run in copies], np.int32)
+
+    def _forbids(self, run: Run) -> bool:
+        return run in self._banned or (run[:-1] in self._only and run[-1] not in self._only[run[:-1]])
+
+
+def _confine_private(
+    source: Int32Array, target: Int32Array, private: BoolArray
+) -> tuple[Int32Array, Int32Array, Int32Array]:
+    """Send turns from public onto private roads into copies, from which no turn leads back to a public road."""
+    originals = np.flatnonzero(private).astype(np.int32)
+    copy = len(private) + np.cumsum(private, dtype=np.int32) - 1
+    inside = private[source] & private[target]
+    entering = ~private[source] & private[target]
+    return (
+        np.concatenate((source, copy[source[inside]])),
+        np.concatenate((np.where(entering, copy[target], target), copy[target[inside]])),
+        np.concatenate((np.arange(len(private), dtype=np.int32), originals)),
+    )
