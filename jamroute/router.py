@@ -1,0 +1,92 @@
+"""A map, its traffic and the search, in one process. It knows nothing of Redis."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from jamroute.messages.answers import Answer
+from jamroute.messages.errors import ReportError
+from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
+from jamroute.messages.requests import PlaceLike, Request, parse
+from jamroute.roads.arrays import Int32Array
+from jamroute.roads.formats import read_map
+from jamroute.roads.formats.compiled import dump_compiled, load_compiled
+from jamroute.roads.formats.graphs import from_networkx
+from jamroute.roads.network import Network
+from jamroute.roads.profile import read_profile
+from jamroute.roads.roadmap import RoadMap
+from jamroute.routing.planner import Planner
+from jamroute.search.hierarchy import rank_nodes
+
+FilePath = str | os.PathLike[str]
+
+
+class Router:
+    """Answers route requests on live traffic. Threads may share one; they take turns."""
+
+    def __init__(self, network: Network, rank: Int32Array | None = None) -> None:
+        self.roads = roads = RoadMap(network)
+        if rank is None or len(rank) != roads.vertex_count:
+            rank = rank_nodes(roads.vertex_count, roads.arcs.tail, roads.arcs.head)
+        self._rank = rank
+        self.planner = Planner(roads, rank)
+        self.map_version = network.version
+        self.traffic_version = "0-0"
+        self.clock: Callable[[], float] = time.time  # what reports are accepted and expire by
+        self._batches = 0
+        self._lock = threading.Lock()
+
+    @classmethod
+    def open(cls, path: FilePath, *, profile: FilePath | None = None) -> Self:
+        """Read a map in any format. `profile` is a TOML file of speeds and delays for OpenStreetMap's tags."""
+        return cls(*read_map(Path(path), None if profile is None else read_profile(Path(profile))))
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> Self:
+        """Nodes may have `x`, `y`, `delay_s` and `name`; edges `length`, `speed_kph`, `name` and `id`."""
+        return cls(from_networkx(graph))
+
+    @classmethod
+    def from_bytes(cls, compiled: bytes) -> Self:
+        return cls(*load_compiled(compiled))
+
+    def to_bytes(self) -> bytes:
+        """The compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
+        return dump_compiled(self.roads.network, self._rank)
+
+    def apply(self, reports: Reports) -> Outcome:
+        """Take in traffic reports. One that is malformed or fits nothing is rejected, and the rest apply."""
+        outcome, batch = Outcome(), list(as_batch(reports))
+        with self._lock:
+            now = self.clock()
+            for report in batch:
+                try:
+                    self.planner.traffic.apply(parse_report(report), now)
+                    outcome.applied += 1
+                except ReportError as error:
+                    outcome.rejected.append(Rejection(report, str(error)))
+            if outcome.applied:
+                self._batches += 1
+                self.traffic_version = f"{self._batches}-0"
+            self._bring_up_to_date()
+        return outcome
+
+    def route(self, origin: PlaceLike, destination: PlaceLike, **fields: Any) -> Answer:
+        """Answer a request, whose other fields are given as keywords. Raises RouteError if it cannot be met."""
+        return self.solve(parse(Request, {"origin": origin, "destination": destination, **fields}))
+
+    def solve(self, request: Request) -> Answer:
+        with self._lock:
+            started = time.perf_counter()
+            self._bring_up_to_date()
+            answer = self.planner.answer(request)
+            answer.map_version, answer.traffic_version = self.map_version, self.traffic_version
+            answer.solve_ms = round(1000 * (time.perf_counter() - started), 3)
+        return answer
+
+    def _bring_up_to_date(self) -> None:
+        self.planner.traffic.advance(self.clock())
+        self.planner.follow_traffic()

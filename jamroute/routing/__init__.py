@@ -1,0 +1,1 @@
+"""From a request's places to the search, and from its paths to an answer."""

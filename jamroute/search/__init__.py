@@ -1,0 +1,1 @@
+"""Compiled search kernels: arrays in, arrays out."""

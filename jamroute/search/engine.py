@@ -1,0 +1,82 @@
+"""One map's search: the hierarchy, its metrics and the scratch arrays. It serves one caller at a time."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jamroute.search.astar import Graph, Query, aim, new_labels, release
+from jamroute.search.hierarchy import contract
+from jamroute.search.kernel import BoolArray, Int32Array, Int64Array
+from jamroute.search.metric import customize, new_metric, reweigh
+from jamroute.search.potentials import new_potentials
+from jamroute.search.ranking import MAX_STEPS, MAX_WORK, NO_BOUND, new_tree, rank_routes, trace
+from jamroute.search.reach import flood
+
+
+class Ends(NamedTuple):
+    """Where routes may begin and end."""
+
+    starts: Sequence[tuple[int, int, bool]]  # (state, cost, whether that cost already reaches the destination)
+    finishes: Sequence[tuple[int, int]]  # (state, cost from entering it to the destination; UNREACHABLE bars it)
+
+
+class Path(NamedTuple):
+    cost: int
+    states: Int32Array
+
+
+class Engine:
+    def __init__(
+        self,
+        rank: Int32Array,
+        tail: Int32Array,
+        head: Int32Array,
+        turns: tuple[Int32Array, Int32Array, Int32Array, Int32Array],
+        weights: Sequence[Int64Array],
+    ) -> None:
+        """`turns` is the first four fields of `Graph`. Each of `weights` becomes a metric, known by its index."""
+        self.hierarchy, self._arcs = contract(rank, tail, head)
+        state_arc = turns[2]
+        self.graph = Graph(*turns, self._arcs.tail[state_arc], self._arcs.head[state_arc])
+        scratch = new_potentials(len(rank)), new_labels(self.graph)
+        self._queries = [Query(self.graph, self.hierarchy, new_metric(self.hierarchy, w), *scratch) for w in weights]
+        self._stale = [True] * len(weights)
+        self._best = np.empty((len(rank), 2), np.int64)
+        self._tree = new_tree(MAX_STEPS + 8 * (len(state_arc) + len(self.graph.turn_to)))
+        self._states = np.empty(len(state_arc) + 1, np.int32)
+
+    def weight(self, metric: int) -> Int64Array:
+        return self._queries[metric].metric.weight
+
+    def reweigh(self, metric: int, arcs: Int32Array, weights: Int64Array) -> None:
+        """Change some weights. The hierarchy follows when that metric is next searched."""
+        self._stale[metric] |= reweigh(self._arcs, self._queries[metric].metric, arcs, weights)
+
+    def customized(self, metric: int) -> Query:
+        query = self._queries[metric]
+        if self._stale[metric]:
+            customize(self.hierarchy, self._arcs, query.metric, self._best)
+            self._stale[metric] = False
+        return query
+
+    def best_paths(
+        self, metric: int, ends: Ends, count: int, *, within: int = NO_BOUND, share: float = 0.0
+    ) -> tuple[list[Path], bool]:
+        """Up to `count` paths in ascending order, and whether the search ended inside its work limit."""
+        query, tree = self.customized(metric), self._tree
+        starts = np.array(ends.starts, np.int64).reshape(-1, 3)
+        finishes = np.array(ends.finishes, np.int64).reshape(-1, 2)
+        found = np.empty(count, np.int32)
+        try:
+            aim(query, finishes)
+            count, finished = rank_routes(query, tree, starts, within, share, MAX_WORK, found)
+        finally:
+            release(query, finishes)
+        return [self._path(step) for step in found[:count].tolist()], finished
+
+    def flood(self, weight: Int64Array, starts: Iterable[int], entered: BoolArray) -> int:
+        return sum(flood(self.graph, weight, start, entered, self._states) for start in starts)
+
+    def _path(self, step: int) -> Path:
+        return Path(self._tree.cost.item(step), self._states[trace(self._tree, step, self._states) :].copy())

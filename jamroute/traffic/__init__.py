@@ -1,0 +1,1 @@
+"""From reports to live speeds: matching, precedence and expiry."""

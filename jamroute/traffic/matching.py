@@ -1,0 +1,80 @@
+"""Which part of the map a report speaks of.
+
+The answer is a list of targets. A target is a segment's number, or `~node` for a node.
+"""
+
+import heapq
+
+from jamroute.messages.errors import ReportError
+from jamroute.messages.fields import quote
+from jamroute.messages.reports import Report
+from jamroute.roads.roadmap import RoadMap
+
+
+def match(roads: RoadMap, report: Report) -> list[int]:
+    if report.from_ is not None and report.to is not None:
+        return _between(roads, report.from_, report.to)
+    if report.road is not None:
+        return _along(roads, report.road, report.direction or "both")
+    assert report.node is not None
+    return [~_node(roads, report.node)]
+
+
+def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:
+    """A name that still holds on another version of the map."""
+    ids = roads.network.node_ids
+    if target < 0:
+        return (ids[~target],)
+    return ids[roads.segments.tail.item(target)], ids[roads.segments.head.item(target)], roads.road_id(target)
+
+
+def _node(roads: RoadMap, node_id: str) -> int:
+    node = roads.network.node_index.get(node_id)
+    if node is None:
+        raise ReportError(f"unknown node {quote(node_id)}")
+    return node
+
+
+def _along(roads: RoadMap, road_id: str, direction: str) -> list[int]:
+    arcs = roads.arcs_of_road(road_id)
+    if not arcs:
+        raise ReportError(f"unknown road {quote(road_id)}")
+    if direction != "both":
+        arcs = [arc for arc in arcs if roads.arcs.backward[arc] == (direction == "backward")]
+        if not arcs:
+            raise ReportError(f"road {quote(road_id)} is one-way, and cannot be driven {direction}")
+    return [segment for arc in arcs for segment in roads.segments_of(arc)]
+
+
+def _between(roads: RoadMap, from_id: str, to_id: str) -> list[int]:
+    start, end = _node(roads, from_id), _node(roads, to_id)
+    head = roads.segments.head
+    segments = [segment for segment in roads.leaving.of(start) if head.item(segment) == end]
+    if segments := segments or _shortest_stretch(roads, start, end):
+        return segments
+    if _shortest_stretch(roads, end, start):
+        raise ReportError(f"the road is one-way, from {quote(to_id)} to {quote(from_id)}")
+    raise ReportError(f"no one road leads from {quote(from_id)} to {quote(to_id)}")
+
+
+def _shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
+    """Dijkstra's algorithm, kept to one road id at a time."""
+    shared = set(map(roads.road_id, roads.leaving.of(start))) & set(map(roads.road_id, roads.arriving.of(end)))
+    queue = [(0.0, road_id, start, -1) for road_id in sorted(shared)]
+    came_by: dict[tuple[str, int], int] = {}
+    while queue:
+        length_m, road_id, node, segment = heapq.heappop(queue)
+        if (road_id, node) in came_by:
+            continue
+        came_by[road_id, node] = segment
+        if node == end:
+            stretch = []
+            while segment >= 0:
+                stretch.append(segment)
+                segment = came_by[road_id, roads.segments.tail.item(segment)]
+            return stretch[::-1]
+        for onward in roads.leaving.of(node):
+            if roads.road_id(onward) == road_id:
+                further_m = length_m + roads.segments.length_m.item(onward)
+                heapq.heappush(queue, (further_m, road_id, roads.segments.head.item(onward), onward))
+    return []
