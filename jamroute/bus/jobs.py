@@ -1,0 +1,119 @@
+"""Jobs and results as RQ stores them. Nothing here unpickles, imports or calls what a job names."""
+
+import binascii
+import time
+import zlib
+from datetime import datetime
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import orjson
+
+from jamroute.messages.errors import JamrouteError, RouteError
+from jamroute.messages.fields import load_json
+
+SOLVE = "jamroute.solve"
+MAX_JOB_BYTES = 1 << 20
+RESULT_TTL_S = 500
+FAILURE_TTL_S = 3_600
+MAX_TTL_S = 86_400
+
+
+class JobError(JamrouteError):
+    """A job is not one that a worker runs. It fails, with this as its reason."""
+
+
+class Job(NamedTuple):
+    """A claimed job's raw fields, any of which may be nonsense."""
+
+    id: bytes
+    data: bytes
+    deaths: bytes | None
+    queued_ms: bytes | None
+    enqueued_at: bytes | None
+    result_ttl: bytes | None
+    failure_ttl: bytes | None
+
+    def call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        """The function's name and its arguments."""
+        data = self.data
+        if data.startswith(b"x") and len(data) <= MAX_JOB_BYTES:
+            try:
+                data = zlib.decompressobj().decompress(data, MAX_JOB_BYTES + 1)
+            except zlib.error as error:
+                raise JobError(f"The job's data is damaged: {error}.") from None
+        if len(data) > MAX_JOB_BYTES:
+            raise JobError(f"The job is too large: the limit is {MAX_JOB_BYTES >> 20} MB.")
+        if data.startswith(b"\x80"):
+            raise JobError("The job is pickled. Only JSON is accepted: use Queue(..., serializer=JSONSerializer).")
+        try:
+            call = load_json(data)
+        except ValueError as error:
+            raise JobError(f"The job is malformed: its data is not JSON ({error}).") from None
+        match call:
+            case [str(function), None, list(arguments), dict(keywords)]:
+                return function, arguments, keywords
+        raise JobError("The job is malformed: expected [function, null, arguments, keywords].")
+
+    def queued_at(self) -> float | None:
+        """By Redis's clock if our client queued it, else by its sender's."""
+        try:
+            if self.queued_ms:
+                return int(self.queued_ms) / 1000
+            return datetime.fromisoformat((self.enqueued_at or b"").decode()).timestamp()
+        except (ValueError, OverflowError):
+            return None
+
+
+class Result(NamedTuple):
+    job_id: bytes
+    ok: int
+    payload: bytes
+    ttl_s: int
+    started_at: str
+    ended_at: str
+
+
+def succeeded(job: Job, value: dict[str, Any], started: float) -> Result:
+    payload = binascii.b2a_base64(orjson.dumps(value), newline=False)
+    return Result(job.id, 1, payload, _ttl(job.result_ttl, RESULT_TTL_S), timestamp(started), timestamp(time.time()))
+
+
+def failed(job: Job, reason: str, started: float) -> Result:
+    payload = binascii.b2a_base64(zlib.compress(reason.encode(errors="replace")), newline=False)
+    return Result(job.id, 0, payload, _ttl(job.failure_ttl, FAILURE_TTL_S), timestamp(started), timestamp(time.time()))
+
+
+def job_data(function: str, argument: bytes) -> bytes:
+    """A call with one argument, given as JSON."""
+    if len(argument) > MAX_JOB_BYTES - 100:
+        raise RouteError("too_big", f"The request is larger than {MAX_JOB_BYTES >> 20} MB, which is the limit.")
+    return b'["%b",null,[%b],{}]' % (function.encode(), argument)
+
+
+def read_result(fields: dict[bytes, bytes]) -> dict[str, Any] | RouteError:
+    if b"return_value" in fields:
+        value: dict[str, Any] = orjson.loads(binascii.a2b_base64(fields[b"return_value"]))
+        return value if value["status"] == "ok" else RouteError(value["error"]["code"], value["error"]["message"])
+    if b"overloaded" in fields:
+        waiting = int(fields[b"overloaded"])
+        return RouteError("overloaded", f"{waiting:,} requests are already waiting. Try again later, or add workers.")
+    return RouteError("internal", zlib.decompress(binascii.a2b_base64(fields[b"exc_string"])).decode())
+
+
+def timestamp(moment: float) -> str:
+    """In RQ's format."""
+    return f"{_whole_second(int(moment))}.{int(moment % 1 * 1e6):06d}Z"
+
+
+@lru_cache(maxsize=4)
+def _whole_second(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
+
+
+def _ttl(field: bytes | None, default_s: int) -> int:
+    try:
+        seconds = int(field) if field else default_s
+    except ValueError:
+        return default_s
+    return MAX_TTL_S if seconds < 0 else min(max(seconds, 1), MAX_TTL_S)

@@ -1,0 +1,130 @@
+"""The traffic log, its snapshot, and the reports that were rejected."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import orjson
+
+from jamroute.bus import keys
+from jamroute.bus.link import Conversation, pairs
+from jamroute.bus.scripts import script
+from jamroute.messages.errors import InputError, ReportError
+from jamroute.messages.fields import load_json, quote
+from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
+
+SNAPSHOT_FORMAT = 1
+REJECTION_FORMAT = 1
+BEGINNING = "0-0"
+MAX_ENTRY_BYTES = 32 << 20
+MAX_REJECTIONS_KEPT = 1_000
+_ENTRY_BYTES = 100_000
+_ENTRIES_PER_TRIP = 20
+_EXCERPT_CHARS = 300
+
+
+class Entry(NamedTuple):
+    id: str
+    reports: list[Any]
+    refused: list[Rejection]  # by the sender, or because the entry cannot be read
+
+    @property
+    def accepted_at(self) -> float:
+        return int(self.id.partition("-")[0]) / 1000
+
+
+def push_reports(reports: Reports, refused: Sequence[Rejection] = ()) -> Conversation[Outcome]:
+    """Append the well-formed reports. The others go along as refusals, for workers to count and keep."""
+    outcome, encoded = Outcome(), []
+    for report in as_batch(reports):
+        try:
+            encoded.append(parse_report(report).to_json())
+        except ReportError as error:
+            outcome.rejected.append(Rejection(report, str(error)))
+    outcome.applied = len(encoded)
+    refusals = [orjson.dumps([excerpt(report), reason]) for report, reason in (*refused, *outcome.rejected)]
+    commands = [("XADD", keys.TRAFFIC, "*", "data", batch) for batch in _json_lists(encoded)]
+    extra = [("XADD", keys.TRAFFIC, "*", "data", "[]", "refused", batch) for batch in _json_lists(refusals)]
+    everything = [*commands, *extra]
+    for first in range(0, len(everything), _ENTRIES_PER_TRIP):
+        yield everything[first : first + _ENTRIES_PER_TRIP]
+    return outcome
+
+
+def _json_lists(items: list[bytes]) -> Iterator[bytes]:
+    first = size = 0
+    for position, item in enumerate(items, 1):
+        size += len(item)
+        if size > _ENTRY_BYTES or position == len(items):
+            yield b"[%b]" % b",".join(items[first:position])
+            first, size = position, 0
+
+
+def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> Entry:
+    fields = pairs(flat_fields)
+    data = fields.get(b"data")
+    if data is None:
+        problem = (
+            f"the log entry has no field named data, only {quote([name.decode(errors='replace') for name in fields])}"
+        )
+    elif len(data) > MAX_ENTRY_BYTES:
+        problem = f"the log entry is larger than {MAX_ENTRY_BYTES >> 20} MB, which is the limit"
+    else:
+        try:
+            reports = load_json(data)
+            refused = [Rejection(report, str(reason)) for report, reason in orjson.loads(fields.get(b"refused", b"[]"))]
+            return Entry(entry_id.decode(), reports if isinstance(reports, list) else [reports], refused)
+        except (ValueError, TypeError) as error:
+            problem = f"the log entry is not JSON: {error}"
+    return Entry(entry_id.decode(), [], [Rejection((data or b"")[:_EXCERPT_CHARS].decode(errors="replace"), problem)])
+
+
+def excerpt(report: Any) -> str:
+    try:
+        text = report if isinstance(report, str) else orjson.dumps(report).decode()
+    except TypeError:
+        text = quote(report)
+    return text[:_EXCERPT_CHARS].encode(errors="replace").decode()
+
+
+def keep_rejections(by_entry: Iterable[tuple[str, float, list[Rejection]]]) -> Conversation[None]:
+    """Each item is (log entry id, time, its rejections). An empty id is for reports that are not from the log."""
+    arguments: list[str | bytes | int] = []
+    for entry_id, at, rejections in by_entry:
+        records = [
+            orjson.dumps({"format": REJECTION_FORMAT, "at": at, "reason": excerpt(reason), "report": excerpt(report)})
+            for report, reason in rejections[-MAX_REJECTIONS_KEPT:]
+        ]
+        arguments += (entry_id, len(rejections), orjson.dumps([record.decode() for record in records]))
+    yield [script("reject", MAX_REJECTIONS_KEPT, *arguments)]
+
+
+def lock_snapshot() -> Conversation[bool]:
+    """Spare the other workers from making the same snapshot."""
+    (granted,) = yield [("SET", keys.SNAPSHOT_LOCK, 1, "NX", "EX", 10)]
+    return granted is not None
+
+
+def save_snapshot(load: bytes, position: str, saved: Iterable[tuple[bytes, float, Any]]) -> Conversation[None]:
+    """Each item is (a report's JSON, when it was accepted, where it has been superseded)."""
+    packer, chunks = zlib.compressobj(1), []
+    for report, accepted_at, superseded_on in saved:
+        chunks.append(packer.compress(b"[%b,%r,%b]\n" % (report, accepted_at, orjson.dumps(superseded_on))))
+    yield [script("save_snapshot", load, position, SNAPSHOT_FORMAT, b"".join(chunks) + packer.flush())]
+
+
+def fetch_snapshot() -> Conversation[tuple[str, Iterator[Any]]]:
+    """The log position that the snapshot covers, and its items."""
+    ((position, version, data),) = yield [("HMGET", keys.SNAPSHOT, "position", "format", "data")]
+    if position is None:
+        return BEGINNING, iter(())
+    if version != b"%d" % SNAPSHOT_FORMAT:
+        raise InputError(
+            f"The traffic snapshot has format {quote(version)}, which this jamroute cannot read. Upgrade it."
+        )
+    try:
+        return position.decode(), map(orjson.loads, zlib.decompress(data).splitlines())
+    except (zlib.error, TypeError):
+        raise InputError(
+            f"The traffic snapshot is damaged. Delete {keys.SNAPSHOT}, and send the reports again."
+        ) from None

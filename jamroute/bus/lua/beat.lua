@@ -1,0 +1,46 @@
+-- A worker's heartbeat, and the housekeeping that all workers share. Fields for its RQ hash follow the arguments.
+local worker, may_reap, max_results = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3])
+
+local function reap()
+  for _, dead in ipairs(call('ZRANGE', LEASES, '-inf', '(' .. now_ms, 'BYSCORE')) do
+    for _, id in ipairs(call('LRANGE', HELD .. dead, 0, -1)) do
+      local job = job_fields(id, 'deaths')
+      if job then call('HSET', JOB .. id, 'deaths', (tonumber(job[2]) or 0) + 1) end
+    end
+    hand_back_all(dead)
+    strike_off(dead)
+  end
+  -- A frozen worker's last blocking read may still catch a job, so its lease is watched a while longer.
+  call('ZREMRANGEBYSCORE', LEASES, '-inf', now_ms - 60000)
+end
+
+local function prune(registry)
+  call('ZREMRANGEBYSCORE', registry, '-inf', now_s)
+  local excess = math.min(call('ZCARD', registry) - max_results, 5000)
+  if excess > 0 then
+    local oldest = call('ZPOPMIN', registry, excess)
+    for i = 1, #oldest, 2 do call('DEL', JOB .. oldest[i], RESULT .. oldest[i]) end
+  end
+end
+
+-- Only what the snapshot covers, and no live worker has yet to read.
+local function trim_log()
+  local keep_from = call('HGET', SNAPSHOT, 'position')
+  if not keep_from then return end
+  for _, name in ipairs(live_workers()) do
+    local position = call('HGET', WORKER .. name, 'traffic_version')
+    if position and position ~= '' and earlier(position, keep_from) then keep_from = position end
+  end
+  call('XTRIM', TRAFFIC, 'MINID', keep_from)
+end
+
+call('ZADD', LEASES, now_ms + LEASE_MS, worker)
+call('HSET', WORKER .. worker, unpack(ARGV, 4))
+call('EXPIRE', WORKER .. worker, 60)
+call('SADD', WORKERS, WORKER .. worker)
+call('SADD', QUEUE_WORKERS, WORKER .. worker)
+call('SADD', QUEUES, QUEUE)
+if may_reap then reap() end
+prune(FINISHED)
+prune(FAILED)
+trim_log()

@@ -1,0 +1,68 @@
+-- Shared by every script.
+local call = redis.call
+local LEASE_MS = 2500
+local clock = call('TIME')
+local now_s = tonumber(clock[1])
+local now_ms = now_s * 1000 + math.floor(clock[2] / 1000)
+
+-- Whether one stream id comes before another.
+local function earlier(id, other)
+  local ms, number = string.match(id, '(%d+)-(%d+)')
+  local other_ms, other_number = string.match(other, '(%d+)-(%d+)')
+  if ms ~= other_ms then return tonumber(ms) < tonumber(other_ms) end
+  return tonumber(number) < tonumber(other_number)
+end
+
+local function live_workers()
+  return call('ZRANGE', LEASES, now_ms, '+inf', 'BYSCORE')
+end
+
+-- Some fields of a job, or nothing if it has expired, was deleted or is no job at all.
+local function job_fields(id, ...)
+  local fields = redis.pcall('HMGET', JOB .. id, 'status', ...)
+  if fields.err or (not fields[1] and call('EXISTS', JOB .. id) == 0) then return nil end
+  return fields
+end
+
+-- Take a job out of a worker's hands. False if it has already been taken from them.
+local function let_go(worker, id)
+  call('ZREM', STARTED, id .. ':' .. worker)
+  return call('LREM', HELD .. worker, 1, id) == 1
+end
+
+local function hand_back(worker, id)
+  if let_go(worker, id) and job_fields(id) then
+    call('HSET', JOB .. id, 'status', 'queued')
+    call('LPUSH', QUEUE, id)
+  end
+end
+
+local function hand_back_all(worker)
+  local held = call('LRANGE', HELD .. worker, 0, -1)
+  for i = #held, 1, -1 do hand_back(worker, held[i]) end
+end
+
+-- Write results as RQ does. ARGV[at] says how many there are, and six values follow for each.
+-- Returns the position after them.
+local function publish(worker, at)
+  for i = at + 1, at + 6 * ARGV[at], 6 do
+    local id, ok, payload, ttl = ARGV[i], ARGV[i + 1] == '1', ARGV[i + 2], ARGV[i + 3]
+    if let_go(worker, id) and job_fields(id) then
+      call('DEL', RESULT .. id)
+      call('XADD', RESULT .. id, '*', 'type', ok and '1' or '2', 'worker_name', worker,
+        ok and 'return_value' or 'exc_string', payload)
+      call('HSET', JOB .. id, 'status', ok and 'finished' or 'failed', 'started_at', ARGV[i + 4], 'ended_at', ARGV[i + 5])
+      call('EXPIRE', RESULT .. id, ttl)
+      call('EXPIRE', JOB .. id, ttl)
+      call('ZADD', ok and FINISHED or FAILED, now_s + ttl, id)
+    end
+  end
+  return at + 1 + 6 * ARGV[at]
+end
+
+local function strike_off(worker)
+  call('DEL', WORKER .. worker)
+  call('SREM', WORKERS, WORKER .. worker)
+  call('SREM', QUEUE_WORKERS, WORKER .. worker)
+end
+

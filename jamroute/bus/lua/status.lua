@@ -1,0 +1,12 @@
+-- Everything that `jamroute status` shows, read at one moment.
+local workers = {}
+for i, name in ipairs(live_workers()) do
+  local position = call('HGET', WORKER .. name, 'traffic_version') or ''
+  local unread = position ~= '' and call('XRANGE', TRAFFIC, '(' .. position, '+', 'COUNT', 1)[1]
+  local lag_ms = unread and now_ms - string.match(unread[1], '%d+') or 0
+  workers[i] = { name, lag_ms, call('HGETALL', WORKER .. name) }
+end
+return {
+  call('HGET', MAP, 'summary'), workers, call('LLEN', QUEUE), call('ZCARD', STARTED), call('ZCARD', FAILED),
+  call('XLEN', TRAFFIC), call('HGET', REJECTED_TALLY, 'count'), call('LRANGE', REJECTED, 0, ARGV[1] - 1),
+}

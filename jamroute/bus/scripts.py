@@ -1,0 +1,26 @@
+"""The Lua scripts in `lua/`, each with the key names and `prelude.lua` in front."""
+
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any, TypeAlias
+
+from jamroute.bus import keys
+
+Command: TypeAlias = tuple[bytes | str | int | float, ...]
+
+SOURCES: dict[str, str] = {}  # by digest
+
+
+def script(name: str, *arguments: Any) -> Command:
+    return ("EVALSHA", _digest(name), 0, *arguments)
+
+
+@cache
+def _digest(name: str) -> str:
+    folder = files("jamroute.bus") / "lua"
+    constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
+    source = constants + (folder / "prelude.lua").read_text() + (folder / f"{name}.lua").read_text()
+    digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+    SOURCES[digest] = source
+    return digest

@@ -1,0 +1,58 @@
+"""The worker's side of the queue: claiming jobs under a lease, and giving results."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any, Literal, NamedTuple
+
+from jamroute.bus import keys
+from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result
+from jamroute.bus.link import Link
+from jamroute.bus.scripts import Command, script
+
+MAX_RESULTS = 100_000
+
+
+class Bookmark(NamedTuple):
+    """How far a worker has got."""
+
+    load: bytes  # of the map; empty without one
+    position: str  # in the log; empty without a map
+
+
+class Delivery(NamedTuple):
+    state: Literal["current", "behind", "lost", "suspended"]  # lost: start again from the map and the snapshot
+    now: float  # by Redis's clock
+    queue_depth: int
+    snapshot_position: str
+    entries: list[Any]
+    jobs: list[Job]
+
+
+class Desk:
+    """One worker's dealings with the queue."""
+
+    def __init__(self, link: Link, name: str) -> None:
+        self._link, self.name = link, name
+
+    def exchange(
+        self, bookmark: Bookmark, results: Sequence[Result], most: int, wait_s: float, *, verify: bool
+    ) -> Delivery:
+        """Give results; take new log entries and up to `most` jobs. With `wait_s`, first wait that long for a job.
+
+        `verify` checks that the log still holds the worker's position even if nothing is new.
+        """
+        commands: list[Command] = [
+            script("exchange", self.name, *bookmark, most, MAX_JOB_BYTES, int(verify), len(results), *chain(*results))
+        ]
+        if wait_s:
+            commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
+        state, now_ms, depth, saved, entries, jobs = self._link.send(*commands)[-1]
+        return Delivery(state.decode(), now_ms / 1000, depth, saved.decode(), entries, list(map(Job._make, jobs)))
+
+    def settle(self, results: Sequence[Result], unstarted: Sequence[Job] = (), *, leaving: bool = False) -> None:
+        ids = [job.id for job in unstarted]
+        self._link.send(script("settle", self.name, int(leaving), len(results), *chain(*results), *ids))
+
+    def beat(self, about: Mapping[str, str | int | float], *, may_reap: bool) -> None:
+        """Renew the lease, and show the worker to `rq info`. Reaping hands back the jobs of stopped workers."""
+        self._link.send(script("beat", self.name, int(may_reap), MAX_RESULTS, *chain(*about.items())))

@@ -1,0 +1,64 @@
+"""The state of the whole service, read from Redis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from jamroute.bus.link import Conversation, pairs
+from jamroute.bus.scripts import script
+
+
+@dataclass(frozen=True)
+class WorkerStatus:
+    name: str
+    pid: int
+    state: str
+    map_version: str
+    traffic_version: str
+    traffic_lag_s: float
+    active_reports: int
+    answered: int
+    failed: int
+    metrics_url: str
+
+
+@dataclass(frozen=True)
+class Status:
+    map: dict[str, Any] | None
+    workers: list[WorkerStatus]
+    queued: int
+    running: int
+    failed: int
+    log_entries: int
+    rejected: int
+    latest_rejected: list[dict[str, Any]]
+
+
+def fetch_status(rejections: int = 5) -> Conversation[Status]:
+    ((summary, workers, queued, running, failed, entries, rejected, latest),) = yield [script("status", rejections)]
+    return Status(
+        orjson.loads(summary) if summary else None,
+        [_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(workers) if fields],
+        queued,
+        running,
+        failed,
+        entries,
+        int(rejected or 0),
+        [orjson.loads(record) for record in latest],
+    )
+
+
+def _worker(name: bytes, lag_ms: int, fields: dict[bytes, bytes]) -> WorkerStatus:
+    return WorkerStatus(
+        name=name.decode(),
+        pid=int(fields[b"pid"]),
+        state=fields[b"state"].decode(),
+        map_version=fields[b"map_version"].decode(),
+        traffic_version=fields[b"traffic_version"].decode(),
+        traffic_lag_s=max(lag_ms, 0) / 1000,
+        active_reports=int(fields[b"active_reports"]),
+        answered=int(fields[b"successful_job_count"]),
+        failed=int(fields[b"failed_job_count"]),
+        metrics_url=fields[b"metrics_url"].decode(),
+    )

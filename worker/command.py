@@ -1,0 +1,28 @@
+"""`jamroute worker`."""
+
+import gc
+import signal
+
+from jamroute.cli import options, terminal
+
+
+def worker(
+    redis: options.Redis = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = "127.0.0.1",
+) -> None:
+    """Answer queued requests on live traffic, until stopped."""
+    link = options.connect(redis)
+    logger = terminal.start_logging("jamroute.worker")
+
+    from .loop import Worker
+
+    metrics_url = options.serve_metrics(metrics_host, metrics_port)
+    terminal.load_kernels()
+    instance = Worker(link.url, metrics_url)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: instance.stop())
+    gc.freeze()  # Numba's many objects would make every full collection a long pause
+    logger.info("Worker %s is ready%s.", instance.name, f", with metrics at {metrics_url}" if metrics_url else "")
+    instance.work()
+    logger.info("Worker %s has stopped.", instance.name)

@@ -1,0 +1,102 @@
+"""The worker's loop: exchange with Redis, apply the reports, solve the jobs."""
+
+import logging
+import secrets
+import time
+
+from jamroute.bus.link import Link, RedisUnavailableError, pauses
+from jamroute.bus.serving import Delivery, Desk
+from jamroute.messages.errors import RouteError
+
+from . import metrics
+from .batch import Batch, drain
+from .functions import Functions
+from .keeper import Keeper
+from .replica import Replica
+
+logger = logging.getLogger("jamroute.worker")
+
+IDLE_WAIT_S = 0.1  # for a job, before looking at the log again
+BATCH_S = 0.03  # results are published at least this often
+MAX_BATCH = 128
+
+
+class Worker:
+    def __init__(self, url: str, metrics_url: str = "") -> None:
+        self.name = secrets.token_hex(6)
+        self._desk = Desk(Link(url), self.name)
+        self._replica = Replica(url)
+        self._functions = Functions(self._replica)
+        self._batch = Batch()
+        self._keeper = Keeper(self._desk, self._batch, self._replica, metrics_url)
+        self._job_s = 0.001  # a running mean
+        self._stopping = False
+
+    def stop(self) -> None:
+        """Finish the job in hand, then hand back the rest. Safe to call from a signal handler."""
+        self._stopping = True
+
+    def work(self) -> None:
+        self._keeper.start()
+        try:
+            self._work_through_faults()
+        finally:
+            self._leave()
+
+    def _work_through_faults(self) -> None:
+        waits, failing, idle = pauses(), False, False
+        while not self._stopping:
+            try:
+                idle = self._cycle(idle=idle, verify=failing)
+            except RouteError as error:
+                metrics.REDIS_ERRORS.inc()
+                if not failing:
+                    logger.warning("%s Trying again.", error)
+                    waits, failing, idle = pauses(), True, False
+                time.sleep(next(waits))
+            else:
+                if failing:
+                    logger.info("Redis is back.")
+                failing = False
+
+    def _cycle(self, *, idle: bool, verify: bool) -> bool:
+        """One exchange, and the work that it brings. Returns whether there was none."""
+        replica = self._replica
+        most = max(1, min(MAX_BATCH, int(BATCH_S / self._job_s)))
+        # Results that Redis does not get stay held, and are solved again on the traffic of that time.
+        results = drain(self._batch.results)
+        delivery = self._desk.exchange(replica.bookmark, results, most, IDLE_WAIT_S * idle, verify=verify or idle)
+        received = time.monotonic()
+        metrics.QUEUE_DEPTH.set(delivery.queue_depth)
+        if delivery.state == "lost":
+            replica.start_over()
+            return False
+        replica.follow(delivery)
+        replica.write_back()
+        if delivery.jobs:
+            self._solve(delivery, received)
+            return False
+        if delivery.state == "suspended":
+            time.sleep(IDLE_WAIT_S)
+        elif delivery.state == "current":
+            replica.get_ready()
+        return delivery.state == "current"
+
+    def _solve(self, delivery: Delivery, received: float) -> None:
+        batch, count = self._batch, 0
+        batch.waiting.extend(delivery.jobs)
+        started = now = time.monotonic()
+        while not self._stopping and now - started < 2 * BATCH_S and (job := batch.next_job()):
+            batch.finish(self._functions.run(job, delivery.now + now - received))
+            now, count = time.monotonic(), count + 1
+        batch.waiting.clear()  # still held: the next exchange brings them again
+        if count:
+            self._job_s += ((now - started) / count - self._job_s) / 4
+
+    def _leave(self) -> None:
+        self._keeper.done.set()
+        self._keeper.join(1.0)
+        try:
+            self._desk.settle(drain(self._batch.results), leaving=True)
+        except RedisUnavailableError:
+            logger.warning("Redis is away. Other workers will take over this one's jobs when its lease ends.")
