@@ -1,0 +1,61 @@
+"""`jamroute demo`."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jamroute.cli import maps, options, terminal
+from jamroute.messages.errors import JamrouteError
+
+if TYPE_CHECKING:
+    from jamroute.bus.link import Link
+
+
+def demo(
+    map_path: Annotated[Path, typer.Option("--map", help="A map file.", show_default="a generated city")] = maps.DEMO,
+    once: Annotated[bool, typer.Option("--once", help="Show one reroute, then exit.")] = False,
+    redis: options.OwnRedis = None,
+    profile: options.Profile = None,
+) -> None:
+    """Run everything on this machine, with simulated traffic, and show a jam changing a route."""
+    from jamroute.cli import stack
+    from jamroute.cli.processes import Supervisor
+    from jamroute.cli.tour import Tour
+    from jamroute.client import Client
+
+    with tempfile.TemporaryDirectory(prefix="jamroute-") as folder, Supervisor() as supervisor:
+        router = maps.open_router(map_path, profile)
+        if redis is None:
+            redis = stack.start_server(
+                supervisor, stack.choose_port(None, 0 if once else stack.REDIS_PORT), Path(folder), durable=False
+            )
+        link = options.connect(redis)
+        _refuse_if_in_use(link, router.map_version)
+        terminal.say(f"Map      {maps.headline(maps.publish(link, router, map_path))}")
+        stack.start_program(supervisor, "The simulator", redis, "simulate")
+        stack.start_workers(supervisor, link, 2)
+        with Client(redis) as client:
+            tour = Tour(client, router)
+            tour.show_reroute()
+            tour.show_solve_times()
+            if once:
+                return
+            terminal.say()
+            terminal.say("The simulator keeps jams coming and going. Ctrl-C stops everything.", "bold")
+            terminal.say(f"In another terminal, try: {tour.example_command(redis)}")
+            while True:
+                supervisor.watch(10)
+                tour.show_update()
+
+
+def _refuse_if_in_use(link: "Link", version: str) -> None:
+    from jamroute.bus.status import fetch_status
+
+    status = link.run(fetch_status())
+    if status.workers and status.map and status.map["version"] != version:
+        raise JamrouteError(
+            f"Workers on that Redis are serving {status.map['name']}, and the demo would replace it. "
+            "Leave out --redis and JAMROUTE_REDIS_URL to use the embedded server."
+        )

@@ -1,0 +1,59 @@
+"""The `jamroute` command: its subcommands, and how it fails."""
+
+import os
+import re
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from jamroute import __version__
+from jamroute.cli.terminal import printable
+from jamroute.messages.errors import JamrouteError
+
+# By name, because the library does not import the programs.
+_COMMANDS = {
+    "demo": "jamroute.cli.demo:demo",
+    "up": "jamroute.cli.up:up",
+    "route": "jamroute.cli.routes:route",
+    "ask": "jamroute.cli.routes:ask",
+    "worker": "jamroute.worker.command:worker",
+    "feed": "jamroute.producer.commands:feed",
+    "simulate": "jamroute.producer.commands:simulate",
+    "status": "jamroute.cli.status:status",
+    "compile": "jamroute.cli.terminal:load_kernels",
+    "map load": "jamroute.cli.maps:load",
+    "map info": "jamroute.cli.maps:info",
+}
+
+
+def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Exact routing on live traffic. Start with `jamroute demo`."""
+    if version:
+        print(f"jamroute {__version__}")
+        raise typer.Exit
+
+
+def _application() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    groups = {"": app, "map": typer.Typer(no_args_is_help=True, help="Publish, inspect and convert maps.")}
+    app.add_typer(groups["map"], name="map")
+    for words, target in _COMMANDS.items():
+        group, _, name = words.rpartition(" ")
+        module, _, function = target.partition(":")
+        groups[group].command(name)(getattr(import_module(module), function))
+    return app
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments[:1] in (["route"], ["ask"]):
+        # A leading space keeps a southern latitude or a negative id from being read as an option.
+        arguments = [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads slow the start
+    try:
+        _application()(arguments, prog_name="jamroute")
+    except JamrouteError as error:
+        sys.exit(f"jamroute: {printable(str(error))}")

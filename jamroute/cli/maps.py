@@ -1,0 +1,88 @@
+"""`jamroute map ...`, and opening a map for any command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jamroute.cli import options, terminal
+
+if TYPE_CHECKING:
+    from jamroute.bus.link import Link
+    from jamroute.router import Router
+
+DEMO = Path("demo")
+
+
+def load(map_path: options.Map, redis: options.Redis = None, profile: options.Profile = None) -> None:
+    """Compile a map and publish it to the workers. Live reports carry over."""
+    link = options.connect(redis)
+    terminal.say(f"Published {headline(publish(link, open_router(map_path, profile), map_path))}.")
+
+
+def info(
+    map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the published map.")] = None,
+    redis: options.Redis = None,
+    profile: options.Profile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say what a map holds, and what was dropped while reading it."""
+    from jamroute.roads.summary import summarize
+
+    router = open_router(map_path, profile) if map_path else published_router(options.connect(redis))
+    summary = summarize(router.roads)
+    if as_json:
+        terminal.print_json(summary)
+        return
+    notes, bounds = summary.pop("notes"), summary.pop("bounds")
+    rows = [
+        (key.replace("_", " "), value if isinstance(value, str) else f"{value:,}") for key, value in summary.items()
+    ]
+    area = "{1:.4f},{0:.4f} to {3:.4f},{2:.4f}".format(*bounds) if bounds else "no coordinates"
+    terminal.print_table(["", ""], [*rows, ("area", area)])
+    if notes:
+        terminal.say()
+        terminal.print_table([">Count", "While reading"], [(f"{count:,}", note) for note, count in notes.items()])
+
+
+def open_router(path: Path, profile: Path | None = None) -> "Router":
+    with terminal.progress(2) as step:
+        step(f"Reading {path.name}")
+        from jamroute.roads.formats import read_map
+        from jamroute.roads.profile import read_profile
+        from jamroute.router import Router
+
+        if path == DEMO and not path.exists():
+            from jamroute.roads.demo_city import demo_city
+
+            network, rank = demo_city(), None
+        else:
+            network, rank = read_map(path, read_profile(profile) if profile else None)
+        step("Building the hierarchy")
+        terminal.load_kernels()
+        return Router(network, rank)
+
+
+def published_router(link: "Link") -> "Router":
+    from jamroute.bus.maps import fetch_map
+    from jamroute.router import Router
+
+    compiled = link.run(fetch_map())[1]
+    terminal.announce_compilation()
+    return Router.from_bytes(compiled)
+
+
+def publish(link: "Link", router: "Router", path: Path) -> dict[str, Any]:
+    from jamroute.bus.maps import publish_map
+    from jamroute.roads.summary import summarize
+
+    with terminal.progress(None) as step:
+        step("Publishing")
+        name = "the generated demo city" if path == DEMO else terminal.printable(path.resolve().name)
+        summary = {"name": name} | summarize(router.roads)
+        link.run(publish_map(router.to_bytes(), summary), patience_s=30)
+    return summary
+
+
+def headline(summary: dict[str, Any]) -> str:
+    return "{name}: {intersections:,} intersections, {arcs:,} arcs, version {version}".format_map(summary)

@@ -1,0 +1,57 @@
+"""Options that several commands share."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jamroute.messages.errors import JamrouteError
+
+if TYPE_CHECKING:
+    from jamroute.bus.link import Link
+
+Redis = Annotated[
+    str | None,
+    typer.Option(envvar="JAMROUTE_REDIS_URL", metavar="URL", help="The Redis.", show_default="redis://localhost:6379"),
+]
+OwnRedis = Annotated[
+    str | None,
+    typer.Option(envvar="JAMROUTE_REDIS_URL", metavar="URL", help="Use this Redis, not the embedded server."),
+]
+Map = Annotated[Path, typer.Argument(metavar="MAP", help="A map file, or `demo` for the generated city.")]
+Profile = Annotated[
+    Path | None, typer.Option(envvar="JAMROUTE_PROFILE", help="A TOML file of speeds and delays for OpenStreetMap.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+MetricsPort = Annotated[
+    int | None,
+    typer.Option(envvar="JAMROUTE_METRICS_PORT", min=0, max=65535, help="Serve /metrics here; 0 picks a free port."),
+]
+MetricsHost = Annotated[str, typer.Option(envvar="JAMROUTE_METRICS_HOST", help="The address to serve /metrics on.")]
+
+_CONNECT_S = 2.0
+
+
+def connect(url: str | None) -> "Link":
+    """A link for long transfers, to a Redis that has answered. A wrong URL fails here, and quickly."""
+    from jamroute.bus.link import BULK_TIMEOUT_S, Link
+
+    probe = Link(url)
+    probe.send(("PING",), deadline=time.monotonic() + _CONNECT_S)
+    probe.close()
+    return Link(url, BULK_TIMEOUT_S)
+
+
+def serve_metrics(host: str, port: int | None) -> str:
+    """The URL of this process's metrics, or nothing without a port."""
+    if port is None:
+        return ""
+    from prometheus_client import disable_created_metrics, start_http_server
+
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    try:
+        server, _ = start_http_server(port, host)
+    except OSError as error:
+        raise JamrouteError(f"Cannot serve metrics on {host}:{port}: {error.strerror}. Give another port.") from None
+    return f"http://{host}:{server.server_port}/metrics"

@@ -1,0 +1,60 @@
+"""`jamroute up`."""
+
+import fcntl
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Annotated
+
+import typer
+
+from jamroute.cli import maps, options, terminal
+from jamroute.messages.errors import JamrouteError
+
+FIRST_METRICS_PORT = 9810
+
+
+def up(
+    map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the map of the last run.")] = None,
+    data: Annotated[Path, typer.Option(envvar="JAMROUTE_DATA", help="The server's folder.")] = Path("jamroute-data"),
+    workers: Annotated[int, typer.Option(envvar="JAMROUTE_WORKERS", min=1, max=256)] = 2,
+    redis_port: Annotated[
+        int | None, typer.Option(envvar="JAMROUTE_REDIS_PORT", min=0, max=65535, show_default="6379 if it is free")
+    ] = None,
+    redis: options.OwnRedis = None,
+    profile: options.Profile = None,
+) -> None:
+    """Run the service on this machine, with its data kept between runs."""
+    from jamroute.bus.maps import NO_MAP
+    from jamroute.bus.status import fetch_status
+    from jamroute.cli import stack
+    from jamroute.cli.processes import Supervisor
+
+    with ExitStack() as held, Supervisor() as supervisor:
+        router = maps.open_router(map_path, profile) if map_path else None
+        terminal.load_kernels()
+        if redis is None:
+            held.enter_context(_lock(data))
+            port = stack.choose_port(redis_port, stack.REDIS_PORT)
+            redis = stack.start_server(supervisor, port, data.resolve(), durable=True)
+            terminal.say(f"Data     {data}")
+        link = options.connect(redis)
+        summary = maps.publish(link, router, map_path) if router and map_path else link.run(fetch_status()).map
+        del router
+        terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
+        stack.start_workers(supervisor, link, workers, FIRST_METRICS_PORT)
+        terminal.say("Ready. Ctrl-C stops everything.", "bold")
+        supervisor.watch(math.inf)
+
+
+def _lock(folder: Path) -> IO[str]:
+    """Two servers on one folder would ruin its files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / "lock").open("w")
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise JamrouteError(f"Another `jamroute up` is using {folder}. Stop it, or give another --data.") from None
+    except OSError as error:
+        raise JamrouteError(f"Cannot keep data in {folder}: {error.strerror}.") from None
+    return file

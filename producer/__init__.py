@@ -1,0 +1,1 @@
+"""Producers of traffic reports: feeds and the simulator."""

@@ -1,0 +1,60 @@
+"""What a feed's reader is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import orjson
+
+from jamroute.files.text import decode
+from jamroute.messages.errors import InputError
+from jamroute.messages.fields import load_json
+
+MAX_FEED_BYTES = 256 << 20
+
+
+class Item(NamedTuple):
+    """A report, or what stood in its place if there is a `problem`."""
+
+    where: str
+    report: Any
+    problem: str = ""
+
+
+class Document:
+    def __init__(self, name: str, data: bytes) -> None:
+        self.name = name
+        self.text = decode(data, name)
+        self.is_json = self.text.lstrip().startswith(("{", "["))
+
+    @cached_property
+    def json(self) -> Any:
+        """The whole text as one JSON value; None if it is not JSON, or is JSON Lines."""
+        if not self.is_json:
+            return None
+        try:
+            return load_json(self.text)
+        except ValueError as error:
+            if self._is_json_lines():
+                return None
+            raise InputError(f"{self.name} is not valid JSON: {error}.") from None
+
+    def _is_json_lines(self) -> bool:
+        """A broken line must not pass for a broken document, nor a broken document for lines."""
+        lines = [line.rstrip() for line in self.text.strip().split("\n", 20)[:20]]
+        if len(lines) < 2 or lines[0] in ("[", "{") or (lines[0].startswith("[{") and not lines[0].endswith("]")):
+            return False
+        return any(line.startswith(("{", "[")) and _parses(line) for line in lines)
+
+
+def _parses(line: str) -> bool:
+    try:
+        orjson.loads(line)
+    except ValueError:
+        return False
+    return True
+
+
+class Format(NamedTuple):
+    name: str
+    read: Callable[[Document], Iterable[Item] | None]  # None if the document is not of this format
