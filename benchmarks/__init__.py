@@ -1,0 +1,1 @@
+"""Speed, memory and fault runs. Each module runs with `python -m benchmarks.NAME`."""

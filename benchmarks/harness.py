@@ -1,0 +1,70 @@
+"""Maps, pairs and timing for the benchmarks."""
+
+import os
+import random
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jamroute import Router
+from jamroute.roads.summary import main_arcs
+
+MAPS = Path(os.environ.get("BENCH_MAPS") or Path(__file__).resolve().parents[2] / "shared" / "maps")
+
+
+def map_path(name: str) -> Path:
+    if not (MAPS / name).exists():
+        sys.exit(f"{MAPS / name} is missing. Set BENCH_MAPS to a folder that holds it.")
+    return MAPS / name
+
+
+def porto() -> Router:
+    return Router.open(map_path("porto.osm.pbf"))
+
+
+def random_nodes(router: Router, count: int, seed: int = 1) -> list[int]:
+    """Intersections on the public roads of the map's main network."""
+    roads = router.roads
+    arcs = main_arcs(roads) & ~roads.network.private[roads.arcs.road]
+    return random.Random(seed).choices(np.unique(roads.segments.tail[roads.arcs.first_segment[:-1][arcs]]), k=count)
+
+
+def coordinates(router: Router, node: int) -> tuple[float, float]:
+    return router.roads.network.lat.item(node), router.roads.network.lon.item(node)
+
+
+def random_trips(router: Router, count: int, seed: int = 1) -> list[tuple[tuple[float, float], tuple[float, float]]]:
+    places = [coordinates(router, node) for node in random_nodes(router, 2 * count, seed)]
+    return list(zip(places[::2], places[1::2], strict=True))
+
+
+def random_reports(router: Router, count: int, seed: int = 1) -> list[dict[str, Any]]:
+    """Each slows one segment."""
+    chance, segments, ids = random.Random(seed), router.roads.segments, router.roads.network.node_ids
+    return [
+        {"from": ids[segments.tail[at]], "to": ids[segments.head[at]], "congestion": round(chance.uniform(0.1, 0.9), 3)}
+        for at in chance.choices(range(len(segments.tail)), k=count)
+    ]
+
+
+def times_ms(function: Callable[..., object], cases: Iterable[Sequence[Any]]) -> np.ndarray:
+    times = []
+    for case in cases:
+        started = time.perf_counter()
+        function(*case)
+        times.append(1000 * (time.perf_counter() - started))
+    return np.array(times)
+
+
+def verdict(reached: bool) -> str:
+    return "reached" if reached else "MISSED"
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, ready for docs/performance.md."""
+    for row in (headers, ["---"] * len(headers), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
