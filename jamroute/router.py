@@ -15,6 +15,7 @@ from jamroute.roads.arrays import Int32Array
 from jamroute.roads.formats import read_map
 from jamroute.roads.formats.compiled import dump_compiled, load_compiled
 from jamroute.roads.formats.graphs import from_networkx
+from jamroute.roads.formats.graphs_out import to_networkx
 from jamroute.roads.network import Network
 from jamroute.roads.profile import read_profile
 from jamroute.roads.roadmap import RoadMap
@@ -31,7 +32,7 @@ class Router:
         self.roads = roads = RoadMap(network)
         if rank is None or len(rank) != roads.vertex_count:
             rank = rank_nodes(roads.vertex_count, roads.arcs.tail, roads.arcs.head)
-        self._rank = rank
+        self.rank = rank
         self.planner = Planner(roads, rank)
         self.map_version = network.version
         self.traffic_version = "0-0"
@@ -55,7 +56,14 @@ class Router:
 
     def to_bytes(self) -> bytes:
         """The compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
-        return dump_compiled(self.roads.network, self._rank)
+        return dump_compiled(self.roads.network, self.rank)
+
+    def to_networkx(self) -> Any:
+        """A MultiDiGraph with the attributes that `from_networkx` reads, and live speeds. A closed edge's is 0."""
+        with self._lock:
+            self._bring_up_to_date()
+            speeds = self.planner.traffic.speeds
+            return to_networkx(self.roads, speeds.speed_kmh, speeds.delay_s, fold_delays=True)
 
     def apply(self, reports: Reports) -> Outcome:
         """Take in traffic reports. One that is malformed or fits nothing is rejected, and the rest apply."""

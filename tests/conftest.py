@@ -1,4 +1,5 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -69,3 +70,9 @@ def service(_standing_cluster, town):
     cluster.client.route(town.place("A"), town.place("C"))
     yield cluster
     assert cluster.worker.poll() is None, cluster.worker.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def real_map(shared):
+    """Opens a map in ../shared by the beginning of its name, once. Tests must not apply reports to it."""
+    return cache(lambda name: Router.open(min((shared / "maps").glob(f"{name}*"), key=lambda path: len(path.name))))

@@ -24,6 +24,7 @@ _COMMANDS = {
     "status": "jamroute.cli.status:status",
     "compile": "jamroute.cli.terminal:load_kernels",
     "map load": "jamroute.cli.maps:load",
+    "map export": "jamroute.cli.maps:export",
     "map info": "jamroute.cli.maps:info",
 }
 

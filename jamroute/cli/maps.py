@@ -45,6 +45,24 @@ def info(
         terminal.print_table([">Count", "While reading"], [(f"{count:,}", note) for note, count in notes.items()])
 
 
+def export(
+    map_path: options.Map,
+    target: Annotated[
+        Path, typer.Argument(metavar="OUT", help="A .graphml, .geojson or .jamroute file, or a folder for tables.")
+    ],
+    profile: options.Profile = None,
+) -> None:
+    """Write a map in another format. All but GeoJSON read back to the same routes."""
+    from jamroute.roads.formats import writer_for
+
+    write = writer_for(target)
+    router = open_router(map_path, profile)
+    with terminal.progress(None) as step:
+        step(f"Writing {target.name}")
+        write(router.roads, router.rank)
+    terminal.say(f"Wrote {target}.")
+
+
 def open_router(path: Path, profile: Path | None = None) -> "Router":
     with terminal.progress(2) as step:
         step(f"Reading {path.name}")

@@ -15,6 +15,7 @@ _HEADER_ROWS = 30
 _YES = {"1", "true", "yes", "y", "t", "истина", "да", "wahr", "ja", "vrai", "oui"}
 _NO = {"", "0", "false", "no", "n", "f", "ложь", "нет", "falsch", "nein", "faux", "non"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_PLAIN = re.compile(r"-?\d{1,15}(?:\.\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -88,6 +89,8 @@ class Numbers:
 
     def read(self, cell: str, column: str, *, small: bool = False) -> float:
         """A `small` number, such as a latitude, never reaches a thousand, so its one comma or point is decimal."""
+        if not self._decimal_commas and _PLAIN.fullmatch(cell):
+            return float(cell)
         text = cell.replace("−", "-")
         if not small and _THOUSANDS.fullmatch(text):
             if (self._decimal_commas and "." in text) or (not self._commas_likely and "," in text):

@@ -1,11 +1,14 @@
-"""From the bytes of a file to its text, whatever wrote it."""
+"""Reading a file's text, whatever wrote it, and replacing a file safely."""
 
 import bz2
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -93,3 +96,18 @@ def _code_page(data: bytes) -> str:
         return "utf-8"  # with a damaged byte, which decoding will point at
     runs = re.findall(rb"[\xc0-\xff]+", data)
     return "cp1251" if 2 * sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) else "cp1252"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which then takes the place of `path`. A failure leaves the old file as it was."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -15,6 +15,7 @@ from jamroute.roads.network import Network, Restriction
 
 DEFAULT_SPEED_KMH = 50.0
 MAX_NODES = 50_000_000
+MAX_RESTRICTION_ROADS = 500
 MAX_AMOUNT = 1e9  # of a length, a speed or a delay, so that sums stay far from overflow
 
 
@@ -34,6 +35,7 @@ class NetworkBuilder:
         self._stops = array("i")
         self._first_stop = array("i", [0])
         self._made_ids: set[str] = set()
+        self._directed: dict[tuple[str, str, str], tuple[int, str]] = {}  # filled once all roads are in
 
     def add_node(
         self,
@@ -86,6 +88,29 @@ class NetworkBuilder:
         self._first_stop.append(len(self._stops))
         self._road_ids.append(road_id)
         return len(self._road_ids) - 1
+
+    def add_restriction(self, only: bool, steps: Sequence[Sequence[str]]) -> None:
+        """Each step is (road id, a node at one end of that road, the next node along it or its other end)."""
+        if not self._directed:
+            ids = list(self.node_index)
+            for road, road_id in enumerate(self._road_ids):
+                nodes = self._stops[self._first_stop[road] : self._first_stop[road + 1]]
+                for direction, run in enumerate((nodes, nodes[::-1])):
+                    self._directed.setdefault(
+                        (road_id, ids[run[0]], ids[run[-1]]), (2 * road + direction, ids[run[-1]])
+                    )
+                    self._directed[road_id, ids[run[0]], ids[run[1]]] = 2 * road + direction, ids[run[-1]]
+        if not 2 <= len(steps) <= MAX_RESTRICTION_ROADS:
+            raise MapError(f"a restriction needs 2 to {MAX_RESTRICTION_ROADS} roads, not {len(steps)}")
+        roads, here = [], steps[0][1]
+        for road_id, start, onward in steps:
+            if start != here:
+                raise MapError(f"the restriction's roads do not join: one ends at {quote(here)}, not at {quote(start)}")
+            if (road_id, start, onward) not in self._directed:
+                raise MapError(f"no road {quote(road_id)} runs from {quote(start)} to {quote(onward)}")
+            road, here = self._directed[road_id, start, onward]
+            roads.append(road)
+        self.restrictions.append(Restriction(only, tuple(roads)))
 
     def make_road_id(self, from_id: str, to_id: str) -> str:
         """An id for a road that came without one. It stays the same when other roads are added or removed."""

@@ -70,3 +70,11 @@ class Network:
     def stops_of(self, road: int) -> list[int]:
         nodes: list[int] = self.stops[self.first_stop[road] : self.first_stop[road + 1]].tolist()
         return nodes
+
+    def steps_of(self, restriction: Restriction) -> list[tuple[str, str, str]]:
+        """For each of its roads: the id, the node where it is entered, and the next node along it."""
+        runs = ((road // 2, self.stops_of(road // 2)[:: -1 if road % 2 else 1]) for road in restriction.roads)
+        return [(self.road_ids[road], self.node_ids[nodes[0]], self.node_ids[nodes[1]]) for road, nodes in runs]
+
+    def road_lengths_m(self) -> FloatArray:
+        return np.add.reduceat(self.length_m, self.first_stop[:-1])

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from jamroute.roads.arcs import lay_out
-from jamroute.roads.arrays import Groups, group_by
+from jamroute.roads.arrays import Groups, Int32Array, group_by
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
 from jamroute.roads.turns import allowed_turns
@@ -29,12 +29,7 @@ class RoadMap:
         return range(self.arcs.first_segment.item(arc), self.arcs.first_segment.item(arc + 1))
 
     def twin_segment(self, segment: int) -> int:
-        """The same segment driven the other way, or -1."""
-        arc = self.segments.arc.item(segment)
-        twin = self.arcs.twin.item(arc)
-        if twin < 0:
-            return -1
-        return self.arcs.first_segment.item(twin + 1) - 1 - (segment - self.arcs.first_segment.item(arc))
+        return self.twin_segments.item(segment)
 
     def road_id(self, segment: int) -> str:
         return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]
@@ -42,6 +37,13 @@ class RoadMap:
     def arcs_of_road(self, road_id: str) -> list[int]:
         number, arcs = self._roads_by_id
         return arcs.of(number[road_id]) if road_id in number else []
+
+    @cached_property
+    def twin_segments(self) -> Int32Array:
+        """The same segment driven the other way, or -1."""
+        first, arc = self.arcs.first_segment, self.segments.arc
+        twin = self.arcs.twin[arc]
+        return np.where(twin < 0, -1, first[twin + 1] - 1 - (np.arange(len(arc), dtype=np.int32) - first[arc]))
 
     @cached_property
     def _roads_by_id(self) -> tuple[dict[str, int], Groups]:

@@ -83,27 +83,42 @@ def any_heading(roads: RoadMap, location: Location) -> Location:
     return _either_way(roads, location.leaving[0], location.snap_m, location.handicap_m)
 
 
-def _within(roads: RoadMap, place: Place, radius_m: float) -> Iterator[Location]:
-    assert place.lat is not None
-    assert place.lon is not None
-    near = segments_near(roads.grid, place.lat, place.lon, radius_m)[:MAX_CANDIDATES]
-    if place.heading is None:
+class Sighting(NamedTuple):
+    """A segment near a point. Sightings sort best first."""
+
+    handicap_m: float
+    either_way: bool
+    late: bool  # at a node, a segment that leaves it goes before one that ends there
+    spot: Spot
+    snap_m: float
+
+
+def sightings(roads: RoadMap, lat: float, lon: float, heading: float | None, radius_m: float) -> Iterator[Sighting]:
+    """Best first. With a heading, a segment that runs that way is also given in that direction alone."""
+    near = segments_near(roads.grid, lat, lon, radius_m)[:MAX_CANDIDATES]
+    if heading is None:
         for row in near:
             segment, fraction, snap_m, _ = row.tolist()
-            yield _either_way(roads, Spot(int(segment), fraction), snap_m, snap_m)
+            yield Sighting(snap_m, True, False, Spot(int(segment), fraction), snap_m)
         return
-    options: list[tuple[float, bool, bool, Spot, float]] = []
+    options = []
     for segment, fraction, snap_m, bearing in near.tolist():
         spot = Spot(int(segment), fraction)
-        options.append((snap_m + WRONG_WAY_M, True, False, spot, snap_m))
-        deviation = abs((bearing - place.heading + 180) % 360 - 180)
+        options.append(Sighting(snap_m + WRONG_WAY_M, True, False, spot, snap_m))
+        deviation = abs((bearing - heading + 180) % 360 - 180)
         if deviation >= 180 - HEADING_TOLERANCE:
             spot = Spot(roads.twin_segment(spot.segment), 1 - fraction)
         if spot.segment >= 0 and min(deviation, 180 - deviation) <= HEADING_TOLERANCE:
-            options.append((round(snap_m, 3), False, spot.fraction > 0.5, spot, snap_m))
-    for handicap_m, any_way, _, spot, snap_m in sorted(options):
-        location = _either_way(roads, spot, snap_m, handicap_m)
-        yield location if any_way else _one_way(roads, location, spot)
+            options.append(Sighting(round(snap_m, 3), False, spot.fraction > 0.5, spot, snap_m))
+    yield from sorted(options)
+
+
+def _within(roads: RoadMap, place: Place, radius_m: float) -> Iterator[Location]:
+    assert place.lat is not None
+    assert place.lon is not None
+    for seen in sightings(roads, place.lat, place.lon, place.heading, radius_m):
+        location = _either_way(roads, seen.spot, seen.snap_m, seen.handicap_m)
+        yield location if seen.either_way else _one_way(roads, location, seen.spot)
 
 
 def _either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:

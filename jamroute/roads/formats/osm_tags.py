@@ -39,9 +39,11 @@ def driving(tags: Tags, profile: Profile) -> Driving | str:
     access = access_of(tags)
     if kind is None or kind in _NO_ROADS or tags.get("area") == "yes":
         return "not a road"
+    if tags.get("construction", "no") not in ("no", "minor", "widening"):
+        return "being built"
     if kind not in profile.speed_kmh and access not in ("allowed", "private"):
         return "not a road for cars"
-    if access == "forbidden":
+    if access == "forbidden" or tags.get("service") == "emergency_access":
         return "closed to cars"
     oneway = next((tags[key] for key in ("oneway:motorcar", "oneway:motor_vehicle", "oneway") if key in tags), None)
     if oneway == "reversible":
