@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 
 from jamroute import Router
+from jamroute.roads.builder import NetworkBuilder
+from jamroute.roads.demo_city import CENTRE
+from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.network import Network
 from jamroute.roads.summary import main_arcs
 
 MAPS = Path(os.environ.get("BENCH_MAPS") or Path(__file__).resolve().parents[2] / "shared" / "maps")
@@ -24,6 +28,20 @@ def map_path(name: str) -> Path:
 
 def porto() -> Router:
     return Router.open(map_path("porto.osm.pbf"))
+
+
+def central_part(network: Network, count: int) -> Network:
+    """The nodes nearest to the middle of Moscow, and the roads between them."""
+    nearest = np.sort(np.argsort(great_circle_m(*CENTRE, network.lat, network.lon))[:count]).tolist()
+    builder = NetworkBuilder()
+    kept = {node: builder.add_node(network.node_ids[node], network.lat[node], network.lon[node]) for node in nearest}
+    for road, length_m in enumerate(network.road_lengths_m()):
+        stops = network.stops_of(road)
+        if all(node in kept for node in stops):
+            builder.add_road(
+                network.road_ids[road], [kept[n] for n in stops], *network.speed_kmh[road], length_m=length_m
+            )
+    return builder.build()
 
 
 def random_nodes(router: Router, count: int, seed: int = 1) -> list[int]:

@@ -18,7 +18,7 @@ def warm_up() -> None:
     for node in (0, 1, 2, 4):
         builder.add_road(str(node), (node, node + 1), 30, 30)
     router = Router(builder.build(), np.arange(6, dtype=np.int32))
-    router.apply({"road": "2", "closed": True})
+    router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
     router.route((0.0, 0.0005), (0.0, 0.0045), k=2)
 
 

@@ -1,42 +1,64 @@
 """`jamroute feed` and `jamroute simulate`."""
 
+import contextlib
 import math
 import signal
-import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jamroute.cli import options, terminal
+from jamroute.messages.errors import InputError
+from jamroute.messages.reports import DEFAULT_TTL_S
+
+from .tally import Tally
 
 if TYPE_CHECKING:
     from jamroute.router import Router
 
-    from .feeding import Tally
-
 
 def feed(
-    location: Annotated[str, typer.Argument(metavar="FILE|-", help="Reports as JSON, JSON Lines or CSV.")],
+    location: Annotated[
+        str, typer.Argument(metavar="FILE|URL|-", envvar="JAMROUTE_FEED", help="Our reports, OSRM, Waze, HERE or WZDx.")
+    ],
+    every: Annotated[float | None, typer.Option(min=0.05, metavar="S", help="Read it again every S seconds.")] = None,
     source: Annotated[str | None, typer.Option(help="The source of reports that name none.")] = None,
-    ttl: Annotated[float | None, typer.Option(help="The ttl_s of reports that give none.")] = None,
+    ttl: Annotated[float | None, typer.Option(min=0.001, help="The ttl_s of reports that give none.")] = None,
+    timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a URL.")] = 30.0,
     redis: options.Redis = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Push traffic reports, and say what became of them."""
     from .feeding import Feeder
-    from .sources import STANDARD_INPUT, read_file, read_pipe
+    from .polling import poll
+    from .sources import Source
 
-    defaults: dict[str, Any] = {key: value for key, value in (("source", source), ("ttl_s", ttl)) if value is not None}
-    parts = read_pipe(sys.stdin.buffer) if location == "-" else [read_file(Path(location))]  # type: ignore[arg-type]
-    feeder = Feeder(options.connect(redis), STANDARD_INPUT if location == "-" else location, defaults)
-    for _, items in parts:
-        feeder.send(items)
-    _print_rejections(feeder.tally)
-    terminal.say(_totals(feeder.tally))
+    origin, tally = Source(location, timeout), Tally()
+    if every and location == "-":
+        raise InputError("--every needs a file or a URL. Standard input is read as it arrives.")
+    if every and ttl is None:
+        ttl = max(DEFAULT_TTL_S, 3 * every)
+    feeder = Feeder(options.connect(redis), origin.name, source=source, ttl_s=ttl, tag=origin.tag)
+    terminal.announce_compilation()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):
+        if every:
+            logger = terminal.start_logging("jamroute.feed")
+            metrics_url = options.serve_metrics(metrics_host, metrics_port)
+            logger.info("Polling %s%s", origin.name, metrics_url and f", with metrics at {metrics_url}")
+            poll(origin.read, feeder, every, tally)
+        else:
+            for kind, items in origin.parts():
+                feeder.send(kind, items, tally)
+    for line in tally.details():
+        terminal.warn(line)
+    terminal.say(tally.totals())
     if feeder.unchecked:
         terminal.warn("No map is loaded, so the reports were not checked against one. They apply once one is.")
-    if feeder.tally.rejected and feeder.tally.rejected == feeder.tally.read:
+    if tally.rejected and not tally.applied and not every:
         raise typer.Exit(1)
 
 
@@ -60,17 +82,15 @@ def simulate(
 
 def apply_file(router: "Router", path: Path) -> None:
     """For `jamroute route --traffic`."""
-    from .feeding import Tally
-    from .sources import read_file
+    from .checking import check
+    from .sources import Source
 
     tally = Tally()
-    for item in read_file(path)[1]:
-        tally.read += 1
-        for reason in [item.problem] if item.problem else [r.reason for r in router.apply([item.report]).rejected]:
-            tally.reject(str(path), item, reason)
+    for kind, items in Source(str(path)).parts():
+        router.apply(check(str(path), kind, items, {"source": kind.source}, router.roads, tally)[0])
     if tally.rejected:
-        _print_rejections(tally)
-        terminal.warn(_totals(tally))
+        for line in (*tally.details(), tally.totals()):
+            terminal.warn(line)
 
 
 def _stop_on_signals() -> threading.Event:
@@ -78,16 +98,3 @@ def _stop_on_signals() -> threading.Event:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     return stop
-
-
-def _print_rejections(tally: "Tally") -> None:
-    for example in tally.examples:
-        terminal.warn(example)
-    if tally.rejected > len(tally.examples):
-        terminal.warn(f"... and {tally.rejected - len(tally.examples):,} more. In all:")
-        for reason, count in tally.reasons.most_common(10):
-            terminal.warn(f"{count:>8,}  {reason}")
-
-
-def _totals(tally: "Tally") -> str:
-    return f"{tally.read:,} read, {tally.read - tally.rejected:,} applied, {tally.rejected:,} rejected."

@@ -1,6 +1,6 @@
 """What a feed's reader is given, and what it gives back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,16 +8,16 @@ import orjson
 
 from jamroute.files.text import decode
 from jamroute.messages.errors import InputError
-from jamroute.messages.fields import load_json
+from jamroute.messages.fields import load_json, quote
 
 MAX_FEED_BYTES = 256 << 20
 
 
 class Item(NamedTuple):
-    """A report, or what stood in its place if there is a `problem`."""
+    """A report, or what stood in its place if there is a `problem`. With neither, it has no bearing on speeds now."""
 
     where: str
-    report: Any
+    report: Any = None
     problem: str = ""
 
 
@@ -58,3 +58,26 @@ def _parses(line: str) -> bool:
 class Format(NamedTuple):
     name: str
     read: Callable[[Document], Iterable[Item] | None]  # None if the document is not of this format
+    source: str = "default"
+    snapshot: bool = False  # each document is the whole truth: what is no longer in it is over
+
+
+def each_record(records: Any, kind: str, reports_of: Callable[[Any], list[dict[str, Any]]]) -> Iterator[Item]:
+    """The items of a JSON list. `reports_of` may assume a well-formed record: what trips it is the problem."""
+    if not isinstance(records, list | None):
+        raise InputError(f"expected a list of {kind} records, not {quote(records)}")
+    for number, record in enumerate(records or (), 1):
+        where = f"{kind} {number}"
+        try:
+            yield from [Item(where, report) for report in reports_of(record)] or [Item(where)]
+        except KeyError as error:
+            yield Item(where, record, f"it has no {error.args[0]}")
+        except ValueError as error:
+            yield Item(where, record, str(error))
+        except (TypeError, AttributeError, IndexError, ArithmeticError):
+            yield Item(where, record, "a field has the wrong type")
+
+
+def moving(speed_kmh: float) -> dict[str, float]:
+    """For a feed in which a speed of 0 is a standstill, not a closure."""
+    return {"speed_kmh": max(speed_kmh, 1.0) if speed_kmh >= 0 else speed_kmh}

@@ -9,8 +9,8 @@ from jamroute.bus.log import push_reports
 from jamroute.bus.maps import NO_MAP
 from jamroute.messages.errors import RouteError
 
-from .feeding import MapCopy
 from .jams import Jams
+from .map_copy import MapCopy
 
 logger = logging.getLogger("jamroute.simulator")
 

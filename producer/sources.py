@@ -1,10 +1,13 @@
-"""Reading a feed from a file or from standard input."""
+"""Reading a feed from a file, a URL or standard input."""
 
 import io
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import cast
 
 from jamroute.files.text import read_bytes, read_stream, too_large
+from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json
 
 from .documents import MAX_FEED_BYTES, Document, Format, Item
@@ -13,11 +16,28 @@ from .formats import own_json, recognise
 STANDARD_INPUT = "standard input"
 
 
-def read_file(path: Path) -> tuple[Format, list[Item]]:
-    return recognise(Document(str(path), read_bytes(path, MAX_FEED_BYTES)))
+class Source:
+    def __init__(self, location: str, timeout_s: float = 30.0) -> None:
+        self._location, self._fetch = location, None
+        self.name, self.tag = STANDARD_INPUT if location == "-" else location, ""
+        if location.lower().startswith(("http://", "https://")):
+            from .fetching import Fetcher
+
+            fetcher = Fetcher(location, timeout_s)
+            self.name, self.tag, self._fetch = fetcher.name, fetcher.tag, fetcher.fetch
+        elif "://" in location:
+            raise InputError("A feed's URL must begin with http:// or https://.")
+
+    def read(self) -> tuple[Format, list[Item]]:
+        if self._fetch is not None:
+            return recognise(self._fetch())
+        return recognise(Document(self.name, read_bytes(Path(self._location), MAX_FEED_BYTES)))
+
+    def parts(self) -> Iterable[tuple[Format, list[Item]]]:
+        return _read_pipe(cast(io.BufferedReader, sys.stdin.buffer)) if self._location == "-" else [self.read()]
 
 
-def read_pipe(pipe: io.BufferedReader) -> Iterator[tuple[Format, list[Item]]]:
+def _read_pipe(pipe: io.BufferedReader) -> Iterator[tuple[Format, list[Item]]]:
     """JSON Lines are given as they arrive, so the pipe may stay open for ever. Anything else is read to its end."""
     pending = pipe.readline(MAX_FEED_BYTES)
     if not _is_report(pending):
@@ -30,7 +50,7 @@ def read_pipe(pipe: io.BufferedReader) -> Iterator[tuple[Format, list[Item]]]:
     while pending or chunk:
         end = pending.rfind(b"\n") + 1 if chunk else len(pending)
         if end:
-            yield own_json.FORMAT, _lines(pending[:end], line)
+            yield own_json.FORMAT, list(own_json.read_lines(pending[:end].decode(errors="replace"), line))
             line, pending = line + pending.count(b"\n"), pending[end:]
         if len(pending) > MAX_FEED_BYTES:
             raise too_large(f"{STANDARD_INPUT}, line {line},", MAX_FEED_BYTES)
@@ -38,13 +58,9 @@ def read_pipe(pipe: io.BufferedReader) -> Iterator[tuple[Format, list[Item]]]:
         pending += chunk
 
 
-def _lines(data: bytes, first_line: int) -> list[Item]:
-    return list(own_json.read_lines(data.decode(errors="replace"), first_line))
-
-
 def _is_report(line: bytes) -> bool:
     try:
-        value = load_json(line)
+        value = load_json(line.decode())
     except ValueError:
         return False
     return isinstance(value, dict) and not value.keys().isdisjoint(("from", "road", "node", "line", "at"))

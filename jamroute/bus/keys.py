@@ -10,6 +10,7 @@ SNAPSHOT = "jamroute:snapshot"
 SNAPSHOT_LOCK = "jamroute:snapshot:lock"
 REJECTED = "jamroute:rejected"
 REJECTED_TALLY = "jamroute:rejected:tally"
+FEED = "jamroute:feed:"  # + a digest of the source
 LEASES = "jamroute:leases"
 HELD = "jamroute:held:"  # + worker
 

@@ -28,11 +28,16 @@ def id_text(value: Any) -> Any:
     return repr(value) if isinstance(value, float) else value
 
 
+def _without_altitude(position: Any) -> Any:
+    return position[:2] if isinstance(position, list | tuple) and len(position) == 3 else position
+
+
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS), BeforeValidator(id_text)]
 Number = Annotated[float, Field(strict=True)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Heading = Annotated[Number, Field(ge=-360, le=360)]
+LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude)]
 
 
 def quote(value: Any) -> str:

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from jamroute.messages.errors import ReportError
-from jamroute.messages.fields import Id, Message, Number, explain, quote
+from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, explain, quote
 
 DEFAULT_TTL_S = 600.0
 MAX_SPEED_KMH = 1_000
+MAX_LINE_POINTS = 10_000
 MAX_DELAY_S = 1_000_000
 
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
@@ -30,14 +31,23 @@ def epoch_seconds(moment: Any) -> Any:
     return moment
 
 
+class Point(Message):
+    lat: Latitude
+    lon: Longitude
+    heading: Heading | None = None
+
+
 class Report(Message):
     from_: Annotated[Id | None, Field(alias="from")] = None
     to: Id | None = None
     road: Id | None = None
     direction: Literal["forward", "backward", "both"] | None = None
+    line: Annotated[list[LonLat], Field(min_length=2, max_length=MAX_LINE_POINTS)] | None = None
+    at: Point | None = None
     node: Id | None = None
 
     speed_kmh: Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)] | None = None
+    limit_kmh: Annotated[Number, Field(gt=0, le=MAX_SPEED_KMH)] | None = None
     congestion: Annotated[Number, Field(ge=0, le=1)] | None = None
     delay_s: Annotated[Number, Field(ge=0, le=MAX_DELAY_S)] | None = None
     closed: Flag = False
@@ -51,16 +61,17 @@ class Report(Message):
     def _one_where_and_one_what(self) -> Self:
         if (self.from_ is None) != (self.to is None):
             raise ValueError("from and to go together")
-        if (self.from_, self.road, self.node).count(None) != 2:
-            raise ValueError("say where with exactly one of: from and to, road, node")
-        if 3 - (self.speed_kmh, self.congestion, self.delay_s).count(None) + self.closed + self.clear != 1:
-            raise ValueError("say what with exactly one of: speed_kmh, congestion, delay_s, closed: true, clear: true")
+        if (self.from_, self.road, self.line, self.at, self.node).count(None) != 4:
+            raise ValueError("say where with exactly one of: from and to, road, line, at, node")
+        amounts = 4 - (self.speed_kmh, self.limit_kmh, self.congestion, self.delay_s).count(None)
+        if amounts + self.closed + self.clear != 1:
+            raise ValueError("say what with exactly one of: speed_kmh, limit_kmh, congestion, delay_s, closed, clear")
         if self.direction is not None and self.road is None:
             raise ValueError("direction goes with road")
         if self.node is None:
             if self.delay_s is not None:
                 raise ValueError("delay_s goes with node")
-        elif self.speed_kmh is not None or self.congestion is not None:
+        elif amounts and self.delay_s is None:
             raise ValueError("a node takes delay_s, closed or clear, not a speed or congestion")
         return self
 

@@ -9,7 +9,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,8 @@ class _Observation:
     accepted_at: float
     observed_at: float
     expires_at: float
-    amount: float  # a speed, a delay or a congestion
-    relative: bool  # it is a congestion
+    amount: float
+    kind: Literal["value", "limit", "congestion"]  # a value is a speed or a delay
     targets: tuple[int, ...]
     standing: int = 0  # on how many of them it is its source's latest
     in_force: bool = True
@@ -85,7 +85,7 @@ class LiveTraffic:
             observed_at,
             accepted_at + lifetime_s,
             _amount(report),
-            report.congestion is not None,
+            "congestion" if report.congestion is not None else "limit" if report.limit_kmh else "value",
             tuple(targets),
             in_force=not report.clear,
         )
@@ -173,10 +173,10 @@ class LiveTraffic:
 def _amount(report: Report) -> float:
     if report.closed:
         return 0.0 if report.node is None else math.inf
-    return report.speed_kmh or report.congestion or report.delay_s or 0.0
+    return report.speed_kmh or report.limit_kmh or report.congestion or report.delay_s or 0.0
 
 
 def _speed(observation: _Observation, usual_kmh: float) -> float:
-    if observation.relative:
+    if observation.kind == "congestion":
         return max(usual_kmh * (1 - observation.amount), min(CRAWL_KMH, usual_kmh))
-    return observation.amount
+    return min(observation.amount, usual_kmh) if observation.kind == "limit" else observation.amount

@@ -4,11 +4,16 @@ The answer is a list of targets. A target is a segment's number, or `~node` for 
 """
 
 import heapq
+from typing import NoReturn
 
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import quote
-from jamroute.messages.reports import Report
+from jamroute.messages.reports import Point, Report
 from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.snapping import sightings
+from jamroute.traffic.lines import match_line
+
+AT_RADIUS_M = 100.0
 
 
 def match(roads: RoadMap, report: Report) -> list[int]:
@@ -16,6 +21,12 @@ def match(roads: RoadMap, report: Report) -> list[int]:
         return _between(roads, report.from_, report.to)
     if report.road is not None:
         return _along(roads, report.road, report.direction or "both")
+    if report.line is not None:
+        return match_line(roads, report.line) or _refuse(
+            roads, *report.line[0], "no road runs along the line in its direction"
+        )
+    if report.at is not None:
+        return _nearest(roads, report.at)
     assert report.node is not None
     return [~_node(roads, report.node)]
 
@@ -33,6 +44,21 @@ def _node(roads: RoadMap, node_id: str) -> int:
     if node is None:
         raise ReportError(f"unknown node {quote(node_id)}")
     return node
+
+
+def _nearest(roads: RoadMap, at: Point) -> list[int]:
+    for seen in sightings(roads, at.lat, at.lon, at.heading, AT_RADIUS_M):
+        twin = roads.twin_segment(seen.spot.segment) if seen.either_way else -1
+        return [seen.spot.segment] if twin < 0 else [seen.spot.segment, twin]
+    _refuse(roads, at.lon, at.lat, f"no road lies within {AT_RADIUS_M:g} m")
+
+
+def _refuse(roads: RoadMap, lon: float, lat: float, reason: str) -> NoReturn:
+    def on_map(lat: float, lon: float) -> bool:
+        return abs(lat) <= 90 and any(sightings(roads, lat, lon, None, AT_RADIUS_M))
+
+    swapped = on_map(lon, lat) and not on_map(lat, lon)
+    raise ReportError(f"{reason}; with lon and lat swapped it lies on the map" if swapped else reason)
 
 
 def _along(roads: RoadMap, road_id: str, direction: str) -> list[int]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from jamroute.files.table import Table, read_flag, read_id
 from jamroute.messages.errors import InputError
+from jamroute.messages.fields import load_json, quote
+from jamroute.roads.formats.graphs import line_points
 
 from ..documents import Document, Format, Item
 
@@ -13,10 +15,11 @@ _ALIASES = {
     **dict.fromkeys(("u", "from_node", "from_id"), "from"),
     **dict.fromkeys(("v", "to_node", "to_id"), "to"),
     **dict.fromkeys(("speed", "speed_kph", "speedkmh"), "speed_kmh"),
+    **{"latitude": "lat", "at_lat": "lat", "longitude": "lon", "lng": "lon", "at_lon": "lon", "at_heading": "heading"},
     **{"road_id": "road", "way": "road", "node_id": "node", "delay": "delay_s", "ttl": "ttl_s"},
 }
-_WHERE = {"from", "road", "node"}
-_WHAT = {"speed_kmh", "congestion", "delay_s", "closed", "clear"}
+_WHERE = {"from", "road", "node", "line", "at", "lat"}
+_WHAT = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
 _REMARKS = {"comment", "comments", "note", "notes", "name", "street", "description"}
 
 
@@ -33,7 +36,8 @@ def _items(table: Table) -> Iterator[Item]:
         except InputError as error:
             yield Item(f"line {line}", table.separator.join(cells), str(error))
         else:
-            yield Item(f"line {line}", report)
+            at = {field: report.pop(field) for field in ("lat", "lon", "heading") if field in report}
+            yield Item(f"line {line}", report | {"at": at} if at else report)
 
 
 def _value(table: Table, column: str, cell: str) -> Any:
@@ -48,7 +52,14 @@ def _value(table: Table, column: str, cell: str) -> Any:
             return None
         case "congestion" if cell.endswith("%"):
             return table.numbers.read(cell[:-1].strip(), column, small=True) / 100
-        case "speed_kmh" | "congestion":
+        case "line" if cell[0].isalpha():
+            return line_points(cell)
+        case "line" | "at":
+            try:
+                return load_json(cell)
+            except ValueError:
+                raise InputError(f"{column} is {quote(cell)}; expected JSON") from None
+        case "speed_kmh" | "limit_kmh" | "congestion" | "lat" | "lon" | "heading":
             return table.numbers.read(cell, column, small=True)
         case "delay_s" | "ttl_s":
             return table.numbers.read(cell, column)

@@ -1,0 +1,65 @@
+"""Reading maps: agreement with OSRM, line matching, and how compiling grows with the map."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from jamroute import Router
+from jamroute.roads.formats.tables import write_tables
+from tests.jam_lines import accuracy, jam_lines
+from tests.test_real_maps import CITIES, reference
+
+from .harness import MAPS, central_part, map_path, print_table
+
+
+def agreement() -> None:
+    rows, everything, lines = [], [], []
+    for city in CITIES:
+        router, pairs = Router.open(next(MAPS.glob(f"{city}.osm*"))), reference(MAPS.parent, city)
+        ratios = [router.route(*trip, by="distance").routes[0].distance_m / metres for trip, metres, _ in pairs]
+        times = [router.route(*trip).routes[0].duration_s / seconds for trip, _, seconds in pairs]
+        rows.append((city, *shares(ratios), f"{np.median(times):.2f}"))
+        everything += ratios
+        for scatter in (False, True) if city in ("milan", "portland") else ():
+            covered, wrong = accuracy(router, jam_lines(router, 1000, seed=5, scatter=scatter))
+            lines.append(
+                (city, "each point its own way" if scatter else "as a whole", f"{covered:.1%}", f"{wrong:.1%}")
+            )
+    print_table(
+        ["Map", "Within 1%", "Over 1% shorter", "Median time, ours / OSRM's"], [*rows, ("all", *shares(everything), "")]
+    )
+    print()
+    print_table(["Map", "Shifted", "True length marked", "Wrongly marked"], lines)
+
+
+def shares(ratios: list[float]) -> tuple[str, str]:
+    return f"{np.mean(np.abs(np.array(ratios) - 1) <= 0.01):.1%}", f"{np.mean(np.array(ratios) < 0.99):.1%}"
+
+
+def growth() -> None:
+    """The first row is the cost of starting the program."""
+    moscow, rows = Router.open(map_path("moscow")).roads.network, []
+    for nodes in (100, len(moscow.node_ids) // 10, len(moscow.node_ids) // 3, len(moscow.node_ids)):
+        with tempfile.TemporaryDirectory() as folder:
+            write_tables(central_part(moscow, nodes), Path(folder))
+            started = time.perf_counter()
+            command = [sys.executable, "-c", COMPILE, folder]
+            peak_kb = int(subprocess.run(command, check=True, capture_output=True).stdout)
+            rows.append((f"{nodes:,}", f"{time.perf_counter() - started:.1f} s", f"{peak_kb / 1000:.0f} MB"))
+    print_table(["Nodes of Moscow", "Time to compile", "Peak memory"], rows)
+
+
+COMPILE = """
+import re, sys, jamroute
+jamroute.Router.open(sys.argv[1]).to_bytes()
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+if __name__ == "__main__":
+    agreement()
+    print()
+    growth()
