@@ -63,6 +63,7 @@ def wzdx(start_h=-1, end_h=1, event_type="work-zone", **properties):
         ("from,to,speed_kmh,closed,comment\n65,66,18,false,rain\n66,67,,TRUE,", (20, CLOSED)),
         (f"lat,lon,heading,congestion\n0,{point(50)['lon']},90,50%", (20, 10)),
         (f'line,speed\n"{AB}",18', (20, 10)),
+        ("from;to;speed;observed_at;Remarks\r65;66;18;01.01.1970 9:30;rain", (20, 10)),
         ("65,66,18\n66,67,0,,works", (20, CLOSED)),
         ("65;66;7,2;;", (50, 10)),
         ({"type": "FeatureCollection", "features": [feature(Speed_kmh=18, closed=None, name="x")]}, (20, 10)),
@@ -143,8 +144,11 @@ def test_here_without_shapes_says_which_option_to_ask_for():
         ("[" * 100_000, "nested too deeply"),
         ("a,b,mph\n65,66,18", "line 1 is a header"),
         (b"PK\x03\x04", "Save it as CSV"),
+        ("from,to,speed_kmh,sorce\n65,66,18,a", "Did you mean source"),
+        ("from,to,speed_kmh,source\n65,66,18,交通管理局".encode("gbk"), "Save it as UTF-8"),
+        ("from,to,speed_kmh,source\n65,66,18,Курьеры".encode("koi8-r") + " Ёж".encode("koi8-r"), "Save it as UTF-8"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_a_document_that_cannot_be_read_is_refused(content, message):
     with pytest.raises(JamrouteError, match=message):

@@ -150,6 +150,7 @@ def test_an_unsorted_extract_with_negative_ids_and_cut_ways_and_relations():
 @pytest.fixture
 def files(town, tmp_path):
     (tmp_path / "t.osm").write_text(town.osm)
+    (tmp_path / "notepad.osm").write_text(town.osm, encoding="utf-16")
     (tmp_path / "t.osm.gz").write_bytes(gzip.compress(town.osm.encode()))
     (tmp_path / "T.OSM.BZ2").write_bytes(bz2.compress(town.osm.encode()))
     (tmp_path / "t.jamroute").write_bytes(town.router.to_bytes())
@@ -159,7 +160,7 @@ def files(town, tmp_path):
 
 
 def test_every_kind_of_file_gives_the_same_map(town, files):
-    assert [Router.open(path).map_version for path in files] == [town.router.map_version] * 5
+    assert [Router.open(path).map_version for path in files] == [town.router.map_version] * 6
 
 
 def test_a_truncated_file_is_refused_by_name(files):

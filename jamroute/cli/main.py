@@ -1,5 +1,6 @@
 """The `jamroute` command: its subcommands, and how it fails."""
 
+import io
 import os
 import re
 import sys
@@ -54,6 +55,8 @@ def main() -> None:
         # A leading space keeps a southern latitude or a negative id from being read as an option.
         arguments = [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads slow the start
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a street's name on a terminal that lacks its letters
     try:
         _application()(arguments, prog_name="jamroute")
     except JamrouteError as error:

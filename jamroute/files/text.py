@@ -72,7 +72,24 @@ def decode(data: bytes, name: str) -> str:
         raise InputError(f"{name}, line {line}: this is not {encoding} text like the rest. Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{name} is not a text file.")
-    return text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
+    if encoding.startswith("cp") and not _reads_as_words(text):
+        raise InputError(
+            f"{name} is in an encoding other than Unicode, Windows-1251 or Windows-1252. Save it as UTF-8."
+        )
+    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
+    return text if "\n" in text else text.replace("\r", "\n")
+
+
+def _reads_as_words(text: str) -> bool:
+    """Text read in the wrong code page has stray symbols, and capitals in the middle of words."""
+    runs = re.findall(r"[^\0-\x7f\xa0«»“”„‘’–—…№°ºª€£©·]+", text[:1_000_000])
+    odd = [run for run in runs if not (run.isalpha() and (run[1:] == run[1:].lower() or run.isupper()))]
+    return 10 * len(odd) <= len(runs)
+
+
+def without_xml_declaration(text: str) -> str:
+    """Once decoded, a document's own word on its encoding would only mislead a parser."""
+    return re.sub(r"^\s*<\?xml[^>]*>", "", text)
 
 
 def _encoding(data: bytes) -> str:

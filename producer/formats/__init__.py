@@ -17,7 +17,9 @@ def recognise(document: Document) -> tuple[Format, list[Item]]:
             try:
                 return candidate, list(items)
             except InputError as error:
-                raise InputError(f"{document.name}: {str(error).removeprefix(document.name).strip(',:. ')}.") from None
+                raise InputError(
+                    f"{document.name}: {str(error).removeprefix(document.name).strip(',:. ')}.".replace("?.", "?")
+                ) from None
     raise InputError(
         f"{document.name} is in no known format. Expected one of: {', '.join(known.name for known in FORMATS)}. "
         "A CSV of reports needs a header such as from,to,speed_kmh."

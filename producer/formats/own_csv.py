@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Any
 
 from jamroute.files.table import Table, read_flag, read_id
@@ -10,6 +11,7 @@ from jamroute.messages.fields import load_json, quote
 from jamroute.roads.formats.graphs import line_points
 
 from ..documents import Document, Format, Item
+from .own_json import FIELDS
 
 _ALIASES = {
     **dict.fromkeys(("u", "from_node", "from_id"), "from"),
@@ -20,7 +22,7 @@ _ALIASES = {
 }
 _WHERE = {"from", "road", "node", "line", "at", "lat"}
 _WHAT = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
-_REMARKS = {"comment", "comments", "note", "notes", "name", "street", "description"}
+_KNOWN = FIELDS | {"lat", "lon", "heading"}
 
 
 def read(document: Document) -> Iterator[Item] | None:
@@ -29,10 +31,14 @@ def read(document: Document) -> Iterator[Item] | None:
 
 
 def _items(table: Table) -> Iterator[Item]:
+    """Other columns are ignored, unless one looks like a misspelling of a field that is missing."""
+    for column in sorted(set(table.columns) - _KNOWN - {"", "note"}):
+        for meant in get_close_matches(column, _KNOWN - set(table.columns), n=1, cutoff=0.8):
+            raise InputError(f"column {column} is unknown. Did you mean {meant}?")
     for line, cells in table.rows():
         try:
             row = table.named(cells)
-            report = {column: _value(table, column, cell) for column, cell in row.items() if column not in _REMARKS}
+            report = {column: _value(table, column, cell) for column, cell in row.items() if column in _KNOWN}
         except InputError as error:
             yield Item(f"line {line}", table.separator.join(cells), str(error))
         else:
@@ -65,7 +71,15 @@ def _value(table: Table, column: str, cell: str) -> Any:
             return table.numbers.read(cell, column)
         case "observed_at" if re.fullmatch(r"\d{9,}([.,]\d*)?", cell):
             return table.numbers.read(cell, column)
+        case "observed_at":
+            return _iso_time(cell)
     return cell
+
+
+def _iso_time(cell: str) -> str:
+    """A spreadsheet rewrites times. 14.05.2026 and 2026/05/14 can only mean one day, unlike 05/04/2026."""
+    cell = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", cell)
+    return re.sub(r" (\d:)", r" 0\1", re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cell))
 
 
 FORMAT = Format("jamroute CSV", read)

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from jamroute.files.text import decode, read_bytes, replacing
+from jamroute.files.text import decode, read_bytes, replacing, without_xml_declaration
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import NetworkBuilder
@@ -25,7 +25,7 @@ MAX_BYTES = 2 << 30
 
 
 def read_graphml(path: Path, profile: Profile) -> Network:
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(read_bytes(path, MAX_BYTES), path.name))
+    text = without_xml_declaration(decode(read_bytes(path, MAX_BYTES), path.name))
     if "<!ENTITY" in text:
         raise MapError("it declares XML entities, which GraphML has no use for")
     try:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import osmium
 
+from jamroute.files.text import decode, read_bytes, without_xml_declaration
 from jamroute.messages.errors import MapError
 from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.formats import osm_tags
@@ -16,6 +17,8 @@ from jamroute.roads.formats.osm_restrictions import Piece, Relation, resolve
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.network import Network
 from jamroute.roads.profile import Profile
+
+_MAX_REENCODED_BYTES = 256 << 20
 
 
 class _Way(NamedTuple):
@@ -27,16 +30,21 @@ class _Way(NamedTuple):
 
 def read_osm(path: Path, layout: str, profile: Profile) -> Network:
     """`layout` is osmium's name for the file's format, such as "osm.gz" or "pbf"."""
-    reader = _Reader(osmium.io.File(str(path.absolute()), layout), profile)
     try:
-        reader.scan()
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        try:
+            return _Reader(osmium.io.File(str(path.absolute()), layout), profile).read()
+        except RuntimeError:
+            if layout != "osm" or path.stat().st_size > _MAX_REENCODED_BYTES:
+                raise
+        # An editor may have saved it in an encoding other than the one that it declares.
+        text = without_xml_declaration(decode(read_bytes(path, _MAX_REENCODED_BYTES), path.name)).encode()
+        return _Reader(osmium.io.FileBuffer(text, layout), profile).read()
+    except RuntimeError as error:
         raise MapError(f"it is truncated, or not an OpenStreetMap file: {error}") from None
-    return reader.build()
 
 
 class _Reader:
-    def __init__(self, file: osmium.io.File, profile: Profile) -> None:
+    def __init__(self, file: osmium.io.File | osmium.io.FileBuffer, profile: Profile) -> None:
         self._file, self._profile = file, profile
         self._builder = NetworkBuilder()
         self._ways: dict[int, _Way] = {}
@@ -46,7 +54,14 @@ class _Reader:
         self._barriers: set[int] = set()
         self._nodes: dict[int, int] = {}
 
-    def scan(self) -> None:
+    def read(self) -> Network:
+        try:
+            self._scan()
+        except (ValueError, osmium.InvalidLocationError) as error:
+            raise MapError(f"it holds a value that OpenStreetMap does not allow: {error}") from None
+        return self._build()
+
+    def _scan(self) -> None:
         """Nodes first and ways second, in separate passes, so that their order in the file does not matter."""
         store = osmium.index.create_map("sparse_mem_array")
         locations = osmium.NodeLocationsForWays(store)
@@ -101,7 +116,7 @@ class _Reader:
         roles = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
         self._relations.append(Relation(kind, *([m[2] for m in members if m[:2] == role] for role in roles)))
 
-    def build(self) -> Network:
+    def _build(self) -> Network:
         stretches = [stretch for _, way in sorted(self._ways.items()) for stretch in self._present_stretches(way)]
         uses = Counter(node for way in stretches for node in way.nodes)
         splits = {node for node, count in uses.items() if count > 1} | self._barriers
