@@ -3,14 +3,14 @@
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from jamroute.messages.answers import Answer
+from jamroute.messages.answers import Answer, Matrix
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
-from jamroute.messages.requests import PlaceLike, Request, parse
+from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Request, parse
 from jamroute.roads.arrays import Int32Array
 from jamroute.roads.formats import read_map
 from jamroute.roads.formats.compiled import dump_compiled, load_compiled
@@ -19,10 +19,12 @@ from jamroute.roads.formats.graphs_out import to_networkx
 from jamroute.roads.network import Network
 from jamroute.roads.profile import read_profile
 from jamroute.roads.roadmap import RoadMap
+from jamroute.routing.matrix import solve_matrix
 from jamroute.routing.planner import Planner
 from jamroute.search.hierarchy import rank_nodes
 
 FilePath = str | os.PathLike[str]
+A = TypeVar("A", Answer, Matrix)
 
 
 class Router:
@@ -61,7 +63,7 @@ class Router:
     def to_networkx(self) -> Any:
         """A MultiDiGraph with the attributes that `from_networkx` reads, and live speeds. A closed edge's is 0."""
         with self._lock:
-            self._bring_up_to_date()
+            self.bring_up_to_date()
             speeds = self.planner.traffic.speeds
             return to_networkx(self.roads, speeds.speed_kmh, speeds.delay_s, fold_delays=True)
 
@@ -79,22 +81,35 @@ class Router:
             if outcome.applied:
                 self._batches += 1
                 self.traffic_version = f"{self._batches}-0"
-            self._bring_up_to_date()
+            self.bring_up_to_date()
         return outcome
 
     def route(self, origin: PlaceLike, destination: PlaceLike, **fields: Any) -> Answer:
         """Answer a request, whose other fields are given as keywords. Raises RouteError if it cannot be met."""
         return self.solve(parse(Request, {"origin": origin, "destination": destination, **fields}))
 
+    def matrix(self, origins: Sequence[PlaceLike], destinations: Sequence[PlaceLike], by: By = "time") -> Matrix:
+        """The duration and the distance of the best route from every origin to every destination."""
+        return self.solve_matrix(parse(MatrixRequest, {"origins": origins, "destinations": destinations, "by": by}))
+
     def solve(self, request: Request) -> Answer:
+        return self.answer_with(lambda planner: planner.describe(request, planner.plan(request)))
+
+    def solve_matrix(self, request: MatrixRequest) -> Matrix:
+        return self.answer_with(lambda planner: solve_matrix(planner, request))
+
+    def answer_with(self, solve: Callable[[Planner], A]) -> A:
+        """Run `solve` on up-to-date traffic, and stamp its answer with the versions and the time taken."""
         with self._lock:
             started = time.perf_counter()
-            self._bring_up_to_date()
-            answer = self.planner.answer(request)
-            answer.map_version, answer.traffic_version = self.map_version, self.traffic_version
-            answer.solve_ms = round(1000 * (time.perf_counter() - started), 3)
+            self.bring_up_to_date()
+            return self.stamp(solve(self.planner), started)
+
+    def stamp(self, answer: A, started: float) -> A:
+        answer.map_version, answer.traffic_version = self.map_version, self.traffic_version
+        answer.solve_ms = round(1000 * (time.perf_counter() - started), 3)
         return answer
 
-    def _bring_up_to_date(self) -> None:
+    def bring_up_to_date(self) -> None:
         self.planner.traffic.advance(self.clock())
         self.planner.follow_traffic()

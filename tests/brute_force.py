@@ -14,14 +14,14 @@ class Drive(NamedTuple):
 
 
 class RandomTown:
-    def __init__(self, chance):
+    def __init__(self, chance, private_share=0.12):
         self.xy = {node: (chance.uniform(0, 900), chance.uniform(0, 900)) for node in range(1, chance.randint(5, 8))}
         self.drives, self.private, ways = [], set(), {}
         for way in range(1, chance.randint(7, 11)):
             start, end = chance.sample(list(self.xy), 2)
             if any({start, end} == {drive.start, drive.end} for drive in self.drives):
                 continue
-            oneway, private = chance.random() < 0.3, chance.random() < 0.12
+            oneway, private = chance.random() < 0.3, chance.random() < private_share
             tags = {"highway": "primary", "maxspeed": "45", "oneway": "yes" if oneway else "no"}
             ways[way] = (start, end), tags | {"access": "private" if private else "yes"}
             self.drives += [Drive(way, start, end), Drive(way, end, start)][: 2 - oneway]

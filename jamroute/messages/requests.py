@@ -6,13 +6,19 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from jamroute.messages.errors import RouteError
-from jamroute.messages.fields import Heading, Id, Latitude, Longitude, Message, Number, explain
+from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, explain
 
 MAX_ROUTES = 10_000
 ROUTES_WITH_A_BOUND = 100
 DEFAULT_RADIUS_M = 500.0
 MAX_RADIUS_M = 100_000
 DEFAULT_TIMEOUT_S = 300.0
+DEFAULT_DISTINCT_PERCENT = 25.0
+MAX_VIA = 100
+MAX_AVOID = 1_000
+MAX_POLYGON_POINTS = 1_000  # in all of a request's polygons
+MAX_MATRIX_SIDE = 1_000
+MAX_MATRIX_CELLS = 100_000
 
 By: TypeAlias = Literal["time", "distance"]
 PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
@@ -60,6 +66,21 @@ def _from_pair(place: Any) -> Any:
 AnyPlace = Annotated[Place, BeforeValidator(_from_pair)]
 
 
+class Avoid(Message):
+    road: Id | None = None
+    polygon: Annotated[list[LonLat], Field(min_length=3, max_length=MAX_POLYGON_POINTS)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.road is None) == (self.polygon is None):
+            raise ValueError("give either road or polygon")
+        return self
+
+
+class TooBigError(ValueError):
+    """A request past a limit that no single field shows."""
+
+
 class Queued(Message):
     """What every kind of job carries."""
 
@@ -73,16 +94,23 @@ class Request(Queued):
     k: Annotated[int, Field(strict=True, ge=1, le=MAX_ROUTES)] | None = None
     within: Annotated[Number, Field(ge=0, le=1e12)] | None = None
     within_percent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
+    max_overlap: Annotated[Number, Field(ge=0, le=1)] | None = None
+    via: Annotated[list[AnyPlace], Field(max_length=MAX_VIA)] | None = None
+    avoid: Annotated[list[Avoid], Field(max_length=MAX_AVOID)] | None = None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
         if self.within is not None and self.within_percent is not None:
             raise ValueError("give within or within_percent, not both")
+        if self.via and self.most_routes > 1:
+            raise ValueError("via gives one route, so it does not go with k, within or max_overlap")
+        if self.avoid and sum(len(item.polygon or ()) for item in self.avoid) > MAX_POLYGON_POINTS:
+            raise TooBigError(f"avoid has more than {MAX_POLYGON_POINTS} polygon points in all, which is the limit")
         return self
 
     @property
     def bounded(self) -> bool:
-        return self.within is not None or self.within_percent is not None
+        return self.within is not None or self.within_percent is not None or self.max_overlap is not None
 
     @property
     def most_routes(self) -> int:
@@ -91,9 +119,37 @@ class Request(Queued):
     @property
     def kind(self) -> str:
         """The label of this request's solve time."""
+        if self.via:
+            return "via"
+        if self.max_overlap is not None:
+            return "distinct"
         if self.bounded:
             return "within"
         return "k" if self.most_routes > 1 else "best"
+
+
+class TripRequest(Request):
+    """A trip follows its answer's first route."""
+
+    margin: Annotated[Number, Field(ge=0, le=1e9)] | None = None
+    margin_percent: Annotated[Number, Field(ge=0, le=100)] = 5.0
+    silence_s: Annotated[Number, Field(gt=0, le=86_400)] = 900.0
+
+
+class MatrixRequest(Queued):
+    origins: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
+    destinations: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
+    by: By = "time"
+
+    @model_validator(mode="after")
+    def _not_too_big(self) -> Self:
+        if len(self.origins) * len(self.destinations) > MAX_MATRIX_CELLS:
+            raise TooBigError(f"the matrix has more than {MAX_MATRIX_CELLS:,} cells, which is the limit")
+        return self
+
+
+def parse_place(place: Any) -> Place:
+    return parse(Place, _from_pair(place))
 
 
 def parse(kind: type[M], fields: Any) -> M:
@@ -103,8 +159,9 @@ def parse(kind: type[M], fields: Any) -> M:
     except ValidationError as error:
         first = error.errors()[0]
         code = "bad_request"
-        if isinstance(first.get("ctx", {}).get("error"), SwappedError):
+        cause = first.get("ctx", {}).get("error")
+        if isinstance(cause, SwappedError):
             code = "off_map"
-        elif first["type"] == "too_long":
+        elif first["type"] == "too_long" or isinstance(cause, TooBigError):
             code = "too_big"
         raise RouteError(code, explain(error)) from None

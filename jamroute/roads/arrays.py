@@ -18,6 +18,12 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True)(function))
 
 
+def compiled_inline(function: F) -> F:
+    """For a function that makes no arrays: it counts no references, and its callers copy no tuples to call it."""
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True}
+    return cast(F, numba.jit(cache=True, nogil=True, **options)(function))
+
+
 class Groups(NamedTuple):
     """Items grouped by an integer key."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jamroute.messages.errors import MapError
 from jamroute.roads.arcs import Arcs, Segments
-from jamroute.roads.arrays import FloatArray, Int32Array, Int64Array, compiled, spread
+from jamroute.roads.arrays import FloatArray, Int32Array, Int64Array, compiled, compiled_inline, spread
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.network import Network
 
@@ -67,13 +67,9 @@ def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatA
         while position < len(grid.cell) and grid.cell[position] <= grid_row * _COLUMNS + east:
             segment = grid.segment[position]
             position += 1
-            tail, head = grid.tail[segment], grid.head[segment]
-            x, y = (grid.lon[tail] - lon) * east_scale, (grid.lat[tail] - lat) * METRES_PER_DEGREE
-            dx, dy = (grid.lon[head] - lon) * east_scale - x, (grid.lat[head] - lat) * METRES_PER_DEGREE - y
-            fraction = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
-            distance_m = math.sqrt((x + fraction * dx) ** 2 + (y + fraction * dy) ** 2)
+            fraction, distance_m, bearing, _ = project(grid, segment, lat, lon, east_scale)
             if distance_m <= radius_m:
-                hits.append((distance_m, segment, fraction, math.degrees(math.atan2(dx, dy)) % 360))
+                hits.append((distance_m, segment, fraction, bearing))
     hits.sort()
     near, count = np.empty((len(hits), 4)), 0
     for distance_m, segment, fraction, bearing in hits:
@@ -82,3 +78,17 @@ def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatA
             near[count, DISTANCE_M], near[count, BEARING] = distance_m, bearing
             count += 1
     return near[:count]
+
+
+@compiled_inline
+def project(grid: Grid, segment: int, lat: float, lon: float, east_scale: float) -> tuple[float, float, float, float]:
+    """A segment's nearest point, as (fraction, distance_m), and its (bearing, length_m).
+
+    `east_scale` is the metres in a degree of longitude there.
+    """
+    tail, head = grid.tail[segment], grid.head[segment]
+    x, y = (grid.lon[tail] - lon) * east_scale, (grid.lat[tail] - lat) * METRES_PER_DEGREE
+    dx, dy = (grid.lon[head] - lon) * east_scale - x, (grid.lat[head] - lat) * METRES_PER_DEGREE - y
+    fraction = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+    distance_m = math.sqrt((x + fraction * dx) ** 2 + (y + fraction * dy) ** 2)
+    return fraction, distance_m, math.degrees(math.atan2(dx, dy)) % 360, math.sqrt(dx * dx + dy * dy)

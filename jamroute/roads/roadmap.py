@@ -31,6 +31,10 @@ class RoadMap:
     def twin_segment(self, segment: int) -> int:
         return self.twin_segments.item(segment)
 
+    def joining(self, start: int, end: int) -> list[int]:
+        """The segments from one node straight to another."""
+        return [segment for segment in self.leaving.of(start) if self.segments.head.item(segment) == end]
+
     def road_id(self, segment: int) -> str:
         return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]
 

@@ -113,6 +113,11 @@ def sightings(roads: RoadMap, lat: float, lon: float, heading: float | None, rad
     yield from sorted(options)
 
 
+def under_way(roads: RoadMap, spot: Spot) -> Location:
+    """Where a vehicle is that is driving along a spot's segment."""
+    return _either_way(roads, spot, 0.0, 0.0)._replace(leaving=[spot], arriving=[spot])
+
+
 def _within(roads: RoadMap, place: Place, radius_m: float) -> Iterator[Location]:
     assert place.lat is not None
     assert place.lon is not None

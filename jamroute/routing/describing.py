@@ -1,26 +1,21 @@
 """From a path's arcs to the route that a user reads: totals, names and shape."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jamroute.messages.answers import Route
-from jamroute.roads.arrays import FloatArray, Int32Array, compiled
+from jamroute.roads.arrays import FloatArray, Int32Array, compiled, compiled_inline
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Spot
-from jamroute.traffic.speeds import Speeds, drive, drive_arc
+from jamroute.roads.snapping import Location
+from jamroute.routing.courses import Course, Mark
+from jamroute.traffic.speeds import Speeds
 
 _BYTES_PER_POINT = 14
-
-
-class Course(NamedTuple):
-    """A route on the map: its arcs, where on the first it begins, and where on the last it ends."""
-
-    arcs: Int32Array
-    start: Spot
-    end: Spot
 
 
 class _Outline(NamedTuple):
@@ -45,10 +40,9 @@ class Describer:
         )
 
     def route(self, speeds: Speeds, course: Course) -> Route:
-        ends = (*course.start, *course.end)
-        time_ms, distance_cm = totals(speeds, course.arcs, *ends)
-        usual_ms, _ = totals(self._usual, course.arcs, *ends)
-        nodes, roads, streets = _names(self._outline, course.arcs, *ends)
+        time_ms, distance_cm = course.cost(speeds)
+        usual_ms, _ = course.cost(self._usual)
+        nodes, roads, streets = _names(self._outline, course.arcs, *course.start, *course.end)
         return Route(
             time_ms / 1000,
             distance_cm / 100,
@@ -58,6 +52,24 @@ class Describer:
             self._streets.take(streets).tolist(),
             self.polyline(self.shape(course)),
         )
+
+    def legs(self, speeds: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]) -> list[Route]:
+        """The parts of a course between its stops. Their figures are differences, so they add up to the whole."""
+        marks = [Mark(0, course.start), *stops, Mark(len(course.arcs) - 1, course.end)]
+        legs, before = [], np.zeros(3)
+        for (start, end), place in zip(pairwise(marks), places, strict=False):
+            so_far = Course(course.arcs[: end.position + 1], course.start, end.spot)
+            after = np.array([*so_far.cost(speeds), so_far.cost(self._usual)[0]])
+            part = Course(course.arcs[start.position : end.position + 1], start.spot, end.spot)
+            leg = self.standstill(place) if start == end else self.route(speeds, part)
+            (time_ms, distance_cm, usual_ms), before = (after - before).tolist(), after
+            leg.duration_s, leg.distance_m, leg.traffic_delay_s = (
+                time_ms / 1000,
+                distance_cm / 100,
+                (time_ms - usual_ms) / 1000,
+            )
+            legs.append(leg)
+        return legs
 
     def standstill(self, location: Location) -> Route:
         """The route from a place to itself."""
@@ -71,19 +83,6 @@ class Describer:
     @staticmethod
     def polyline(shape: FloatArray) -> str:
         return _encode(shape).tobytes().decode("ascii")
-
-
-@compiled
-def totals(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int, end: float) -> tuple[int, int]:
-    """The (time, distance) of a course that no closure blocks."""
-    if len(arcs) == 1:
-        return drive(speeds, first, start, last, end, False, True)
-    time_ms, distance_cm = drive(speeds, first, start, speeds.first_segment[arcs[0] + 1] - 1, 1.0, True, True)
-    for arc in arcs[1:-1]:
-        arc_ms, arc_cm = drive_arc(speeds, arc)
-        time_ms, distance_cm = time_ms + arc_ms, distance_cm + arc_cm
-    arc_ms, arc_cm = drive(speeds, speeds.first_segment[arcs[-1]], 0.0, last, end, False, False)
-    return time_ms + arc_ms, distance_cm + arc_cm
 
 
 @compiled
@@ -126,7 +125,7 @@ def _shape(outline: _Outline, arcs: Int32Array, first: int, start: float, last: 
     return points[: count + 1]
 
 
-@compiled
+@compiled_inline
 def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, float]:
     tail, head = outline.tail[segment], outline.head[segment]
     return (

@@ -1,7 +1,9 @@
 """Turning an origin and a destination on the map into the search's starts and finishes."""
 
+from jamroute.roads.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot
+from jamroute.routing.courses import Course
 from jamroute.search.engine import Ends
 from jamroute.traffic.speeds import CLOSED, Speeds, drive
 
@@ -20,6 +22,11 @@ def ends_of(roads: RoadMap, speeds: Speeds, metric: int, origin: Location, desti
         if goal is None or goal >= spot:
             finishes[arc] = CLOSED
     return Ends(starts, [(state, cost) for arc, cost in finishes.items() for state in roads.states.of(arc)])
+
+
+def course_of(roads: RoadMap, states: Int32Array, origin: Location, destination: Location) -> Course:
+    arcs = roads.turns.arc.take(states)
+    return Course(arcs, by_arc(roads, origin.leaving)[arcs.item(0)], by_arc(roads, destination.arriving)[arcs.item(-1)])
 
 
 def by_arc(roads: RoadMap, spots: list[Spot]) -> dict[int, Spot]:

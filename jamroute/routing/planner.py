@@ -1,19 +1,25 @@
 """Answering a request on one map with its live traffic."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
 
 import numpy as np
 
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import By, Request
+from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
 from jamroute.roads.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, any_heading, candidates, locate
-from jamroute.routing.describing import Course, Describer
-from jamroute.routing.ends import by_arc, ends_of
+from jamroute.routing.avoiding import avoided_segments
+from jamroute.routing.courses import Plan
+from jamroute.routing.describing import Describer
+from jamroute.routing.distinct import Distinct
+from jamroute.routing.ends import course_of, ends_of
 from jamroute.routing.reachable import nearest_connected
-from jamroute.search.engine import Engine, Path
+from jamroute.routing.via import Passage, pass_through
+from jamroute.search.engine import Engine
 from jamroute.search.ranking import NO_BOUND
 from jamroute.traffic.live import LiveTraffic
 from jamroute.traffic.speeds import DISTANCE, TIME, weigh
@@ -21,102 +27,157 @@ from jamroute.traffic.speeds import DISTANCE, TIME, weigh
 METRICS: dict[By, int] = {"time": TIME, "distance": DISTANCE}
 COST_PER_UNIT = {TIME: 1000, DISTANCE: 100}
 MAX_ANSWER_ROADS = 1_000_000
-
-
-class Plan(NamedTuple):
-    """No courses means that the origin is the destination."""
-
-    origin: Location
-    destination: Location
-    courses: list[Course]
-    complete: bool
-    warnings: tuple[str, ...] = ()
+_VIA_CANDIDATES = 200
 
 
 class Planner:
     def __init__(self, roads: RoadMap, rank: Int32Array) -> None:
         self.roads = roads
         self.traffic = LiveTraffic(roads)
-        self._all_arcs = np.arange(len(roads.arcs.road), dtype=np.int32)
-        weights = weigh(self.traffic.usual, self._all_arcs)
-        self._open_weight = weights[DISTANCE].copy()
+        weights = weigh(self.traffic.usual, np.arange(len(roads.arcs.road), dtype=np.int32))
         self.engine = Engine(rank, roads.arcs.tail, roads.arcs.head, roads.turns, list(weights))
         self.describer = Describer(roads, self.traffic.usual)
 
     def forget_traffic(self) -> None:
         self.traffic = LiveTraffic(self.roads)
-        self._reweigh(self._all_arcs)
+        self._reweigh(np.arange(len(self.roads.arcs.road), dtype=np.int32))
 
     def follow_traffic(self) -> None:
         """Hand the search whatever speeds have changed."""
         if (arcs := self.traffic.changed_arcs()) is not None:
             self._reweigh(arcs)
 
-    def answer(self, request: Request) -> Answer:
-        plan = self.plan(request)
-        routes = [self.describer.route(self.traffic.speeds, course) for course in plan.courses]
+    def plan(self, request: Request, vehicle: Location | None = None) -> Plan:
+        """`vehicle`, if given, is exactly where the origin lies and which way it faces."""
+        if not request.avoid:
+            return self._plan(request, vehicle)
+        with self._closing(request.avoid):
+            return self._plan(request, vehicle)
+
+    def describe(self, request: Request, plan: Plan) -> Answer:
+        speeds, describer = self.traffic.speeds, self.describer
+        routes = [describer.route(speeds, course) for course in plan.courses] or [describer.standstill(plan.origin)]
+        places = plan.origin, *plan.via
+        if plan.via and plan.courses:
+            routes[0].legs = describer.legs(speeds, plan.courses[0], plan.stops, places)
+        elif plan.via:
+            routes[0].legs = [describer.standstill(place) for place in places]
         return Answer(
-            routes or [self.describer.standstill(plan.origin)],
+            routes,
             plan.complete,
-            list(plan.warnings),
+            ["destination_moved"] if plan.moved else [],
             plan.origin.describe(request.origin),
             plan.destination.describe(request.destination),
+            via=[location.describe(place) for location, place in zip(plan.via, request.via or (), strict=True)],
         )
-
-    def plan(self, request: Request) -> Plan:
-        origin = locate(self.roads, request.origin, "origin")
-        destination = locate(self.roads, request.destination, "destination")
-        return self._search(request, origin, destination) or self._look_further(request, origin, destination)
 
     def _reweigh(self, arcs: Int32Array) -> None:
         for metric, weights in enumerate(weigh(self.traffic.speeds, arcs)):
             self.engine.reweigh(metric, arcs, weights)
 
+    @contextmanager
+    def _closing(self, avoid: Sequence[Avoid]) -> Iterator[None]:
+        speeds, segments = self.traffic.speeds, avoided_segments(self.roads, avoid)
+        before_kmh = speeds.speed_kmh[segments]
+        try:
+            speeds.speed_kmh[segments] = 0
+            self._reweigh(np.unique(speeds.arc[segments]))
+            yield
+        finally:
+            speeds.speed_kmh[segments] = before_kmh
+            self._reweigh(np.unique(speeds.arc[segments]))
+
+    def _plan(self, request: Request, vehicle: Location | None) -> Plan:
+        origin = vehicle or locate(self.roads, request.origin, "origin")
+        destination = locate(self.roads, request.destination, "destination")
+        if request.via:
+            via = [locate(self.roads, place, f"via.{number}") for number, place in enumerate(request.via)]
+            if isinstance(plan := self._through(request, Plan(origin, destination, [], via=via)), Plan):
+                return plan
+        plan = self._search(request, origin, destination) or self._look_further(request, origin, destination, vehicle)
+        return self._through_connected(request, plan) if request.via else plan
+
     def _search(self, request: Request, origin: Location, destination: Location) -> Plan | None:
         if origin.coincides(destination):
-            return Plan(origin, destination, [], complete=True)
-        metric, wanted = METRICS[request.by], request.most_routes
-        ends = ends_of(self.roads, self.traffic.speeds, metric, origin, destination)
-        within = int((request.within or 0) * COST_PER_UNIT[metric] + 1e-6) if request.bounded else NO_BOUND
+            return Plan(origin, destination, [])
+        metric, wanted, speeds = METRICS[request.by], request.most_routes, self.traffic.speeds
+        ends = ends_of(self.roads, speeds, metric, origin, destination)
+        within, share = _bound(request)
         # With a bound, one route more than is wanted tells whether any is missing.
-        paths, finished = self.engine.best_paths(
-            metric, ends, wanted + request.bounded, within=within, share=(request.within_percent or 0) / 100
-        )
+        count = wanted + request.bounded if request.max_overlap is None else 1
+        paths, finished = self.engine.best_paths(metric, ends, count, within=within, share=share)
         if not paths:
             return None
+        if request.max_overlap is not None:
+            ceiling = paths[0].cost + within + int(min(share * paths[0].cost, 1e17))
+            distinct = Distinct(self.roads, self.engine, speeds, metric, (origin, destination), ends)
+            return Plan(origin, destination, distinct.find(paths[0], ceiling, request.max_overlap, wanted))
         courses, size = [], 0
         for path in paths[:wanted]:
             if size > MAX_ANSWER_ROADS:
                 break
-            courses.append(self._course(path, origin, destination))
+            courses.append(course_of(self.roads, path.states, origin, destination))
             size += len(path.states)
         return Plan(origin, destination, courses, finished and len(courses) == len(paths))
 
-    def _course(self, path: Path, origin: Location, destination: Location) -> Course:
-        arcs = self.roads.turns.arc.take(path.states)
-        start = by_arc(self.roads, origin.leaving)[arcs.item(0)]
-        return Course(arcs, start, by_arc(self.roads, destination.arriving)[arcs.item(-1)])
-
-    def _look_further(self, request: Request, origin: Location, destination: Location) -> Plan:
+    def _look_further(
+        self, request: Request, origin: Location, destination: Location, vehicle: Location | None
+    ) -> Plan:
         """First step off islands and one-way traps, then see what closures leave.
 
         A closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
         """
         roads, traffic = self.roads, self.traffic
-        places = candidates(roads, request.origin), candidates(roads, request.destination)
-        pair = nearest_connected(roads, self.engine, traffic.usual, self._open_weight, *places)
+        starts = [vehicle, any_heading(roads, vehicle)] if vehicle else candidates(roads, request.origin)
+        pair = nearest_connected(
+            roads, self.engine, traffic.usual, None, starts, candidates(roads, request.destination)
+        )
         if pair is None:
             raise RouteError("no_route", "No road leads from the origin to the destination.")
         if pair != (origin, destination) and (plan := self._search(request, *pair)):
             return plan
 
         origin, destination = pair
-        origins = [origin]
-        if request.origin.heading is not None:
-            origins.append(any_heading(roads, origin))
+        origins = [origin, any_heading(roads, origin)] if vehicle or request.origin.heading is not None else [origin]
         goals = candidates(roads, request.destination)
         pair = nearest_connected(roads, self.engine, traffic.speeds, self.engine.weight(DISTANCE), origins, goals)
         if pair is None or (plan := self._search(request, *pair)) is None:
             raise RouteError("no_route", "Closures cut the destination off from the origin.")
         moved = (pair[1].lat, pair[1].lon) != (destination.lat, destination.lon) and request.destination.node is None
-        return plan._replace(warnings=("destination_moved",) if moved else ())
+        return plan._replace(moved=moved)
+
+    def _through(self, request: Request, plan: Plan) -> Plan | int:
+        """The plan with its course through its `via`, or the index of the first place that cannot be reached."""
+        places = plan.origin, *plan.via, plan.destination
+        passage = pass_through(self.roads, self.engine, self.traffic.speeds, METRICS[request.by], places)
+        if not isinstance(passage, Passage):
+            return passage
+        return plan._replace(courses=[passage.course] if passage.course else [], stops=passage.stops)
+
+    def _through_connected(self, request: Request, direct: Plan) -> Plan:
+        """Try again between the ends that a direct route has settled on, with every `via` off islands and traps."""
+        via = [self._connected(place, direct) for place in request.via or ()]
+        plan = self._through(request, direct._replace(via=via))
+        if not isinstance(plan, Plan):
+            names = "origin", *(f"via.{number}" for number in range(len(via))), "destination"
+            raise RouteError(
+                "no_route", f"No open road leads from {names[plan - 1]} to {names[plan]} without turning round."
+            )
+        return plan
+
+    def _connected(self, place: Place, direct: Plan) -> Location:
+        options = list(islice(candidates(self.roads, place), _VIA_CANDIDATES))
+        for location in options:
+            legs = ([direct.origin], [location]), ([location], [direct.destination])
+            if all(nearest_connected(self.roads, self.engine, self.traffic.usual, None, *leg) for leg in legs):
+                return location
+        return options[0]
+
+
+def _bound(request: Request) -> tuple[int, float]:
+    """E, as an amount and as a share of the optimum."""
+    if request.within is not None:
+        return int(request.within * COST_PER_UNIT[METRICS[request.by]] + 1e-6), 0.0
+    if request.within_percent is not None:
+        return 0, request.within_percent / 100
+    return (0, DEFAULT_DISTINCT_PERCENT / 100) if request.bounded else (NO_BOUND, 0.0)

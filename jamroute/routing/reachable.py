@@ -17,12 +17,13 @@ def nearest_connected(
     roads: RoadMap,
     engine: Engine,
     speeds: Speeds,
-    weight: Int64Array,
+    weight: Int64Array | None,
     origins: Iterable[Location],
     destinations: Iterable[Location],
 ) -> tuple[Location, Location] | None:
     """The pair with a route between them that lies nearest, in sum, to the places asked for.
 
+    `weight` tells which arcs are closed; None means that none is.
     Both lists come best first. The origins share one flood: what an earlier one reached, a later one cannot improve on.
     """
     entered = np.zeros(len(roads.turns.arc), np.bool_)
@@ -32,10 +33,10 @@ def nearest_connected(
         if origin.handicap_m + goals.nearest_m >= best_m:
             break
         starts = by_arc(roads, origin.leaving)
-        if all(entered[arc] and weight[arc] < CLOSED for arc in starts):
+        if all(entered[arc] and (weight is None or weight[arc] < CLOSED) for arc in starts):
             continue
         open_starts = [arc for arc, spot in starts.items() if cost_from(roads, speeds, spot)[0] < CLOSED]
-        engine.flood(weight, open_starts, entered)
+        engine.reach.flood(weight, open_starts, entered)
         for goal in goals.closer_than(best_m - origin.handicap_m):
             if _reaches(roads, speeds, entered, origin, goal):
                 best, best_m = (origin, goal), origin.handicap_m + goal.handicap_m

@@ -1,17 +1,20 @@
 """One map's search: the hierarchy, its metrics and the scratch arrays. It serves one caller at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.search.astar import Graph, Query, aim, new_labels, release
 from jamroute.search.hierarchy import contract
-from jamroute.search.kernel import BoolArray, Int32Array, Int64Array
+from jamroute.search.kernel import Int32Array, Int64Array
+from jamroute.search.many import Origins, best_costs
 from jamroute.search.metric import customize, new_metric, reweigh
+from jamroute.search.plateaus import Plateaus
 from jamroute.search.potentials import new_potentials
-from jamroute.search.ranking import MAX_STEPS, MAX_WORK, NO_BOUND, new_tree, rank_routes, trace
-from jamroute.search.reach import flood
+from jamroute.search.ranking import MAX_STEPS, MAX_WORK, NO_BOUND, is_padded, new_tree, rank_routes, trace
+from jamroute.search.reach import Reach
 
 
 class Ends(NamedTuple):
@@ -39,6 +42,7 @@ class Engine:
         self.hierarchy, self._arcs = contract(rank, tail, head)
         state_arc = turns[2]
         self.graph = Graph(*turns, self._arcs.tail[state_arc], self._arcs.head[state_arc])
+        self.reach = Reach(self.graph)
         scratch = new_potentials(len(rank)), new_labels(self.graph)
         self._queries = [Query(self.graph, self.hierarchy, new_metric(self.hierarchy, w), *scratch) for w in weights]
         self._stale = [True] * len(weights)
@@ -75,8 +79,26 @@ class Engine:
             release(query, finishes)
         return [self._path(step) for step in found[:count].tolist()], finished
 
-    def flood(self, weight: Int64Array, starts: Iterable[int], entered: BoolArray) -> int:
-        return sum(flood(self.graph, weight, start, entered, self._states) for start in starts)
+    def best_costs(self, metric: int, origins: Origins, finishes: Sequence[tuple[int, int, int]]) -> Int64Array:
+        """From each origin, the best route's cost in this metric and in the other of the two.
+
+        Each finish is (state, cost, cost in the other metric).
+        """
+        query, ends = self.customized(metric), np.array(finishes, np.int64).reshape(-1, 3)
+        costs = np.empty((len(origins.first_start) - 1, 2), np.int64)
+        try:
+            aim(query, ends)
+            best_costs(query, self._tree, origins, ends, self.weight(1 - metric), costs, np.empty(1, np.int32))
+        finally:
+            release(query, ends)
+        return costs
+
+    def is_padded(self, states: Int32Array) -> bool:
+        return is_padded(self._queries[0], states)
+
+    @cached_property
+    def plateaus(self) -> Plateaus:
+        return Plateaus(self.hierarchy, self._arcs)
 
     def _path(self, step: int) -> Path:
         return Path(self._tree.cost.item(step), self._states[trace(self._tree, step, self._states) :].copy())

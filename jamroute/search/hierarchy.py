@@ -48,16 +48,16 @@ def rank_nodes(node_count: int, tail: Int32Array, head: Int32Array) -> Int32Arra
 def contract(rank: Int32Array, tail: Int32Array, head: Int32Array) -> tuple[Hierarchy, Arcs]:
     """Contract the nodes in order of rank, in time linear in the number of shortcuts."""
     tail, head = rank[tail], rank[head]
-    arcs = Arcs(tail, head, *_group(np.minimum(tail, head), len(rank)))
-    first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *_group(np.maximum(tail, head), len(rank)))
-    first_out, by_tail = _group(in_tail, len(rank))
+    arcs = Arcs(tail, head, *group(np.minimum(tail, head), len(rank)))
+    first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *group(np.maximum(tail, head), len(rank)))
+    first_out, by_tail = group(in_tail, len(rank))
     in_shortcut = np.empty_like(by_tail)
     in_shortcut[by_tail] = np.arange(len(by_tail), dtype=np.int32)
     in_head = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(first_in))
     return Hierarchy(first_out, in_head[by_tail], parent, first_in, in_shortcut, in_tail), arcs
 
 
-def _group(keys: Int32Array, key_count: int) -> tuple[Int32Array, Int32Array]:
+def group(keys: Int32Array, key_count: int) -> tuple[Int32Array, Int32Array]:
     first = np.zeros(key_count + 1, np.int32)
     np.cumsum(np.bincount(keys, minlength=key_count), out=first[1:])
     return first, (np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF).astype(np.int32)

@@ -91,6 +91,17 @@ def trace(tree: Tree, step: int, states: Int32Array) -> int:
     return position
 
 
+@kernel
+def is_padded(query: Query, states: Int32Array) -> bool:
+    """Whether a path enters a road that it could have turned into earlier."""
+    query.labels.round[0] += 1
+    for position in range(1, len(states)):
+        if query.labels.blocked[query.graph.identity[states[position]]] == query.labels.round[0]:
+            return True
+        _block_turns_from(query, states[position - 1])
+    return False
+
+
 @inline_kernel
 def _add_step(tree: Tree, state: int, parent: int, cost: int, arrived: bool) -> int:
     step: int = tree.used[0]

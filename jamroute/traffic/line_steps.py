@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import FloatArray, Int32Array, compiled
+from jamroute.roads.arrays import FloatArray, Int32Array, compiled, compiled_inline
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.grid import Grid, segments_near
 
@@ -60,7 +60,7 @@ def candidates_at(streets: Streets, lat: float, lon: float, bearing_in: float, b
     return found[:count]
 
 
-@compiled
+@compiled_inline
 def _piece(streets: Streets, chord: Chord, segment: int, start: float, end: float) -> tuple[float, float]:
     """The cost and the length of part of a segment. Going a little backwards is possible, and dear."""
     grid, scale = streets.grid, METRES_PER_DEGREE * math.cos(math.radians(chord.lat))

@@ -24,6 +24,7 @@ MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation st
 MAX_AHEAD_S = 86_400.0
 MAX_OBSERVATIONS = 2_000_000
 CRAWL_KMH = 1.0
+_LARGEST_GAIN_S = 1e6  # more counts as an opening, so that the sum keeps its precision
 
 
 @dataclass(slots=True, eq=False)
@@ -59,6 +60,9 @@ class LiveTraffic:
         self._due: list[tuple[float, int, _Observation]] = []  # a heap of expiries, then of times to forget
         self._sequence = 0
         self._touched: set[int] = set()
+        self.changes = 0  # how often speeds have been updated
+        self.gained_s = 0.0  # the sum of all speed-ups: no route has become faster by more than this has grown
+        self.openings = 0  # how many closures have ended, which `gained_s` leaves out
 
     def __len__(self) -> int:
         return len(self._standing)
@@ -117,15 +121,27 @@ class LiveTraffic:
             in_force = [observation for observation in self._on.get(target, ()) if observation.in_force]
             if target >= 0:
                 usual_kmh = usual.speed_kmh.item(target)
-                speeds.speed_kmh[target] = min([_speed(seen, usual_kmh) for seen in in_force], default=usual_kmh)
+                old_kmh = speeds.speed_kmh.item(target)
+                speeds.speed_kmh[target] = new_kmh = min(
+                    [_speed(seen, usual_kmh) for seen in in_force], default=usual_kmh
+                )
+                if new_kmh > old_kmh:
+                    self._gain(
+                        3.6 * speeds.length_m.item(target) * (1 / old_kmh - 1 / new_kmh) if old_kmh else math.inf
+                    )
                 segments.append(target)
             else:
                 arriving = self._roads.arriving.of(~target)
-                speeds.delay_s[arriving] = (
-                    max(seen.amount for seen in in_force) if in_force else usual.delay_s[arriving]
-                )
+                for segment in arriving:
+                    old_s = speeds.delay_s.item(segment)
+                    speeds.delay_s[segment] = new_s = max(
+                        [seen.amount for seen in in_force], default=usual.delay_s.item(segment)
+                    )
+                    if new_s < old_s:
+                        self._gain(old_s - new_s)
                 segments += arriving
         self._touched.clear()
+        self.changes += 1
         return speeds.arc[np.array(segments, np.int32)]
 
     def save(self) -> Iterator[Saved]:
@@ -135,6 +151,12 @@ class LiveTraffic:
             if observation.standing < len(observation.targets):
                 lost = [target for target in observation.targets if observation not in self._on.get(target, ())]
             yield Saved(observation.report, observation.accepted_at, [target_name(self._roads, t) for t in lost])
+
+    def _gain(self, seconds: float) -> None:
+        if seconds < _LARGEST_GAIN_S:
+            self.gained_s += seconds
+        else:
+            self.openings += 1
 
     def _put(self, new: _Observation, target: int) -> None:
         others = self._on.get(target, ())

@@ -74,16 +74,14 @@ def _along(roads: RoadMap, road_id: str, direction: str) -> list[int]:
 
 def _between(roads: RoadMap, from_id: str, to_id: str) -> list[int]:
     start, end = _node(roads, from_id), _node(roads, to_id)
-    head = roads.segments.head
-    segments = [segment for segment in roads.leaving.of(start) if head.item(segment) == end]
-    if segments := segments or _shortest_stretch(roads, start, end):
+    if segments := roads.joining(start, end) or shortest_stretch(roads, start, end):
         return segments
-    if _shortest_stretch(roads, end, start):
+    if shortest_stretch(roads, end, start):
         raise ReportError(f"the road is one-way, from {quote(to_id)} to {quote(from_id)}")
     raise ReportError(f"no one road leads from {quote(from_id)} to {quote(to_id)}")
 
 
-def _shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
+def shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
     """Dijkstra's algorithm, kept to one road id at a time."""
     shared = set(map(roads.road_id, roads.leaving.of(start))) & set(map(roads.road_id, roads.arriving.of(end)))
     queue = [(0.0, road_id, start, -1) for road_id in sorted(shared)]

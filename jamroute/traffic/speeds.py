@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, Int64Array, compiled
+from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, Int64Array, compiled, compiled_inline
 from jamroute.roads.roadmap import RoadMap
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
@@ -43,7 +43,7 @@ def writable(speeds: Speeds) -> Speeds:
     return speeds._replace(speed_kmh=speeds.speed_kmh.copy(), delay_s=speeds.delay_s.copy())
 
 
-@compiled
+@compiled_inline
 def drive(
     speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, setting_off: bool
 ) -> tuple[int, int]:
@@ -78,7 +78,7 @@ def drive(
     return round(1000 * min(seconds, _LONGEST_S)), round(100 * metres)
 
 
-@compiled
+@compiled_inline
 def drive_arc(speeds: Speeds, arc: int) -> tuple[int, int]:
     return drive(speeds, speeds.first_segment[arc], 0.0, speeds.first_segment[arc + 1] - 1, 1.0, True, False)
 
