@@ -5,6 +5,7 @@ import random
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -84,5 +85,5 @@ def verdict(reached: bool) -> str:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """As Markdown, ready for docs/performance.md."""
-    for row in (headers, ["---"] * len(headers), *rows):
+    for row in chain((headers, ["---"] * len(headers)), rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jamroute.client import AsyncClient, Client
-    from jamroute.messages.answers import Answer, Route
+    from jamroute.messages.answers import Answer, Matrix, Route, Trip, TripEvent
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -17,16 +17,19 @@ __all__ = [
     "Client",
     "JamrouteError",
     "MapError",
+    "Matrix",
     "Outcome",
     "Rejection",
     "Route",
     "RouteError",
     "Router",
+    "Trip",
+    "TripEvent",
 ]
 
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "messages.answers": ("Answer", "Route"),
+    "messages.answers": ("Answer", "Matrix", "Route", "Trip", "TripEvent"),
     "messages.errors": ("JamrouteError", "MapError", "RouteError"),
     "messages.reports": ("Outcome", "Rejection"),
     "router": ("Router",),

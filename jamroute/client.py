@@ -2,23 +2,25 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
-from jamroute.bus import jobs
+from jamroute.bus import jobs, trips
 from jamroute.bus.asking import Asker
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.log import push_reports
 from jamroute.bus.status import Status, fetch_status
-from jamroute.messages.answers import Answer
+from jamroute.messages.answers import Answer, Matrix, Trip, TripEvent
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.reports import Outcome, Reports
-from jamroute.messages.requests import PlaceLike, Queued, Request, parse
+from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Queued, Request, TripRequest, parse
 
 DEFAULT_TIMEOUT_S = 10.0
 DEFAULT_MANY_TIMEOUT_S = 300.0
 DEFAULT_MAX_QUEUE_DEPTH = 10_000
+
+Places = Sequence[PlaceLike]
 
 
 class _Calls:
@@ -57,6 +59,17 @@ class _Calls:
         merged = (next(replies) if isinstance(job, bytes) else job for job in prepared)
         return [reply if isinstance(reply, RouteError) else Answer.from_dict(reply) for reply in merged]
 
+    def matrix(self, origins: Places, destinations: Places, by: By, timeout_s: float) -> Conversation[Matrix]:
+        request = {"origins": origins, "destinations": destinations, "by": by}
+        return Matrix.from_dict((yield from self.call(jobs.MATRIX, MatrixRequest, request, timeout_s)))
+
+    def start_trip(
+        self, origin: PlaceLike, destination: PlaceLike, fields: dict[str, Any], timeout_s: float
+    ) -> Conversation[Trip]:
+        request = {"origin": origin, "destination": destination, **fields}
+        planned = yield from self.call(jobs.PLAN_TRIP, TripRequest, request, timeout_s)
+        return Trip((yield from trips.start(planned["state"])), Answer.from_dict(planned))
+
 
 def _job(function: str, kind: type[Queued], fields: Any, timeout_s: float) -> bytes:
     request = parse(kind, {"timeout_s": timeout_s, **fields} if isinstance(fields, Mapping) else fields)
@@ -87,6 +100,26 @@ class Client:
     ) -> list[Answer | RouteError]:
         """Answer requests, or (origin, destination) pairs, in order. An error takes the place of its answer."""
         return self._link.run(self._calls.route_many(requests, timeout), timeout)
+
+    def matrix(self, origins: Places, destinations: Places, by: By = "time", *, timeout: float = 60.0) -> Matrix:
+        """The duration and the distance of the best route from every origin to every destination."""
+        return self._link.run(self._calls.matrix(origins, destinations, by, timeout), timeout)
+
+    def start_trip(
+        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+    ) -> Trip:
+        """Answer a request, and from then on watch its first route."""
+        return self._link.run(self._calls.start_trip(origin, destination, fields, timeout), timeout)
+
+    def send_position(self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
+        self._link.run(trips.move(trip_id, position), timeout)
+
+    def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> list[TripEvent]:
+        """The events that follow the one with id `after`. If there are none yet, wait up to `wait` seconds."""
+        return self._link.run(trips.events(trip_id, after, wait), wait + DEFAULT_TIMEOUT_S)
+
+    def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
+        self._link.run(trips.end(trip_id), timeout)
 
     def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Status:
         return self._link.run(fetch_status(), timeout)
@@ -121,6 +154,23 @@ class AsyncClient:
         self, requests: Iterable[Any], *, timeout: float = DEFAULT_MANY_TIMEOUT_S
     ) -> list[Answer | RouteError]:
         return await self._link.run(self._calls.route_many(requests, timeout), timeout)
+
+    async def matrix(self, origins: Places, destinations: Places, by: By = "time", *, timeout: float = 60.0) -> Matrix:
+        return await self._link.run(self._calls.matrix(origins, destinations, by, timeout), timeout)
+
+    async def start_trip(
+        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+    ) -> Trip:
+        return await self._link.run(self._calls.start_trip(origin, destination, fields, timeout), timeout)
+
+    async def send_position(self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
+        await self._link.run(trips.move(trip_id, position), timeout)
+
+    async def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> list[TripEvent]:
+        return await self._link.run(trips.events(trip_id, after, wait), wait + DEFAULT_TIMEOUT_S)
+
+    async def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
+        await self._link.run(trips.end(trip_id), timeout)
 
     async def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Status:
         return await self._link.run(fetch_status(), timeout)

@@ -64,7 +64,13 @@ def feed(
 
 def simulate(
     jams: Annotated[int | None, typer.Option(min=1, max=10_000, show_default="to suit the map")] = None,
-    every: Annotated[float, typer.Option(min=0.01, help="Seconds between steps.")] = 2.0,
+    couriers: Annotated[
+        int, typer.Option(min=0, max=10_000, help="Drive so many trips, and say what rerouting saved.")
+    ] = 0,
+    repeat: Annotated[bool, typer.Option("--repeat", help="Start a new trip whenever a courier arrives.")] = False,
+    every: Annotated[
+        float | None, typer.Option(min=0.01, help="Seconds between steps.", show_default="2, or 0.3 with couriers")
+    ] = None,
     duration: Annotated[
         float, typer.Option(min=0, help="Stop after this many seconds.", show_default=False)
     ] = math.inf,
@@ -75,9 +81,12 @@ def simulate(
     stop = _stop_on_signals()
     link = options.connect(redis)
     terminal.start_logging("jamroute.simulator")
-    from .simulating import run_jams
+    from . import simulating
 
-    terminal.say(f"Sent {run_jams(link, jams, every, duration, seed, stop):,} reports.")
+    terminal.announce_compilation()
+    settings = simulating.Settings(jams, couriers, repeat, every or (0.3 if couriers else 2.0), duration, seed)
+    for line in simulating.simulate(link, settings, stop):
+        terminal.say(line)
 
 
 def apply_file(router: "Router", path: Path) -> None:

@@ -10,7 +10,8 @@ from jamroute.bus import jobs
 from jamroute.bus.jobs import Job, JobError, Result
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
-from jamroute.messages.requests import DEFAULT_TIMEOUT_S, Queued, Request, parse
+from jamroute.messages.requests import DEFAULT_TIMEOUT_S, MatrixRequest, Queued, Request, TripRequest, parse
+from jamroute.routing.journey import state_of
 
 from . import metrics
 from .replica import Replica
@@ -25,6 +26,8 @@ class Functions:
         self._replica = replica
         self._table: dict[str, tuple[type[Queued], Callable[[Any], dict[str, Any]]]] = {
             jobs.SOLVE: (Request, self._solve),
+            jobs.MATRIX: (MatrixRequest, self._matrix),
+            jobs.PLAN_TRIP: (TripRequest, self._plan_trip),
         }
 
     def run(self, job: Job, now: float) -> Result:
@@ -70,3 +73,17 @@ class Functions:
         router = self._replica.router
         with metrics.SOLVE_SECONDS[request.kind].time():
             return router.solve(request).to_dict()
+
+    def _matrix(self, request: MatrixRequest) -> dict[str, Any]:
+        router = self._replica.router
+        with metrics.SOLVE_SECONDS["matrix"].time():
+            return router.solve_matrix(request).to_dict()
+
+    def _plan_trip(self, request: TripRequest) -> dict[str, Any]:
+        """The caller stores the trip, so that a job which runs twice cannot start two."""
+        router, started = self._replica.router, time.perf_counter()
+        with metrics.SOLVE_SECONDS[request.kind].time():
+            router.bring_up_to_date()
+            plan = router.planner.plan(request)
+            answer = router.stamp(router.planner.describe(request, plan), started)
+        return answer.to_dict() | {"state": state_of(router.planner, request, plan, answer)}

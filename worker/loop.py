@@ -13,6 +13,7 @@ from .batch import Batch, drain
 from .functions import Functions
 from .keeper import Keeper
 from .replica import Replica
+from .trips import TripWatch
 
 logger = logging.getLogger("jamroute.worker")
 
@@ -24,7 +25,9 @@ MAX_BATCH = 128
 class Worker:
     def __init__(self, url: str, metrics_url: str = "") -> None:
         self.name = secrets.token_hex(6)
-        self._desk = Desk(Link(url), self.name)
+        link = Link(url)
+        self._desk = Desk(link, self.name)
+        self._trips = TripWatch(link, self.name)
         self._replica = Replica(url)
         self._functions = Functions(self._replica)
         self._batch = Batch()
@@ -50,6 +53,7 @@ class Worker:
                 idle = self._cycle(idle=idle, verify=failing)
             except RouteError as error:
                 metrics.REDIS_ERRORS.inc()
+                self._trips.distrust()
                 if not failing:
                     logger.warning("%s Trying again.", error)
                     waits, failing, idle = pauses(), True, False
@@ -73,14 +77,17 @@ class Worker:
             return False
         replica.follow(delivery)
         replica.write_back()
+        tending = False
+        if delivery.state != "behind" and replica.bookmark.position:
+            tending = self._trips.tend(replica.router, beside_jobs=bool(delivery.jobs))
         if delivery.jobs:
             self._solve(delivery, received)
             return False
-        if delivery.state == "suspended":
+        if delivery.state == "suspended" and not tending:
             time.sleep(IDLE_WAIT_S)
         elif delivery.state == "current":
             replica.get_ready()
-        return delivery.state == "current"
+        return delivery.state == "current" and not tending
 
     def _solve(self, delivery: Delivery, received: float) -> None:
         batch, count = self._batch, 0

@@ -40,7 +40,7 @@ _solve = Histogram("jamroute_solve_seconds", "Time to answer a request.", ["kind
 _requests = Counter("jamroute_requests_total", "Jobs, by ok, error code, or refused as no job of ours.", ["outcome"])
 _reports = Counter("jamroute_reports_total", "Traffic reports read from the log.", ["outcome"])
 
-SOLVE_SECONDS = {kind: _solve.labels(kind) for kind in ("best", "k", "within")}
+SOLVE_SECONDS = {kind: _solve.labels(kind) for kind in ("best", "k", "within", "distinct", "via", "matrix")}
 REQUESTS = {outcome: _requests.labels(outcome) for outcome in _OUTCOMES}
 REPORTS_APPLIED, REPORTS_REJECTED = _reports.labels("applied"), _reports.labels("rejected")
 QUEUE_WAIT_SECONDS = Histogram("jamroute_queue_wait_seconds", "Time from queueing to solving.", buckets=_BUCKETS)
@@ -50,3 +50,9 @@ TRAFFIC_APPLY_SECONDS = Histogram(
     "jamroute_traffic_apply_seconds", "Time to apply one read of the log.", buckets=_BUCKETS
 )
 REDIS_ERRORS = Counter("jamroute_redis_errors_total", "Failed attempts to talk to Redis.")
+TRIPS = Gauge("jamroute_trips", "Trips that this worker watches.")
+_trip_events = Counter("jamroute_trip_events_total", "Events pushed to trips.", ["reason"])
+TRIP_EVENTS = {
+    reason: _trip_events.labels(reason)
+    for reason in ("closed", "faster", "off_route", "no_route", "arrived", "silence")
+}

@@ -90,10 +90,8 @@ class Replica:
     def get_ready(self) -> None:
         """With nothing else to do, bring the hierarchy up to date, so that the next request need not."""
         if self._router is not None:
-            planner = self._router.planner
-            planner.traffic.advance(self._now)
-            planner.follow_traffic()
-            planner.engine.customized(TIME)
+            self._router.bring_up_to_date()
+            self._router.planner.engine.customized(TIME)
 
     def write_back(self) -> None:
         """Store rejected reports, and a snapshot if one is due."""

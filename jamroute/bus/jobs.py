@@ -12,7 +12,7 @@ import orjson
 from jamroute.messages.errors import JamrouteError, RouteError
 from jamroute.messages.fields import load_json
 
-SOLVE = "jamroute.solve"
+SOLVE, MATRIX, PLAN_TRIP = "jamroute.solve", "jamroute.matrix", "jamroute.plan_trip"
 MAX_JOB_BYTES = 1 << 20
 RESULT_TTL_S = 500
 FAILURE_TTL_S = 3_600

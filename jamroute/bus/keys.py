@@ -13,6 +13,11 @@ REJECTED_TALLY = "jamroute:rejected:tally"
 FEED = "jamroute:feed:"  # + a digest of the source
 LEASES = "jamroute:leases"
 HELD = "jamroute:held:"  # + worker
+TRIPS = "jamroute:trips"
+TRIP_CHANGES = "jamroute:trips:changes"
+TRIP_NEWS = "jamroute:trips:news"
+TRIP = "jamroute:trip:"  # + id
+TRIP_EVENTS = "jamroute:events:"  # + id
 
 QUEUE = f"{_RQ}:queue:{QUEUE_NAME}"
 QUEUES = f"{_RQ}:queues"

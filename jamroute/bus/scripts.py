@@ -1,4 +1,4 @@
-"""The Lua scripts in `lua/`, each with the key names and `prelude.lua` in front."""
+"""The Lua scripts in `lua/`, each with the key names and its preludes in front."""
 
 import hashlib
 from functools import cache
@@ -19,8 +19,9 @@ def script(name: str, *arguments: Any) -> Command:
 @cache
 def _digest(name: str) -> str:
     folder = files("jamroute.bus") / "lua"
+    parts = ("prelude", "trip_prelude", name) if name.startswith("trip_") else ("prelude", name)
     constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
-    source = constants + (folder / "prelude.lua").read_text() + (folder / f"{name}.lua").read_text()
+    source = constants + "".join((folder / f"{part}.lua").read_text() for part in parts)
     digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
     SOURCES[digest] = source
     return digest

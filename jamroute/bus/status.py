@@ -33,10 +33,13 @@ class Status:
     log_entries: int
     rejected: int
     latest_rejected: list[dict[str, Any]]
+    trips: int
 
 
 def fetch_status(rejections: int = 5) -> Conversation[Status]:
-    ((summary, workers, queued, running, failed, entries, rejected, latest),) = yield [script("status", rejections)]
+    ((summary, workers, queued, running, failed, entries, rejected, latest, trips),) = yield [
+        script("status", rejections)
+    ]
     return Status(
         orjson.loads(summary) if summary else None,
         [_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(workers) if fields],
@@ -46,6 +49,7 @@ def fetch_status(rejections: int = 5) -> Conversation[Status]:
         entries,
         int(rejected or 0),
         [orjson.loads(record) for record in latest],
+        trips,
     )
 
 

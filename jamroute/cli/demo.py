@@ -12,6 +12,8 @@ from jamroute.messages.errors import JamrouteError
 if TYPE_CHECKING:
     from jamroute.bus.link import Link
 
+_COURIERS = "--couriers", "25", "--repeat", "--every", "1"
+
 
 def demo(
     map_path: Annotated[Path, typer.Option("--map", help="A map file.", show_default="a generated city")] = maps.DEMO,
@@ -34,11 +36,12 @@ def demo(
         link = options.connect(redis)
         _refuse_if_in_use(link, router.map_version)
         terminal.say(f"Map      {maps.headline(maps.publish(link, router, map_path))}")
-        stack.start_program(supervisor, "The simulator", redis, "simulate")
+        stack.start_program(supervisor, "The simulator", redis, "simulate", *([] if once else _COURIERS))
         stack.start_workers(supervisor, link, 2)
         with Client(redis) as client:
             tour = Tour(client, router)
             tour.show_reroute()
+            tour.show_trip()
             tour.show_solve_times()
             if once:
                 return

@@ -32,6 +32,9 @@ Destination = Annotated[str, typer.Argument(metavar="TO", help="LAT,LON or a nod
 K = Annotated[int | None, typer.Option("--k", "-k", help="At most this many routes.")]
 Within = Annotated[str | None, typer.Option(metavar="E", help="Every route within E of the best: 60, 2min, 1km, 10%.")]
 Measure = Annotated[By | None, typer.Option(help="Default: time, or distance if E is in m or km.")]
+Overlap = Annotated[float | None, typer.Option(help="Distinct alternatives: the most that two may share, 0 to 1.")]
+Via = Annotated[list[str] | None, typer.Option(metavar="PLACE", help="Pass here. May be repeated.")]
+Avoid = Annotated[list[str] | None, typer.Option(metavar="ROAD", help="A road's id. May be repeated.")]
 Heading = Annotated[float | None, typer.Option(help="The direction that the vehicle faces, in degrees from north.")]
 
 
@@ -43,13 +46,16 @@ def route(
     within: Within = None,
     by: Measure = None,
     heading: Heading = None,
+    max_overlap: Overlap = None,
+    via: Via = None,
+    avoid: Avoid = None,
     traffic: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Reports to apply first.")] = None,
     profile: options.Profile = None,
     as_json: options.Json = False,
 ) -> None:
     """Answer one request on a map file, with no Redis."""
     with _errors_as_json(as_json):
-        request = _request(origin, destination, k, within, by, heading)
+        request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
         router = open_router(map_path, profile)
         for path in traffic or ():
             import_module("jamroute.producer.commands").apply_file(router, path)
@@ -63,6 +69,9 @@ def ask(
     within: Within = None,
     by: Measure = None,
     heading: Heading = None,
+    max_overlap: Overlap = None,
+    via: Via = None,
+    avoid: Avoid = None,
     timeout: Annotated[float, typer.Option(envvar="JAMROUTE_TIMEOUT", help="Seconds to wait for a worker.")] = 5,
     redis: options.Redis = None,
     as_json: options.Json = False,
@@ -71,7 +80,7 @@ def ask(
     from jamroute.client import Client
 
     with _errors_as_json(as_json):
-        request = _request(origin, destination, k, within, by, heading)
+        request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
         with Client(options.connect(redis).url) as client:
             _show(client.route(**request, timeout=timeout), request, as_json)
 
@@ -85,6 +94,11 @@ def _request(
     if within is not None:
         request |= _bound(within, by)
     return request | {"by": str(request["by"])}
+
+
+def _detours(max_overlap: float | None, via: list[str] | None, avoid: list[str] | None) -> dict[str, Any]:
+    roads = [{"road": road.strip()} for road in avoid or ()]
+    return {"max_overlap": max_overlap, "via": [_place(place) for place in via or ()], "avoid": roads}
 
 
 def _place(text: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ def status(redis: options.Redis = None, as_json: options.Json = False) -> None:
         ("Map", headline(now.map) if now.map else NO_MAP),
         ("Workers", len(now.workers) or "None is running. Start one with `jamroute worker`."),
         ("Queue", f"{now.queued:,} waiting, {now.running:,} running, {now.failed:,} failed"),
+        ("Trips", f"{now.trips:,}"),
         ("Traffic", f"{now.log_entries:,} log entries, {now.rejected:,} reports rejected{lag}"),
     ]
     terminal.print_table(["", ""], overview)

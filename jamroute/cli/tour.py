@@ -60,8 +60,24 @@ class Tour:
         else:
             terminal.say(f"Rerouted: the very next answer goes another way, and takes {cost} longer.", "green")
 
+    def show_trip(self) -> None:
+        client = self._client
+        trip = client.start_trip(self._origin, self._destination)
+        route = trip.answer.routes[0]
+        ahead = _jam_on(route)[-1]
+        _heading("3. The courier sets off on a trip, and an accident closes the road ahead. Nobody asks again:")
+        client.send_position(trip.id, {"node": route.nodes[len(route.nodes) // 5]})
+        client.report({"from": ahead["from"], "to": ahead["to"], "closed": True, "ttl_s": 60, "source": "demo"})
+        reported = time.perf_counter()
+        for event in client.trip_events(trip.id, wait=10)[:1]:
+            after = f"{1000 * (time.perf_counter() - reported):.0f} ms after the report"
+            if event.answer is not None:
+                print_answer(event.answer)
+            terminal.say(f"Pushed {after}: {event.type} ({event.reason or 'no way is left'}).", "green")
+        client.end_trip(trip.id)
+
     def show_solve_times(self) -> None:
-        _heading(f"3. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
+        _heading(f"4. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
         rows = []
         for name, fields in _KINDS.items():
             requests = [

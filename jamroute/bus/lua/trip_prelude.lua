@@ -1,0 +1,21 @@
+-- Shared by the scripts for trips. A trip's revision grows with every change to it.
+local KEEP_EVENTS_S, MAX_EVENTS, MAX_CHANGES = 3600, 1000, 20000
+
+local function changed(id)
+  call('XADD', TRIP_CHANGES, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
+end
+
+local function add_event(id, kind, data)
+  local number = call('HINCRBY', TRIP .. id, 'events', 1)
+  call('XADD', TRIP_EVENTS .. id, 'MAXLEN', MAX_EVENTS, number .. '-0', 'type', kind, 'data', data)
+  call('XADD', TRIP_NEWS, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
+end
+
+local function finish(id, data)
+  add_event(id, 'ended', data)
+  call('EXPIRE', TRIP_EVENTS .. id, KEEP_EVENTS_S)
+  call('DEL', TRIP .. id)
+  call('ZREM', TRIPS, id)
+  changed(id)
+end
+

@@ -1,0 +1,117 @@
+"""Trips in Redis: the caller's side, and the workers'."""
+
+import re
+import secrets
+import time
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import orjson
+
+from jamroute.bus import keys
+from jamroute.bus.link import Conversation, pairs
+from jamroute.bus.scripts import script
+from jamroute.messages.answers import TripEvent
+from jamroute.messages.errors import RouteError
+from jamroute.messages.requests import PlaceLike, parse_place
+
+FORMAT = 1
+MAX_TRIPS = 100_000
+CHANGES_PER_SYNC = 2_000
+_SLICE_S = 0.5
+
+
+def start(state: dict[str, Any]) -> Conversation[str]:
+    trip_id, silence_ms = secrets.token_hex(16), round(1000 * state["request"]["silence_s"])
+    (stored,) = yield [script("trip_start", trip_id, FORMAT, orjson.dumps(state), silence_ms, MAX_TRIPS)]
+    if not stored:
+        raise RouteError("overloaded", f"{MAX_TRIPS:,} trips are under way, which is the limit.")
+    return trip_id
+
+
+def move(trip_id: str, position: PlaceLike) -> Conversation[None]:
+    (found,) = yield [script("trip_move", _checked(trip_id), parse_place(position).model_dump_json(exclude_none=True))]
+    if not found:
+        raise _unknown()
+
+
+def end(trip_id: str) -> Conversation[None]:
+    (found,) = yield [script("trip_end", _checked(trip_id))]
+    if not found:
+        raise _unknown()
+
+
+def events(trip_id: str, after: int, wait_s: float) -> Conversation[list[TripEvent]]:
+    """A trip that has ended has nothing more to wait for."""
+    return (yield from events_and_activity(trip_id, after, wait_s))[0]
+
+
+def events_and_activity(trip_id: str, after: int, wait_s: float = 0.0) -> Conversation[tuple[list[TripEvent], bool]]:
+    """The events, and whether the trip was still under way just before they were read."""
+    stream, deadline = keys.TRIP_EVENTS + _checked(trip_id), time.monotonic() + wait_s
+    block: tuple[str | int, ...] = ()
+    while True:
+        read = ("XREAD", *block, "STREAMS", stream, f"{max(int(after), 0)}-0")
+        active, known, found = yield [("EXISTS", keys.TRIP + trip_id), ("EXISTS", stream), read]
+        if not active and not known:
+            raise _unknown()
+        left_s = deadline - time.monotonic()
+        if found or not active or left_s <= 0:
+            return [_event(*entry) for _, entries in found or () for entry in entries], bool(active)
+        block = "BLOCK", max(1, round(1000 * min(left_s, _SLICE_S)))
+
+
+def _event(entry_id: bytes, flat_fields: list[bytes]) -> TripEvent:
+    fields = pairs(flat_fields)
+    return TripEvent(int(entry_id.partition(b"-")[0]), fields[b"type"].decode(), orjson.loads(fields[b"data"]))
+
+
+def _checked(trip_id: str) -> str:
+    if not isinstance(trip_id, str) or not re.fullmatch("[0-9a-f]{32}", trip_id):
+        raise _unknown()
+    return trip_id
+
+
+def _unknown() -> RouteError:
+    return RouteError("unknown_trip", "No such trip is under way. It may have ended.")
+
+
+class Changes(NamedTuple):
+    workers: list[bytes]
+    position: bytes
+    everything: bool  # `trip_ids` is all the trips that there are, not those that have changed
+    trip_ids: list[bytes]
+    silenced: int
+
+
+class Stored(NamedTuple):
+    revision: int
+    state: bytes
+    position: bytes | None
+
+
+class Update(NamedTuple):
+    trip_id: bytes
+    revision: int
+    state: bytes
+    event_type: str
+    event_data: bytes
+
+
+def sync(position: bytes) -> Conversation[Changes]:
+    ((workers, position, everything, trip_ids, silenced),) = yield [script("trip_sync", position, CHANGES_PER_SYNC)]
+    return Changes(sorted(workers), position, bool(everything), trip_ids, silenced)
+
+
+def fetch(trip_ids: Sequence[bytes]) -> Conversation[list[Stored | None]]:
+    """None for a trip that has ended, or that only a newer jamroute can read."""
+    key = keys.TRIP.encode()
+    rows = yield [("HMGET", key + trip_id, "format", "revision", "state", "position") for trip_id in trip_ids]
+    return [Stored(int(row[1]), row[2], row[3]) if row[0] == b"%d" % FORMAT else None for row in rows]
+
+
+def commit(updates: Sequence[Update]) -> Conversation[list[int]]:
+    """Whether each was taken."""
+    (taken,) = yield [script("trip_commit", *chain(*updates))]
+    return list(taken)

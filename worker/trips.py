@@ -1,0 +1,156 @@
+"""Watching this worker's share of the trips, in slices of time between jobs."""
+
+import hashlib
+import logging
+import time
+from dataclasses import dataclass
+from itertools import islice
+
+import orjson
+
+from jamroute.bus import trips
+from jamroute.bus.link import Link
+from jamroute.messages.requests import Place
+from jamroute.router import Router
+from jamroute.routing.journey import Journey, Urgency
+from jamroute.traffic.live import LiveTraffic
+
+from . import metrics
+
+logger = logging.getLogger("jamroute.worker")
+
+SLICE_S = 0.005  # the longest that a new request waits for trips
+SHARE_BESIDE_JOBS = 0.25  # of the worker's time, while requests are queued
+SYNC_S = 0.05
+SYNC_BESIDE_JOBS_S = 0.25
+_FETCH = 40
+_SHARDS = [b"%02x" % number for number in range(256)]
+
+Ids = dict[bytes, None]  # a set that keeps its order
+
+
+@dataclass(slots=True)
+class _Watched:
+    revision: int
+    journey: Journey
+
+
+class TripWatch:
+    """Each worker works out its own share from the list of live workers. If two disagree for a moment, no harm is done:
+    an event is only taken from a worker that has seen the trip's latest revision.
+    """
+
+    def __init__(self, link: Link, name: str) -> None:
+        self._link, self._name = link, name.encode()
+        self._traffic: LiveTraffic | None = None
+        self._workers: list[bytes] = []
+        self._shards: set[bytes] = set()
+        self._position = b""
+        self._watched: dict[bytes, _Watched] = {}
+        self._to_fetch: Ids = {}
+        self._to_screen: Ids = {}
+        self._to_check: dict[Urgency, Ids] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
+        self._screened_changes = -1
+        self._next_screen = self._synced = self._tended = 0.0
+
+    def distrust(self) -> None:
+        """After a fault, when a change may have been missed or an update lost, read every trip again."""
+        self._position = b""
+
+    def tend(self, router: Router, *, beside_jobs: bool) -> bool:
+        """Do one slice of work, on traffic that has just been read to its end. Returns whether more is waiting.
+
+        Trips are fetched last, and so are judged only in a later call, on traffic at least as new as their routes.
+        """
+        now = time.monotonic()
+        if router.planner.traffic is not self._traffic:
+            self._traffic, self._watched, self._position = router.planner.traffic, {}, b""
+        budget_s = min(SHARE_BESIDE_JOBS * (now - self._tended), 4 * SLICE_S) if beside_jobs else SLICE_S
+        if self._watched:
+            router.bring_up_to_date()
+            self._screen(router.planner.traffic, now, now + budget_s)
+            self._check(router, now + budget_s)
+        if now - self._synced > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
+            self._sync()
+        if self._to_fetch:
+            self._fetch(router)
+        metrics.TRIPS.set(len(self._watched))
+        self._tended = time.monotonic()
+        return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
+
+    def _screen(self, traffic: LiveTraffic, now: float, deadline: float) -> None:
+        """After a change of traffic, take a quick look at every trip; less often, the more of them there are."""
+        if traffic.changes != self._screened_changes and not self._to_screen and now >= self._next_screen:
+            self._screened_changes, self._next_screen = traffic.changes, now + len(self._watched) / 20_000
+            self._to_screen = dict.fromkeys(self._watched)
+        while self._to_screen and time.monotonic() < deadline:
+            self._look_at(self._to_screen.popitem()[0])
+
+    def _look_at(self, trip_id: bytes) -> None:
+        if (watched := self._watched.get(trip_id)) and (urgency := watched.journey.urgency()):
+            self._to_check[urgency][trip_id] = None
+
+    def _check(self, router: Router, deadline: float) -> None:
+        """Search for the trips that surely have news first. At least one is done, however late it is."""
+        updates, reasons = [], []
+        while waiting := self._to_check[Urgency.SURE] or self._to_check[Urgency.MAYBE]:
+            trip_id, started = next(iter(waiting)), time.perf_counter()
+            del waiting[trip_id]
+            try:
+                news = self._watched[trip_id].journey.check() if trip_id in self._watched else None
+            except Exception as error:
+                self._give_up(trip_id, error)
+                continue
+            if news is not None:
+                data = news.data | ({"answer": router.stamp(news.answer, started).to_dict()} if news.answer else {})
+                revision = self._watched.pop(trip_id).revision  # it is fetched anew, whether or not the update is taken
+                updates.append(trips.Update(trip_id, revision, orjson.dumps(news.state), news.type, orjson.dumps(data)))
+                reasons.append(news.data.get("reason", news.type))
+            if time.monotonic() > deadline:
+                break
+        for reason, taken in zip(reasons, self._link.run(trips.commit(updates)) if updates else (), strict=True):
+            if taken and reason:
+                metrics.TRIP_EVENTS[reason].inc()
+
+    def _sync(self) -> None:
+        changes = self._link.run(trips.sync(self._position))
+        metrics.TRIP_EVENTS["silence"].inc(changes.silenced)
+        if changes.workers != self._workers:
+            self._workers = changes.workers
+            self._shards = {shard for shard in _SHARDS if _owner(shard, changes.workers) == self._name}
+            changes = changes if changes.everything else self._link.run(trips.sync(b""))
+        mine = dict.fromkeys(trip_id for trip_id in changes.trip_ids if trip_id[:2] in self._shards)
+        if changes.everything:
+            self._watched = {trip_id: watched for trip_id, watched in self._watched.items() if trip_id in mine}
+            self._to_fetch = {}
+        self._to_fetch |= mine
+        self._position = changes.position
+        if changes.everything or len(changes.trip_ids) < trips.CHANGES_PER_SYNC - 1:
+            self._synced = time.monotonic()
+
+    def _fetch(self, router: Router) -> None:
+        trip_ids = list(islice(self._to_fetch, _FETCH))
+        for trip_id, stored in zip(trip_ids, self._link.run(trips.fetch(trip_ids)), strict=True):
+            del self._to_fetch[trip_id]
+            known = self._watched.pop(trip_id, None)
+            if stored is None:
+                continue
+            try:
+                same = known is not None and known.journey.stored == stored.state
+                journey = known.journey if known and same else Journey(router.planner, stored.state)
+                if stored.position is not None:
+                    journey.move(Place.model_validate_json(stored.position))
+                self._watched[trip_id] = _Watched(stored.revision, journey)
+                self._look_at(trip_id)
+            except Exception as error:
+                self._give_up(trip_id, error)
+
+    def _give_up(self, trip_id: bytes, error: Exception) -> None:
+        """Until the trip next changes. Neither its id nor the error's message may be logged."""
+        self._watched.pop(trip_id, None)
+        logger.error("A trip cannot be watched: %s", type(error).__name__)
+
+
+def _owner(shard: bytes, workers: list[bytes]) -> bytes:
+    """Rendezvous hashing: when a worker comes or goes, only its own share moves."""
+    return max(workers, key=lambda worker: hashlib.blake2b(shard + worker, digest_size=8).digest(), default=b"")
