@@ -15,7 +15,7 @@ test: $(VENV)/.installed-dev $(VENV)/.kernels
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy jamroute producer worker
+	$(BIN)/mypy jamroute gateway producer worker
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-bench $(VENV)/.kernels

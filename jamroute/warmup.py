@@ -8,6 +8,7 @@ from numba.core import event
 
 from jamroute.messages.requests import Place, Request, parse
 from jamroute.roads.builder import NetworkBuilder
+from jamroute.roads.tiles import draw_tile
 from jamroute.router import Router
 from jamroute.routing.courses import Mark
 from jamroute.routing.progress import locate_on
@@ -24,6 +25,8 @@ def warm_up() -> None:
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
     router.route((0.0, 0.0005), (0.0, 0.0045), k=2, avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
     router.route({"node": 0}, {"node": 2}, max_overlap=0.9, within_percent=100)
+    router.planner.engine.is_padded(np.zeros(1, np.int32))
+    draw_tile(router.roads, 0, 0, 0)
     router.matrix([{"node": 0}], [{"node": 2}])
     (course,) = router.planner.plan(parse(Request, {"origin": {"node": 0}, "destination": {"node": 2}})).courses
     locate_on(router.roads, course, Mark(0, course.start), Place(lat=0.0, lon=0.0))

@@ -8,11 +8,11 @@ import orjson
 from jamroute.bus.feeds import recall_places, remember_places
 from jamroute.bus.link import Link
 from jamroute.bus.log import push_reports
+from jamroute.map_copy import MapCopy
 from jamroute.messages.reports import DEFAULT_TTL_S, Report
 
 from .checking import check
 from .documents import Format, Item
-from .map_copy import MapCopy
 from .tally import Tally
 
 PATIENCE_S = 60.0

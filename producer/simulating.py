@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from jamroute.bus.link import Link
 from jamroute.bus.log import push_reports
 from jamroute.bus.maps import NO_MAP
+from jamroute.map_copy import MapCopy
 from jamroute.messages.errors import RouteError
 from jamroute.messages.reports import parse_report
 from jamroute.roads.roadmap import RoadMap
@@ -16,7 +17,6 @@ from jamroute.traffic.live import LiveTraffic
 
 from .couriers import Fleet
 from .jams import Jams
-from .map_copy import MapCopy
 
 logger = logging.getLogger("jamroute.simulator")
 

@@ -8,10 +8,24 @@ from typing import Any
 
 from jamroute.bus import jobs
 from jamroute.bus.jobs import Job, JobError, Result
+from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
-from jamroute.messages.requests import DEFAULT_TIMEOUT_S, MatrixRequest, Queued, Request, TripRequest, parse
+from jamroute.messages.requests import (
+    DEFAULT_TIMEOUT_S,
+    DirectionsRequest,
+    MatrixRequest,
+    NearestRequest,
+    Queued,
+    Request,
+    TripRequest,
+    ViewRequest,
+    parse,
+)
+from jamroute.routing.courses import Plan
+from jamroute.routing.directions import directions, nearest
 from jamroute.routing.journey import state_of
+from jamroute.traffic.view import traffic_view
 
 from . import metrics
 from .replica import Replica
@@ -28,6 +42,9 @@ class Functions:
             jobs.SOLVE: (Request, self._solve),
             jobs.MATRIX: (MatrixRequest, self._matrix),
             jobs.PLAN_TRIP: (TripRequest, self._plan_trip),
+            jobs.DIRECTIONS: (DirectionsRequest, self._directions),
+            jobs.NEAREST: (NearestRequest, lambda request: nearest(replica.router.roads, request)),
+            jobs.VIEW_TRAFFIC: (ViewRequest, self._view_traffic),
         }
 
     def run(self, job: Job, now: float) -> Result:
@@ -70,9 +87,7 @@ class Functions:
         return function(request)
 
     def _solve(self, request: Request) -> dict[str, Any]:
-        router = self._replica.router
-        with metrics.SOLVE_SECONDS[request.kind].time():
-            return router.solve(request).to_dict()
+        return self._plan(request)[1].to_dict()
 
     def _matrix(self, request: MatrixRequest) -> dict[str, Any]:
         router = self._replica.router
@@ -81,9 +96,22 @@ class Functions:
 
     def _plan_trip(self, request: TripRequest) -> dict[str, Any]:
         """The caller stores the trip, so that a job which runs twice cannot start two."""
+        plan, answer = self._plan(request)
+        return answer.to_dict() | {"state": state_of(self._replica.router.planner, request, plan, answer)}
+
+    def _directions(self, wanted: DirectionsRequest) -> dict[str, Any]:
+        plan, answer = self._plan(wanted.request)
+        return answer.to_dict() | directions(self._replica.router.planner, plan, detailed=wanted.detailed)
+
+    def _view_traffic(self, request: ViewRequest) -> dict[str, Any]:
+        router = self._replica.router
+        router.bring_up_to_date()
+        view = traffic_view(router.roads, router.planner.traffic, request.bounds)
+        return {"status": "ok", "map_version": router.map_version, **view}
+
+    def _plan(self, request: Request) -> tuple[Plan, Answer]:
         router, started = self._replica.router, time.perf_counter()
         with metrics.SOLVE_SECONDS[request.kind].time():
             router.bring_up_to_date()
             plan = router.planner.plan(request)
-            answer = router.stamp(router.planner.describe(request, plan), started)
-        return answer.to_dict() | {"state": state_of(router.planner, request, plan, answer)}
+            return plan, router.stamp(router.planner.describe(request, plan), started)

@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 
+import orjson
 from rq.version import VERSION
 
 from jamroute.bus import keys
@@ -14,6 +15,7 @@ from jamroute.bus.jobs import timestamp
 from jamroute.bus.link import RedisUnavailableError
 from jamroute.bus.serving import Desk
 
+from . import metrics
 from .batch import Batch, drain
 from .replica import Replica
 
@@ -66,6 +68,7 @@ class Keeper(threading.Thread):
             "state": "busy" if batch.busy_since or jobs > self._jobs_at_last_beat else "idle",
             "successful_job_count": batch.answered,
             "failed_job_count": batch.failed,
+            "histograms": orjson.dumps(metrics.histograms()).decode(),
         }
         # When Redis was away, every lease ran out through no worker's fault: give them time to renew.
         self._desk.beat(self._about | about | self._replica.about(), may_reap=now - self._steady_since > 1.5 * BEAT_S)

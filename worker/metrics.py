@@ -1,5 +1,7 @@
 """What a worker tells Prometheus. No label takes a caller's text."""
 
+from collections import defaultdict
+
 from prometheus_client import Counter, Gauge, Histogram
 
 _BUCKETS = (
@@ -56,3 +58,15 @@ TRIP_EVENTS = {
     reason: _trip_events.labels(reason)
     for reason in ("closed", "faster", "off_route", "no_route", "arrived", "silence")
 }
+
+
+def histograms() -> dict[str, list[float]]:
+    """For the console, which works without Prometheus: the buckets' upper bounds, and the counts up to each."""
+    result: dict[str, list[float]] = {"bounds": list(_BUCKETS)}
+    for name, histogram in (("solve", _solve), ("queue_wait", QUEUE_WAIT_SECONDS)):
+        counts: defaultdict[str, float] = defaultdict(float)
+        for sample in next(iter(histogram.collect())).samples:
+            if "le" in sample.labels:
+                counts[sample.labels["le"]] += sample.value
+        result[name] = list(counts.values())
+    return result

@@ -22,7 +22,9 @@ _RESULT_TTL_S = 60
 
 
 class Asker:
-    def __init__(self, max_queue_depth: int) -> None:
+    def __init__(self, max_queue_depth: int, *, needs_worker: bool = False) -> None:
+        """With `needs_worker`, a job is refused while no worker is running, instead of waiting for one."""
+        self._needs_worker = needs_worker
         self._max_depth = max_queue_depth
         self._read: deque[str] = deque()  # deleted with the next call, which saves a round trip
 
@@ -64,7 +66,7 @@ class Asker:
                 read.append(self._read.popleft())
         except IndexError:
             pass  # another thread took the last one
-        head = self._max_depth, timestamp(time.time()), _RESULT_TTL_S, len(read)
+        head = self._max_depth, timestamp(time.time()), _RESULT_TTL_S, int(self._needs_worker), len(read)
         return script("enqueue", *head, *read, *chain.from_iterable(jobs.items()))
 
 

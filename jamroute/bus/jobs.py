@@ -13,6 +13,7 @@ from jamroute.messages.errors import JamrouteError, RouteError
 from jamroute.messages.fields import load_json
 
 SOLVE, MATRIX, PLAN_TRIP = "jamroute.solve", "jamroute.matrix", "jamroute.plan_trip"
+DIRECTIONS, NEAREST, VIEW_TRAFFIC = "jamroute.directions", "jamroute.nearest", "jamroute.view_traffic"
 MAX_JOB_BYTES = 1 << 20
 RESULT_TTL_S = 500
 FAILURE_TTL_S = 3_600
@@ -95,6 +96,8 @@ def read_result(fields: dict[bytes, bytes]) -> dict[str, Any] | RouteError:
     if b"return_value" in fields:
         value: dict[str, Any] = orjson.loads(binascii.a2b_base64(fields[b"return_value"]))
         return value if value["status"] == "ok" else RouteError(value["error"]["code"], value["error"]["message"])
+    if b"deserted" in fields:
+        return RouteError("unavailable", "No worker is running. Start one with `jamroute worker`.")
     if b"overloaded" in fields:
         waiting = int(fields[b"overloaded"])
         return RouteError("overloaded", f"{waiting:,} requests are already waiting. Try again later, or add workers.")

@@ -1,6 +1,6 @@
 """The state of the whole service, read from Redis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
@@ -21,6 +21,7 @@ class WorkerStatus:
     answered: int
     failed: int
     metrics_url: str
+    histograms: dict[str, list[float]] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -65,4 +66,5 @@ def _worker(name: bytes, lag_ms: int, fields: dict[bytes, bytes]) -> WorkerStatu
         answered=int(fields[b"successful_job_count"]),
         failed=int(fields[b"failed_job_count"]),
         metrics_url=fields[b"metrics_url"].decode(),
+        histograms=orjson.loads(fields.get(b"histograms", b"{}")),
     )

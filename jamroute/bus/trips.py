@@ -1,5 +1,6 @@
 """Trips in Redis: the caller's side, and the workers'."""
 
+import hashlib
 import re
 import secrets
 import time
@@ -115,3 +116,37 @@ def commit(updates: Sequence[Update]) -> Conversation[list[int]]:
     """Whether each was taken."""
     (taken,) = yield [script("trip_commit", *chain(*updates))]
     return list(taken)
+
+
+def news(position: bytes | None) -> Conversation[tuple[bytes, set[str]]]:
+    """Wait briefly for the trips that have had an event since `position`. None means from now on."""
+    if position is None:
+        (last,) = yield [("XREVRANGE", keys.TRIP_NEWS, "+", "-", "COUNT", 1)]
+        return last[0][0] if last else b"0-0", set()
+    (found,) = yield [
+        ("XREAD", "COUNT", CHANGES_PER_SYNC, "BLOCK", round(1000 * _SLICE_S), "STREAMS", keys.TRIP_NEWS, position)
+    ]
+    entries = found[0][1] if found else []
+    return entries[-1][0] if entries else position, {fields[1].decode() for _, fields in entries}
+
+
+def overview(most: int) -> Conversation[list[dict[str, Any]]]:
+    """Where some trips are, and their routes. Each is named by a digest, which gives no power over it."""
+    (trip_ids,) = yield [("ZRANGE", keys.TRIPS, 0, most - 1, "REV")]
+    if not trip_ids:
+        return []
+    rows = yield [("HMGET", keys.TRIP.encode() + trip_id, "state", "position", "events") for trip_id in trip_ids]
+    listed = []
+    for trip_id, (stored, position, count) in zip(trip_ids, rows, strict=True):
+        if stored:
+            state = orjson.loads(stored)
+            listed.append(
+                {
+                    "name": hashlib.sha256(trip_id).hexdigest()[:8],
+                    "position": orjson.loads(position) if position else state["request"]["origin"],
+                    "polyline": state["polyline"],
+                    "events": int(count or 0),
+                    "stuck": state["stuck"],
+                }
+            )
+    return listed

@@ -18,6 +18,7 @@ _COURIERS = "--couriers", "25", "--repeat", "--every", "1"
 def demo(
     map_path: Annotated[Path, typer.Option("--map", help="A map file.", show_default="a generated city")] = maps.DEMO,
     once: Annotated[bool, typer.Option("--once", help="Show one reroute, then exit.")] = False,
+    port: options.Port = None,
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
 ) -> None:
@@ -28,6 +29,7 @@ def demo(
     from jamroute.client import Client
 
     with tempfile.TemporaryDirectory(prefix="jamroute-") as folder, Supervisor() as supervisor:
+        port = stack.choose_port(port, 0 if once else stack.HTTP_PORT)
         router = maps.open_router(map_path, profile)
         if redis is None:
             redis = stack.start_server(
@@ -37,7 +39,9 @@ def demo(
         _refuse_if_in_use(link, router.map_version)
         terminal.say(f"Map      {maps.headline(maps.publish(link, router, map_path))}")
         stack.start_program(supervisor, "The simulator", redis, "simulate", *([] if once else _COURIERS))
+        announce_gateway = stack.start_gateway(supervisor, redis, stack.HOST, port)
         stack.start_workers(supervisor, link, 2)
+        announce_gateway()
         with Client(redis) as client:
             tour = Tour(client, router)
             tour.show_reroute()
@@ -46,7 +50,9 @@ def demo(
             if once:
                 return
             terminal.say()
-            terminal.say("The simulator keeps jams coming and going. Ctrl-C stops everything.", "bold")
+            terminal.say(
+                f"Open http://{stack.HOST}:{port} to watch the jams and the couriers. Ctrl-C stops everything.", "bold"
+            )
             terminal.say(f"In another terminal, try: {tour.example_command(redis)}")
             while True:
                 supervisor.watch(10)

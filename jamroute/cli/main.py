@@ -22,6 +22,7 @@ _COMMANDS = {
     "worker": "jamroute.worker.command:worker",
     "feed": "jamroute.producer.commands:feed",
     "simulate": "jamroute.producer.commands:simulate",
+    "serve": "jamroute.gateway.command:serve",
     "status": "jamroute.cli.status:status",
     "compile": "jamroute.cli.terminal:load_kernels",
     "map load": "jamroute.cli.maps:load",

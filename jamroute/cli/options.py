@@ -24,6 +24,12 @@ Profile = Annotated[
     Path | None, typer.Option(envvar="JAMROUTE_PROFILE", help="A TOML file of speeds and delays for OpenStreetMap.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Host = Annotated[
+    str, typer.Option(envvar="JAMROUTE_HOST", help="The gateway's address. Any but loopback needs tokens.")
+]
+Port = Annotated[
+    int | None, typer.Option(envvar="JAMROUTE_PORT", min=0, max=65535, help="The gateway's port.", show_default="8080")
+]
 MetricsPort = Annotated[
     int | None,
     typer.Option(envvar="JAMROUTE_METRICS_PORT", min=0, max=65535, help="Serve /metrics here; 0 picks a free port."),

@@ -1,9 +1,11 @@
-"""The whole service on one machine: the embedded server and the workers."""
+"""The whole service on one machine: the embedded server, the workers and the gateway."""
 
+import contextlib
 import os
 import socket
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from jamroute.bus.address import URL_VARIABLE, without_secrets
@@ -15,6 +17,7 @@ from jamroute.messages.errors import JamrouteError
 
 HOST = "127.0.0.1"
 REDIS_PORT = 6379
+HTTP_PORT = 8080
 _START_S = 120.0
 
 
@@ -88,3 +91,19 @@ def _ready(link: Link, workers: list[Child]) -> bool:
     status = link.run(fetch_status(), patience_s=10)
     version = status.map["version"] if status.map else ""
     return {worker.process.pid for worker in workers} <= {w.pid for w in status.workers if w.map_version == version}
+
+
+def start_gateway(supervisor: Supervisor, url: str, host: str, port: int) -> Callable[[], None]:
+    """Returns a function that waits until it listens, and says where."""
+    gateway = start_program(supervisor, "The gateway", url, "serve", "--host", host, "--port", str(port))
+
+    def announce() -> None:
+        deadline = time.monotonic() + _START_S
+        while gateway.process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(OSError), socket.create_connection((host, port), 1):
+                terminal.say(f"Console  http://{host}:{port}")
+                return
+            time.sleep(0.05)
+        raise JamrouteError("The gateway did not start.")
+
+    return announce

@@ -21,6 +21,8 @@ def up(
     redis_port: Annotated[
         int | None, typer.Option(envvar="JAMROUTE_REDIS_PORT", min=0, max=65535, show_default="6379 if it is free")
     ] = None,
+    host: options.Host = "127.0.0.1",
+    port: options.Port = None,
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
 ) -> None:
@@ -35,14 +37,20 @@ def up(
         terminal.load_kernels()
         if redis is None:
             held.enter_context(_lock(data))
-            port = stack.choose_port(redis_port, stack.REDIS_PORT)
-            redis = stack.start_server(supervisor, port, data.resolve(), durable=True)
+            redis_port = stack.choose_port(redis_port, stack.REDIS_PORT)
+            redis = stack.start_server(supervisor, redis_port, data.resolve(), durable=True)
             terminal.say(f"Data     {data}")
         link = options.connect(redis)
-        summary = maps.publish(link, router, map_path) if router and map_path else link.run(fetch_status()).map
+        summary = link.run(fetch_status()).map
+        if router and summary and summary.get("edited_from") == router.map_version:
+            terminal.say("Keeping the edits made to this map in the console. `jamroute map load` would discard them.")
+        elif router and map_path:
+            summary = maps.publish(link, router, map_path)
         del router
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
+        announce_gateway = stack.start_gateway(supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host))
         stack.start_workers(supervisor, link, workers, FIRST_METRICS_PORT)
+        announce_gateway()
         terminal.say("Ready. Ctrl-C stops everything.", "bold")
         supervisor.watch(math.inf)
 

@@ -148,6 +148,22 @@ class MatrixRequest(Queued):
         return self
 
 
+class DirectionsRequest(Queued):
+    """For the OSRM API: an answer with its places' street names and, if `detailed`, every segment."""
+
+    request: Request
+    detailed: bool = False
+
+
+class NearestRequest(Queued):
+    place: AnyPlace
+    number: Annotated[int, Field(ge=1, le=100)] = 1
+
+
+class ViewRequest(Queued):
+    bounds: tuple[Number, Number, Number, Number]  # west, south, east, north
+
+
 def parse_place(place: Any) -> Place:
     return parse(Place, _from_pair(place))
 

@@ -128,6 +128,9 @@ class NetworkBuilder:
             raise MapError("it holds no road that a car may use")
         lat, lon, delay_s, barrier = np.array(self._node_numbers).reshape(-1, 4).T.copy()
         first_stop, stops = np.array(self._first_stop, np.int32), np.array(self._stops, np.int32)
+        ends = np.concatenate((first_stop[:-1], first_stop[1:] - 1))
+        for node in np.intersect1d(stops[ends], np.delete(stops, ends)):
+            raise MapError(f"node {quote(list(self.node_index)[node])} is both a shape point and the end of a road")
         return Network(
             node_ids=list(self.node_index),
             node_names=self._node_names,

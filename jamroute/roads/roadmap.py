@@ -38,6 +38,10 @@ class RoadMap:
     def road_id(self, segment: int) -> str:
         return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]
 
+    def street(self, segment: int) -> str:
+        network = self.network
+        return network.street_names[network.street.item(self.arcs.road.item(self.segments.arc.item(segment)))]
+
     def arcs_of_road(self, road_id: str) -> list[int]:
         number, arcs = self._roads_by_id
         return arcs.of(number[road_id]) if road_id in number else []

@@ -40,6 +40,9 @@ class Location(NamedTuple):
     def coincides(self, other: "Location") -> bool:
         return self.node == other.node if self.node >= 0 else any(spot in other.arriving for spot in self.leaving)
 
+    def street(self, roads: RoadMap) -> str:
+        return next(filter(None, (roads.street(spot.segment) for spot in (*self.leaving, *self.arriving))), "")
+
     def describe(self, place: Place) -> dict[str, Any]:
         if place.node is not None:
             return {"node": place.node}
@@ -53,21 +56,25 @@ def locate(roads: RoadMap, place: Place, role: str) -> Location:
         if node is None:
             raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
         return at_node(roads, node)
-    radius_m, look_m = place.radius_m or DEFAULT_RADIUS_M, _FIRST_LOOK_M
-    while True:
-        best = next(_within(roads, place, min(look_m, radius_m)), None)
-        if best is not None and (best.handicap_m <= look_m or look_m >= radius_m):
-            return best
-        if look_m >= radius_m:
-            raise RouteError("off_map", _why_off_map(roads, place, role))
-        look_m *= 3
+    for location in candidates(roads, place):
+        return location
+    raise RouteError("off_map", _why_off_map(roads, place, role))
 
 
 def candidates(roads: RoadMap, place: Place) -> Iterator[Location]:
-    """Every location that a place may stand for, best first."""
+    """Every location that a place may stand for, best first. It looks further only as it is asked for more."""
     if place.node is not None:
-        return iter([locate(roads, place, "place")])
-    return _within(roads, place, place.radius_m or DEFAULT_RADIUS_M)
+        yield locate(roads, place, "place")
+        return
+    assert place.lat is not None
+    assert place.lon is not None
+    radius_m, given_m, look_m = place.radius_m or DEFAULT_RADIUS_M, -1.0, _FIRST_LOOK_M
+    while given_m < radius_m:
+        for seen in sightings(roads, place.lat, place.lon, place.heading, min(look_m, radius_m)):
+            if given_m < seen.handicap_m and (seen.handicap_m <= look_m or look_m >= radius_m):
+                location = _either_way(roads, seen.spot, seen.snap_m, seen.handicap_m)
+                yield location if seen.either_way else _one_way(roads, location, seen.spot)
+        given_m, look_m = look_m, 3 * look_m
 
 
 def at_node(roads: RoadMap, node: int, snap_m: float = 0.0, handicap_m: float = 0.0) -> Location:
@@ -116,14 +123,6 @@ def sightings(roads: RoadMap, lat: float, lon: float, heading: float | None, rad
 def under_way(roads: RoadMap, spot: Spot) -> Location:
     """Where a vehicle is that is driving along a spot's segment."""
     return _either_way(roads, spot, 0.0, 0.0)._replace(leaving=[spot], arriving=[spot])
-
-
-def _within(roads: RoadMap, place: Place, radius_m: float) -> Iterator[Location]:
-    assert place.lat is not None
-    assert place.lon is not None
-    for seen in sightings(roads, place.lat, place.lon, place.heading, radius_m):
-        location = _either_way(roads, seen.spot, seen.snap_m, seen.handicap_m)
-        yield location if seen.either_way else _one_way(roads, location, seen.spot)
 
 
 def _either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:

@@ -1,6 +1,7 @@
 """A route as it lies on the map, and what it costs."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from jamroute.roads.arrays import Int32Array, compiled_inline
@@ -27,6 +28,10 @@ class Course(NamedTuple):
 
     def beyond(self, mark: Mark) -> "Course":
         return Course(self.arcs[mark.position :], mark.spot, self.end)
+
+    def legs(self, stops: Sequence[Mark]) -> list["Course"]:
+        marks = [Mark(0, self.start), *stops, Mark(len(self.arcs) - 1, self.end)]
+        return [Course(self.arcs[a.position : b.position + 1], a.spot, b.spot) for a, b in pairwise(marks)]
 
 
 class Plan(NamedTuple):

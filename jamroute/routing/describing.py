@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -55,13 +54,12 @@ class Describer:
 
     def legs(self, speeds: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]) -> list[Route]:
         """The parts of a course between its stops. Their figures are differences, so they add up to the whole."""
-        marks = [Mark(0, course.start), *stops, Mark(len(course.arcs) - 1, course.end)]
-        legs, before = [], np.zeros(3)
-        for (start, end), place in zip(pairwise(marks), places, strict=False):
-            so_far = Course(course.arcs[: end.position + 1], course.start, end.spot)
+        legs, before, length = [], np.zeros(3), 1
+        for part, place in zip(course.legs(stops), places, strict=True):
+            length += len(part.arcs) - 1
+            so_far = Course(course.arcs[:length], course.start, part.end)
             after = np.array([*so_far.cost(speeds), so_far.cost(self._usual)[0]])
-            part = Course(course.arcs[start.position : end.position + 1], start.spot, end.spot)
-            leg = self.standstill(place) if start == end else self.route(speeds, part)
+            leg = self.standstill(place) if len(part.arcs) == 1 and part.start == part.end else self.route(speeds, part)
             (time_ms, distance_cm, usual_ms), before = (after - before).tolist(), after
             leg.duration_s, leg.distance_m, leg.traffic_delay_s = (
                 time_ms / 1000,

@@ -1,5 +1,7 @@
 """Every origin to every destination. Each cell is what a single request would answer."""
 
+from typing import Any
+
 import numpy as np
 
 from jamroute.messages.answers import Matrix
@@ -43,9 +45,15 @@ def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
     return Matrix(
         np.where(costs[:, :, TIME] < CLOSED, costs[:, :, TIME] / 1000, np.array(None)).tolist(),
         np.where(costs[:, :, TIME] < CLOSED, costs[:, :, DISTANCE] / 100, np.array(None)).tolist(),
-        [location.describe(place) for location, place in zip(origins, request.origins, strict=True)],
-        [location.describe(place) for location, place in zip(goals, request.destinations, strict=True)],
+        _described(planner, origins, request.origins),
+        _described(planner, goals, request.destinations),
     )
+
+
+def _described(planner: Planner, locations: list[Location], places: list[Place]) -> list[dict[str, Any]]:
+    return [
+        at.describe(place) | {"street": at.street(planner.roads)} for at, place in zip(locations, places, strict=True)
+    ]
 
 
 def _prepare(planner: Planner, origins: list[Location], metric: int) -> Origins:

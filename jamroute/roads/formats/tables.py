@@ -48,16 +48,12 @@ class _Reader:
         self._listed_nodes = False
         self._undelayed: list[tuple[str, int]] = []
         self._restrictions: dict[str, tuple[bool, list[tuple[str, str, str]]]] = {}
-        self._ends: set[int] = set()
-        self._shape_points: set[int] = set()
 
     def read(self) -> Network:
         builder = self._builder
         self._listed_nodes = self._each_row("nodes", self._node)
         if not self._each_row("roads", self._road):
             raise MapError("the folder holds no roads.csv")
-        for node in self._ends & self._shape_points:
-            raise MapError(f"node {quote(list(builder.node_index)[node])} is both a shape point and the end of a road")
         builder.undelayed = [(self._known(previous), node) for previous, node in self._undelayed]
         self._each_row("restrictions", self._restriction_step)
         for name, (only, steps) in self._restrictions.items():
@@ -126,8 +122,6 @@ class _Reader:
         if not (forward_kmh or backward_kmh):
             self._builder.notes["roads that cannot be driven: their speed is 0"] += 1
         nodes = [self._known(node) for node in (start, *_read_ids(row.get("shape", "")), end)]
-        self._ends.update((nodes[0], nodes[-1]))
-        self._shape_points.update(nodes[1:-1])
         self._builder.add_road(
             read_id(row["id"], "id") if "id" in row else self._builder.make_road_id(start, end),
             nodes,

@@ -1,4 +1,4 @@
-"""A producer's own copy of the published map."""
+"""A copy of the published map, for a program that needs the roads but answers no requests."""
 
 from jamroute.bus import maps
 from jamroute.bus.link import Link

@@ -1,0 +1,81 @@
+"""The JSON API under /v1."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
+
+from jamroute.bus import jobs, trips
+from jamroute.bus.log import excerpt, push_reports
+from jamroute.messages import requests
+from jamroute.messages.errors import RouteError
+from jamroute.messages.reports import Report
+
+from .access import needs
+from .backend import backend_of, timeout_of
+from .replies import documented, json_body, reply
+
+MAX_TRAFFIC_BYTES = 8 << 20
+_REJECTIONS_LISTED = 100
+_HERE, _THERE = {"lat": 55.80, "lon": 37.55}, {"lat": 55.71, "lon": 37.68}
+_TRIP = {"origin": _HERE, "destination": _THERE}
+
+routing = APIRouter(prefix="/v1", dependencies=[needs("route")], tags=["routes and trips"])
+reporting = APIRouter(prefix="/v1", dependencies=[needs("report")], tags=["traffic"])
+
+
+@routing.post("/routes", openapi_extra=documented(requests.Request, _TRIP | {"k": 3}))
+async def routes(request: Request) -> Response:
+    """The best route, the K shortest, every route within a bound, or distinct alternatives."""
+    return reply(await backend_of(request).call(jobs.SOLVE, requests.Request, await json_body(request)))
+
+
+@routing.post(
+    "/matrix", openapi_extra=documented(requests.MatrixRequest, {"origins": [_HERE], "destinations": [_THERE]})
+)
+async def matrix(request: Request) -> Response:
+    """Durations and distances from every origin to every destination."""
+    return reply(await backend_of(request).call(jobs.MATRIX, requests.MatrixRequest, await json_body(request)))
+
+
+@reporting.post("/traffic", openapi_extra=documented(Report, [{"at": _HERE, "speed_kmh": 8}], or_list=True))
+async def traffic(request: Request) -> Response:
+    """One report or a list. The malformed are listed in `rejected`, and the rest are applied."""
+    outcome = await backend_of(request).run(push_reports(await json_body(request, MAX_TRAFFIC_BYTES)))
+    rejected = [
+        {"report": excerpt(report), "reason": reason} for report, reason in outcome.rejected[:_REJECTIONS_LISTED]
+    ]
+    result = {"applied": outcome.applied, "rejected": rejected}
+    if rejected and not outcome.applied:
+        return reply(RouteError("bad_request", rejected[0]["reason"]).to_dict() | result, 400)
+    return reply({"status": "ok"} | result)
+
+
+@routing.post("/trips", openapi_extra=documented(requests.TripRequest, _TRIP))
+async def start_trip(request: Request) -> Response:
+    """Answer a request, and go on watching its first route."""
+    backend, fields = backend_of(request), await json_body(request)
+    trip = await backend.run(backend.calls.start_trip(fields, timeout_of(fields)))
+    return reply({"trip": trip.id, "answer": trip.answer.to_dict()})
+
+
+@routing.post("/trips/{trip_id}/position", openapi_extra=documented(requests.Place, _HERE | {"heading": 90}))
+async def send_position(request: Request, trip_id: str) -> Response:
+    await backend_of(request).run(trips.move(trip_id, await json_body(request)))
+    return reply({"status": "ok"})
+
+
+@routing.delete("/trips/{trip_id}")
+async def end_trip(request: Request, trip_id: str) -> Response:
+    await backend_of(request).run(trips.end(trip_id))
+    return reply({"status": "ok"})
+
+
+@routing.get("/trips/{trip_id}/events", responses={200: {"content": {"text/event-stream": {}}}})
+async def trip_events(request: Request, trip_id: str) -> Response:
+    """Server-sent events, from the beginning or after `Last-Event-ID`. 204 once all of an ended trip's are read."""
+    last = request.headers.get("last-event-id") or "0"
+    if not (last.isascii() and last.isdecimal() and len(last) < 16):
+        raise RouteError("bad_request", "Last-Event-ID must be the id of an event: a whole number.")
+    stream = await request.app.state.streams.open(trip_id, int(last))
+    if stream is None:
+        return Response(status_code=204)
+    return StreamingResponse(stream, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})

@@ -1,0 +1,96 @@
+"""The gateway, put together."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from jamroute import __version__
+from jamroute.messages.errors import JamrouteError, RouteError
+
+from . import api, metrics, probes
+from .access import Gate
+from .backend import Backend
+from .console import editing, pages, viewing
+from .console.atlas import Atlas
+from .osrm import services
+from .replies import SCHEMAS, error_reply, reply
+from .streams import Streams
+
+
+def create_app(redis_url: str, gate: Gate, background: pages.Background) -> ASGIApp:
+    @contextlib.asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        listening = asyncio.create_task(app.state.streams.listen())
+        yield
+        listening.cancel()
+
+    app = FastAPI(
+        title="jamroute",
+        version=__version__,
+        summary="Exact routing on live traffic",
+        lifespan=lifespan,
+        redoc_url=None,
+    )
+    app.state.gate, app.state.background, app.state.atlas = gate, background, Atlas(redis_url)
+    app.state.backend = Backend(redis_url)
+    app.state.streams = Streams(app.state.backend)
+    for router in (api.routing, api.reporting, services.router, probes.router):
+        app.include_router(router)
+    for router in (viewing.router, viewing.admin_router, editing.router):
+        app.include_router(router, include_in_schema=False)
+    pages.serve(app)
+    for kind in (JamrouteError, HTTPException, RequestValidationError, ClientDisconnect):
+        app.add_exception_handler(kind, _explain)
+    app.openapi().setdefault("components", {}).setdefault("schemas", {}).update(SCHEMAS)
+    return _Envelope(app, background.url)
+
+
+async def _explain(request: Request, problem: Exception) -> Response:
+    """Every failure is the error object, or under OSRM's paths OSRM's."""
+    if isinstance(problem, HTTPException):
+        code = "not_found" if problem.status_code == 404 else "bad_request"
+        return reply(RouteError(code, f"{problem.detail}. /docs lists the routes.").to_dict(), problem.status_code)
+    if isinstance(problem, RequestValidationError):
+        first = problem.errors()[0]
+        problem = RouteError("bad_request", f"{first['loc'][-1]}: {first['msg']}.")
+    error = problem if isinstance(problem, RouteError) else RouteError("bad_request", str(problem))
+    return services.error_reply(error) if "service" in request.path_params else error_reply(error)
+
+
+class _Envelope:
+    """Around every reply: headers that keep browsers careful, and metrics."""
+
+    def __init__(self, app: ASGIApp, background_url: str) -> None:
+        self._app = app
+        tiles = urlsplit(background_url.replace("{s}", "*"))
+        images = f"'self' data: {tiles.scheme}://{tiles.netloc}" if background_url else "'self' data:"
+        self._policy = f"default-src 'self'; img-src {images}; frame-ancestors 'none'; base-uri 'none'".encode()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = time.perf_counter()
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                self._add_headers(scope["path"], message["headers"])
+                route = getattr(scope.get("route"), "path", "other")
+                metrics.REQUESTS.labels(route, message["status"]).inc()
+                metrics.SECONDS.labels(route).observe(time.perf_counter() - started)
+            await send(message)
+
+        await self._app(scope, receive, send_with_headers)
+
+    def _add_headers(self, path: str, headers: list[Any]) -> None:
+        headers.append((b"x-content-type-options", b"nosniff"))
+        if path != "/docs":  # Swagger UI comes from a CDN
+            headers.append((b"content-security-policy", self._policy))
+        if not any(name == b"cache-control" for name, _ in headers):
+            headers.append((b"cache-control", b"no-cache"))

@@ -1,0 +1,1 @@
+"""OSRM's route, table and nearest services, on live traffic."""

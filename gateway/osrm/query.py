@@ -1,0 +1,126 @@
+"""Reading the coordinates and the options of an OSRM URL."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import polyline
+
+from jamroute.messages.errors import RouteError
+from jamroute.messages.fields import quote
+from jamroute.messages.requests import MAX_RADIUS_M
+
+DEFAULT_RADIUS_M = 5_000.0  # OSRM looks without limit, so its apps send no radius
+
+_COMMON = {
+    "bearings",
+    "radiuses",
+    "hints",
+    "generate_hints",
+    "skip_waypoints",
+    "approaches",
+    "snapping",
+    "access_token",
+}
+_OWN = {
+    "route": {"alternatives", "steps", "annotations", "geometries", "overview", "continue_straight"},
+    "table": {"sources", "destinations", "annotations"},
+    "nearest": {"number"},
+}
+_NOT_HONOURED = {"exclude", "waypoints", "fallback_speed", "fallback_coordinate", "scale_factor"}
+
+
+class Query:
+    """Errors carry OSRM's own codes."""
+
+    def __init__(self, service: str, coordinates: str, options: Mapping[str, str]) -> None:
+        if service not in _OWN:
+            raise RouteError(
+                "InvalidService", f"Service {quote(service)} is not offered. There are route, table and nearest."
+            )
+        self._options = options
+        for name in sorted(options.keys() - _COMMON - _OWN[service]):
+            if name in _NOT_HONOURED:
+                raise not_honoured(name)
+            raise RouteError("InvalidQuery", f"Option {quote(name)} is unknown to the {service} service.")
+        if set(options.get("approaches", "").split(";")) - {"", "unrestricted"}:
+            raise not_honoured("approaches")
+        self.choice("snapping", "default", "any")
+        points = _points(coordinates.removesuffix(".json"))
+        self._each("hints", len(points))
+        extras = zip(self._each("bearings", len(points)), self._each("radiuses", len(points)), strict=True)
+        self.places = [_place(*point, *extra) for point, extra in zip(points, extras, strict=True)]
+
+    def text(self, name: str, default: str) -> str:
+        return self._options.get(name, default)
+
+    def choice(self, name: str, *allowed: str) -> str:
+        """The first is the default."""
+        value = self.text(name, allowed[0])
+        if value not in allowed:
+            raise RouteError("InvalidQuery", f"Option {name} is {quote(value)}; expected {' or '.join(allowed)}.")
+        return value
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        return self.choice(name, *(("true", "false") if default else ("false", "true"))) == "true"
+
+    def count(self, name: str, default: int) -> int:
+        value = {"true": "1", "false": "0"}.get(text := self.text(name, str(default)), text)
+        if not re.fullmatch(r"[0-9]{1,6}", value):
+            raise RouteError("InvalidQuery", f"Option {name} is {quote(value)}; expected a whole number.")
+        return int(value)
+
+    def names(self, name: str, default: str, allowed: set[str]) -> set[str]:
+        chosen = set(self.text(name, default).split(","))
+        for other in sorted(chosen - allowed):
+            raise not_honoured(f"{name}={other[:40]}")
+        return chosen
+
+    def chosen_places(self, name: str) -> list[dict[str, Any]]:
+        indices = self.text(name, "all").split(";")
+        if indices == ["all"]:
+            return self.places
+        if not all(re.fullmatch(r"[0-9]{1,6}", index) and int(index) < len(self.places) for index in indices):
+            raise RouteError("InvalidOptions", f"Option {name} must list indices below {len(self.places)}.")
+        return [self.places[int(index)] for index in indices]
+
+    def _each(self, name: str, count: int) -> list[str]:
+        values = self._options[name].split(";") if name in self._options else [""] * count
+        if len(values) != count:
+            raise RouteError("InvalidOptions", f"Option {name} has {len(values)} elements for {count} coordinates.")
+        return values
+
+
+def not_honoured(option: str) -> RouteError:
+    return RouteError("InvalidOptions", f"Option {option} is not supported by this server.")
+
+
+def _points(text: str) -> list[tuple[float, float]]:
+    """As (lon, lat)."""
+    try:
+        if encoded := re.fullmatch(r"polyline(6?)\(([?-~]+)\)", text):
+            points: list[tuple[float, float]] = polyline.decode(encoded[2], int(encoded[1] or 5), geojson=True)
+        else:
+            points = [(float(lon), float(lat)) for lon, lat in (pair.split(",") for pair in text.split(";"))]
+    except (ValueError, IndexError, OverflowError):
+        raise RouteError(
+            "InvalidQuery", "The coordinates are malformed; expected lon,lat;lon,lat or polyline(…)."
+        ) from None
+    if not all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in points):
+        raise RouteError("InvalidValue", "A coordinate is not on the globe. Give longitude first.")
+    return points
+
+
+def _place(lon: float, lat: float, bearing: str, radius: str) -> dict[str, Any]:
+    try:
+        heading, spread = map(float, (bearing or "0,180").split(","))
+        radius_m = math.inf if radius == "unlimited" else float(radius or DEFAULT_RADIUS_M)
+    except ValueError:
+        raise RouteError(
+            "InvalidQuery", "Expected bearings as value,range and radiuses as metres or unlimited."
+        ) from None
+    if not (0 <= heading <= 360 and 0 <= spread <= 180 and radius_m >= 0):
+        raise RouteError("InvalidOptions", "One of the bearings or radiuses is out of range.")
+    place = {"lat": lat, "lon": lon, "radius_m": min(max(radius_m, 0.1), MAX_RADIUS_M)}
+    return place | {"heading": heading} if spread < 180 else place

@@ -1,0 +1,69 @@
+"""What the OSRM-compatible API needs beyond an answer: street names of places, and routes segment by segment."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from jamroute.messages.requests import NearestRequest
+from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.snapping import Location, candidates, locate
+from jamroute.routing.courses import Course, Plan
+from jamroute.routing.planner import Planner
+from jamroute.routing.progress import segments_along
+from jamroute.traffic.speeds import TURN_ROUND_S
+
+
+def directions(planner: Planner, plan: Plan, *, detailed: bool) -> dict[str, Any]:
+    """`details` has a list of legs for each route."""
+    places = plan.origin, *plan.via, plan.destination
+    result: dict[str, Any] = {"waypoints": [_waypoint(planner.roads, place) for place in places]}
+    if detailed:
+        result["details"] = [[_detail(planner, leg) for leg in course.legs(plan.stops)] for course in plan.courses]
+    return result
+
+
+def nearest(roads: RoadMap, request: NearestRequest) -> dict[str, Any]:
+    locate(roads, request.place, "the coordinate")
+    return {"status": "ok", "waypoints": list(islice(_distinct_waypoints(roads, request), request.number))}
+
+
+def _distinct_waypoints(roads: RoadMap, request: NearestRequest) -> Iterator[dict[str, Any]]:
+    seen = set()
+    for place in candidates(roads, request.place):
+        if (place.lat, place.lon) not in seen:
+            seen.add((place.lat, place.lon))
+            segment = (place.leaving or place.arriving)[0].segment
+            ends = roads.segments.tail.item(segment), roads.segments.head.item(segment)
+            yield _waypoint(roads, place) | {"nodes": [roads.network.node_ids[node] for node in ends]}
+
+
+def _waypoint(roads: RoadMap, place: Location) -> dict[str, Any]:
+    return {"lat": place.lat, "lon": place.lon, "snap_m": place.snap_m, "street": place.street(roads)}
+
+
+def _detail(planner: Planner, leg: Course) -> dict[str, Any]:
+    """Lists with an item for each segment that is driven; `points` and `nodes` have one more."""
+    roads, speeds = planner.roads, planner.traffic.speeds
+    segments = segments_along(roads, leg)[0]
+    parts = np.ones(len(segments))
+    parts[-1] = leg.end.fraction
+    parts[0] -= leg.start.fraction
+    if leg.start.fraction == 1 and len(segments) > 1:
+        segments, parts = segments[1:], parts[1:]
+    arc, heads = speeds.arc[segments], roads.segments.head[segments]
+    at_junction = roads.arcs.first_segment[arc + 1] - 1 == segments
+    metres = parts * speeds.length_m[segments]
+    seconds = (
+        3.6 * metres / np.where(speeds.speed_kmh[segments] > 0, speeds.speed_kmh[segments], speeds.usual_kmh[segments])
+    )
+    seconds[:-1] += (speeds.delay_s[segments] + TURN_ROUND_S * (at_junction & speeds.turns_round[arc]))[:-1]
+    return {
+        "points": planner.describer.shape(leg)[-len(segments) - 1 :].tolist(),
+        "nodes": [roads.network.node_ids[node] for node in (roads.segments.tail[segments[0]], *heads)],
+        "seconds": seconds.tolist(),
+        "metres": metres.tolist(),
+        "streets": [roads.street(segment) for segment in segments.tolist()],
+        "choices": (at_junction * (roads.turns.first_turn[arc + 1] - roads.turns.first_turn[arc])).tolist(),
+    }
