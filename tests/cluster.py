@@ -1,6 +1,7 @@
 """Real servers and real workers on loopback, for the tests and the benchmarks."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -112,6 +113,13 @@ class Cluster:
             wait_for(lambda worker=worker: worker.poll() is not None or self.status_of(worker), 120)
             assert worker.poll() is None, worker.log.read_text()
         return workers
+
+    def start_gateway(self, *arguments, url=None, **settings):
+        """Returns its address."""
+        gateway = self.spawn("serve", "--port", 0, *arguments, url=url, environment=settings)
+        wait_for(lambda: "Serving" in gateway.log.read_text() or gateway.poll() is not None)
+        self.gateway_log = gateway.log
+        return re.search(r"Serving (\S+)", gateway.log.read_text())[1]
 
     def status_of(self, worker):
         return next((status for status in self.client.status().workers if status.pid == worker.pid), None)

@@ -2,6 +2,7 @@ import os
 from functools import cache
 from pathlib import Path
 
+import httpx
 import networkx as nx
 import pytest
 
@@ -76,3 +77,15 @@ def service(_standing_cluster, town):
 def real_map(shared):
     """Opens a map in ../shared by the beginning of its name, once. Tests must not apply reports to it."""
     return cache(lambda name: Router.open(min((shared / "maps").glob(f"{name}*"), key=lambda path: len(path.name))))
+
+
+@pytest.fixture(scope="session")
+def _standing_gateway(_standing_cluster):
+    return _standing_cluster.start_gateway()
+
+
+@pytest.fixture
+def http(service, _standing_gateway):
+    """A client of a gateway without tokens, in front of `service`."""
+    with httpx.Client(base_url=_standing_gateway, timeout=60) as client:
+        yield client

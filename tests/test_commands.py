@@ -108,7 +108,7 @@ def test_the_demo_reroutes_on_milan(shared):
 
 
 def test_the_demo_city_and_ctrl_c_leaves_no_process(launch):
-    demo, url, log = launch("Ctrl-C stops", "demo")
+    demo, url, log = launch("Ctrl-C stops", "demo", "--port", 0)
     status = Client(url).status()
     assert (round(status.map["intersections"], -3), round(status.map["arcs"] / 5000), len(status.workers)) == (
         12_000,
@@ -133,7 +133,7 @@ def test_the_demo_does_not_replace_a_map_that_is_in_use(service, town, tmp_path)
 
 
 def test_up_restarts_a_dead_worker_and_keeps_everything_through_a_kill(launch, map_file, town, tmp_path):
-    options = "--data", tmp_path / "data", "--redis-port", 0, "--workers", 1
+    options = "--data", tmp_path / "data", "--redis-port", 0, "--workers", 1, "--port", 0
     up, url, _ = launch("Ready", "up", map_file, *options)
     client = Client(url)
     assert "Another `jamroute up` is using" in run("up", *options).stderr

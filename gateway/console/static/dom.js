@@ -1,0 +1,57 @@
+// Building the page. Text only ever goes in as text, never as HTML.
+
+export const $ = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+let toastTimer;
+
+export function toast(text, { problem = false, seconds = problem ? 9 : 4 } = {}) {
+  Object.assign($("toast"), { textContent: text, hidden: false, className: problem ? "problem" : "" });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => ($("toast").hidden = true), 1000 * seconds);
+}
+
+/** An event handler whose failure is shown to the user. */
+export const action = (work) => async (event) => {
+  if (event?.type === "submit") event.preventDefault();
+  try {
+    await work(event);
+  } catch (error) {
+    toast(error.message, { problem: true });
+  }
+};
+
+export function download(name, blob) {
+  const link = element("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+/** Makes a list of tabs work by click and by arrow key. Tells `onSelect` the name of the chosen one. */
+export function tabs(list, onSelect = () => {}) {
+  const all = [...list.children];
+  const select = (chosen) => {
+    for (const tab of all) {
+      tab.ariaSelected = String(tab === chosen);
+      tab.tabIndex = tab === chosen ? 0 : -1;
+      $(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+    }
+    onSelect(chosen.id.replace("tab-", ""));
+  };
+  all.forEach((tab, index) => {
+    tab.onclick = () => select(tab);
+    tab.onkeydown = ({ key }) => {
+      const step = { ArrowRight: 1, ArrowLeft: -1 }[key];
+      if (!step) return;
+      const next = all.at((index + step) % all.length);
+      next.focus();
+      select(next);
+    };
+  });
+  select(all[0]);
+}
