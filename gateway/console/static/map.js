@@ -11,7 +11,7 @@ export const events = new L.Evented();
 
 export function pane(name, zIndex) {
   Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
-  return { renderer: L.canvas({ pane: name, padding: 0.3 }), interactive: false };
+  return { renderer: L.canvas({ pane: name, padding: 0.1 }), interactive: false };
 }
 
 export function bounds(padding = 0) {

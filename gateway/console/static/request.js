@@ -2,7 +2,7 @@
 import { latestOnly, post } from "./api.js";
 import { $, action } from "./dom.js";
 import { count, decode } from "./format.js";
-import { events, map, metresPerPixel } from "./map.js";
+import { events, map } from "./map.js";
 import { showResults, zoomToResults } from "./results.js";
 
 export const found = { request: null, answer: null };
@@ -26,8 +26,7 @@ function setPlace(field, latlng) {
 function placeIn(field) {
   const text = $(field).value.trim();
   const pair = text.match(/^(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)$/);
-  const radius_m = Math.min(Math.max(500, 20 * metresPerPixel()), 5000);
-  return pair ? { lat: Number(pair[1]), lon: Number(pair[2]), radius_m } : text && { node: text };
+  return pair ? { lat: Number(pair[1]), lon: Number(pair[2]), radius_m: 2000 } : text && { node: text };
 }
 
 function requestInForm() {
@@ -65,7 +64,8 @@ async function ask() {
     answer?.warnings.includes("destination_moved") && "A closure cuts the end off, so the route stops as near as it can.",
     answer?.complete === false && `More routes qualify than these ${count(answer.routes.length, "route")}.`,
   ];
-  show(answer, reply?.error?.message ?? notes.filter(Boolean).join(" "), Boolean(reply?.error));
+  const problem = reply?.error?.message.replace(/; a larger radius_m.*/, ".").replace(/^origin/, "The start").replace(/^destination/, "The end");
+  show(answer, problem ?? notes.filter(Boolean).join(" "), Boolean(problem));
 }
 
 function show(answer, note, problem = false) {

@@ -2,7 +2,7 @@
 import { get } from "./api.js";
 import { $, element } from "./dom.js";
 import { count, decode } from "./format.js";
-import { map, pane } from "./map.js";
+import { current, map, pane } from "./map.js";
 
 const SHOWN_S = 8;
 const layer = pane("trips", 420);
@@ -36,11 +36,12 @@ function add(trip, point) {
   return courier;
 }
 
-/** Shows a courier's route for a while, and the one before it dashed. */
-function flash({ trip, marker }, before) {
+/** Marks a courier for a while, with its route and, dashed, the one before it. */
+function flash({ trip, marker }, before, withRoutes = true) {
   const style = { ...layer, color: "#4b2991", weight: 3, opacity: 0.8 };
   const old = before ? [L.polyline(decode(before.polyline), { ...style, weight: 2, dashArray: "2 6" })] : [];
-  const lines = L.layerGroup([...old, L.polyline(decode(trip.polyline), style)]).addTo(map);
+  const lines = L.layerGroup([...old, L.polyline(decode(trip.polyline), style)]);
+  if (withRoutes) lines.addTo(map);
   marker.getElement()?.classList.add("rerouted");
   setTimeout(() => {
     lines.remove();
@@ -54,7 +55,7 @@ function announce(courier, before) {
     map.panTo(courier.marker.getLatLng());
     flash(courier, before);
   };
-  flash(courier, before);
+  flash(courier, before, current.mode === "traffic");
   $("reroutes").prepend(
     element(
       "li",
