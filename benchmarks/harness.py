@@ -1,10 +1,13 @@
 """Maps, pairs and timing for the benchmarks."""
 
+import json
 import os
 import random
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ from jamroute.roads.demo_city import CENTRE
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.network import Network
 from jamroute.roads.summary import main_arcs
+from tests.cluster import Cluster
 
 MAPS = Path(os.environ.get("BENCH_MAPS") or Path(__file__).resolve().parents[2] / "shared" / "maps")
 
@@ -79,6 +83,18 @@ def times_ms(function: Callable[..., object], cases: Iterable[Sequence[Any]]) ->
     return np.array(times)
 
 
+def side_by_side(
+    ours: Callable[..., object], peer: Callable[..., object], cases: Sequence[Sequence[Any]]
+) -> tuple[float, float]:
+    """The two medians in ms. They take turns of 50 cases, so that each runs warm and both meet the same noise."""
+    ours(*cases[-1])
+    turns = [
+        (times_ms(ours, cases[at : at + 50]), times_ms(peer, cases[at : at + 50])) for at in range(0, len(cases), 50)
+    ]
+    first, second = (float(np.median(np.concatenate(times))) for times in zip(*turns, strict=True))
+    return first, second
+
+
 def verdict(reached: bool) -> str:
     return "reached" if reached else "MISSED"
 
@@ -87,3 +103,25 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     """As Markdown, ready for docs/performance.md."""
     for row in chain((headers, ["---"] * len(headers)), rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+@contextmanager
+def reports_flowing(cluster: Cluster, reports: list[dict[str, Any]], per_s: int) -> Iterator[list[float]]:
+    """In 100 entries a second. Afterwards the list that it yields holds the rate reached."""
+    size, done, rate = per_s // 100, threading.Event(), []
+    batches = [json.dumps(reports[at : at + size]) for at in range(0, len(reports), size)]
+
+    def send() -> None:
+        started, sent = time.perf_counter(), 0
+        while not done.wait(max(0.0, started + sent / 100 - time.perf_counter())):
+            cluster.redis.xadd("jamroute:traffic", {"data": batches[sent % len(batches)]})
+            sent += 1
+        rate.append(sent * size / (time.perf_counter() - started))
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield rate
+    finally:
+        done.set()
+        thread.join()

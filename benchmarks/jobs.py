@@ -1,11 +1,9 @@
 """Our worker beside a stock RQ `SimpleWorker` that runs empty jobs."""
 
-import json
 import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +19,7 @@ from jamroute import Router
 from jamroute.roads.demo_city import demo_city
 from tests.cluster import Cluster, wait_for
 
-from .harness import porto, print_table, random_reports, random_trips, times_ms, verdict
+from .harness import porto, print_table, random_reports, random_trips, reports_flowing, times_ms, verdict
 
 ROUNDS = 3
 REPORTS_PER_S = 5_000
@@ -53,28 +51,6 @@ def drain_rate(worker: subprocess.Popen[bytes], last_job: Any, count: int) -> fl
     return count / (time.perf_counter() - started)
 
 
-@contextmanager
-def reports_flowing(cluster: Cluster, reports: list[dict[str, Any]]) -> Iterator[list[float]]:
-    """In 100 entries a second. Afterwards the list that it yields holds the rate reached."""
-    size, done, rate = REPORTS_PER_S // 100, threading.Event(), []
-    batches = [json.dumps(reports[at : at + size]) for at in range(0, len(reports), size)]
-
-    def send() -> None:
-        started, sent = time.perf_counter(), 0
-        while not done.wait(max(0.0, started + sent / 100 - time.perf_counter())):
-            cluster.redis.xadd("jamroute:traffic", {"data": batches[sent % len(batches)]})
-            sent += 1
-        rate.append(sent * size / (time.perf_counter() - started))
-
-    thread = threading.Thread(target=send)
-    thread.start()
-    try:
-        yield rate
-    finally:
-        done.set()
-        thread.join()
-
-
 def throughput(cluster: Cluster, router: Router, worker: subprocess.Popen[bytes]) -> list[tuple[str, ...]]:
     calls = [({"origin": start, "destination": end},) for start, end in random_trips(router, 8_000)]
     stock, quiet, busy, flow = [], [], [], []
@@ -85,7 +61,7 @@ def throughput(cluster: Cluster, router: Router, worker: subprocess.Popen[bytes]
             stock.append(drain_rate(process, fill(queue, process, "os.getpid", [()] * 1_000), 1_000))
         quiet.append(drain_rate(worker, fill(cluster.queue, worker, "jamroute.solve", calls), len(calls)))
         reports, last = random_reports(router, 100_000, number), fill(cluster.queue, worker, "jamroute.solve", calls)
-        with reports_flowing(cluster, reports) as rate:
+        with reports_flowing(cluster, reports, REPORTS_PER_S) as rate:
             busy.append(drain_rate(worker, last, len(calls)))
         flow += rate
     empty, routes, loaded = np.median(stock), np.median(quiet), np.median(busy)

@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import sys
 
 from jamroute.cli import options, terminal
 
@@ -15,6 +16,8 @@ def worker(
     link = options.connect(redis)
     logger = terminal.start_logging("jamroute.worker")
 
+    # Numba loads SciPy's linear algebra if it can. No kernel uses it, and it costs 30 MB and a fifth of a second.
+    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     from .loop import Worker
 
     metrics_url = options.serve_metrics(metrics_host, metrics_port)

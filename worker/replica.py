@@ -1,5 +1,6 @@
 """A worker's copy of the map and the traffic, kept in step with Redis."""
 
+import ctypes
 import logging
 import time
 
@@ -116,6 +117,7 @@ class Replica:
             router = Router.from_bytes(compiled)
         except InputError as error:
             raise InputError(f"The published map cannot be used: {error}.") from None
+        _release_freed_memory()
         router.clock = lambda: self._now
         return router
 
@@ -154,3 +156,9 @@ class Replica:
         self._unsaved += len(entry.reports) + len(entry.refused) or 1
         self.bookmark = Bookmark(self.bookmark.load, entry.id)
         router.traffic_version = entry.id
+
+
+def _release_freed_memory() -> None:
+    """Building a map frees as much as it keeps, and glibc holds on to that unless asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

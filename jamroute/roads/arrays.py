@@ -44,8 +44,17 @@ def offsets(counts: NDArray[Any]) -> Int32Array:
 
 def group_by(keys: NDArray[Any], key_count: int) -> Groups:
     """The positions of `keys`, grouped by key and ascending within each group."""
-    order = np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
-    return Groups(offsets(np.bincount(keys, minlength=key_count)), order.astype(np.int32))
+    first = offsets(np.bincount(keys, minlength=key_count))
+    return Groups(first, _deal(np.ascontiguousarray(keys, np.int32), first.copy()))
+
+
+@compiled
+def _deal(keys: Int32Array, free: Int32Array) -> Int32Array:
+    items = np.empty(len(keys), np.int32)
+    for position, key in enumerate(keys):
+        items[free[key]] = position
+        free[key] += 1
+    return items
 
 
 def spread(counts: NDArray[Any]) -> tuple[Int32Array, Int32Array]:

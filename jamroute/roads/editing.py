@@ -52,7 +52,7 @@ def _add_nodes(builder: NetworkBuilder, network: Network, edits: Edits) -> None:
         )
         builder.add_node(node_id, *place, name=name, delay_s=_or(edit.delay_s, delay_s), barrier=barrier)
     for node_id, edit in edits.nodes.items():
-        if node_id not in network.node_index:
+        if network.node_index.find(node_id) < 0:
             if edit is None or edit.lat is None:
                 raise MapError(f"node {quote(node_id)} is not on the map, and a new node needs lat and lon")
             builder.add_node(node_id, edit.lat, edit.lon, name=edit.name or "", delay_s=edit.delay_s or 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 
 from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array
+from jamroute.roads.ids import IdIndex
 
 FORWARD, BACKWARD = 0, 1
 
@@ -60,12 +61,16 @@ class Network:
         arrays, rest = self.parts()
         digest = hashlib.sha256(orjson.dumps(rest | {"notes": None}))
         for array in arrays.values():
-            digest.update(array.tobytes())
+            digest.update(np.ascontiguousarray(array).ravel().data)
         return digest.hexdigest()[:16]
 
     @cached_property
-    def node_index(self) -> dict[str, int]:
-        return {node_id: node for node, node_id in enumerate(self.node_ids)}
+    def node_index(self) -> IdIndex:
+        return IdIndex(self.node_ids)
+
+    @cached_property
+    def road_index(self) -> IdIndex:
+        return IdIndex(self.road_ids)
 
     def stops_of(self, road: int) -> list[int]:
         nodes: list[int] = self.stops[self.first_stop[road] : self.first_stop[road + 1]].tolist()

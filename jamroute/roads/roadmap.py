@@ -1,11 +1,12 @@
 """A network with everything derived from it that routing and traffic look up."""
 
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 
 import numpy as np
 
 from jamroute.roads.arcs import lay_out
-from jamroute.roads.arrays import Groups, Int32Array, group_by
+from jamroute.roads.arrays import Int32Array, group_by
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
 from jamroute.roads.turns import allowed_turns
@@ -43,8 +44,9 @@ class RoadMap:
         return network.street_names[network.street.item(self.arcs.road.item(self.segments.arc.item(segment)))]
 
     def arcs_of_road(self, road_id: str) -> list[int]:
-        number, arcs = self._roads_by_id
-        return arcs.of(number[road_id]) if road_id in number else []
+        of_arc = self.arcs.road.data  # ascending
+        roads = self.network.road_index.all(road_id)
+        return [arc for road in roads for arc in range(bisect_left(of_arc, road), bisect_right(of_arc, road))]
 
     @cached_property
     def twin_segments(self) -> Int32Array:
@@ -52,10 +54,3 @@ class RoadMap:
         first, arc = self.arcs.first_segment, self.segments.arc
         twin = self.arcs.twin[arc]
         return np.where(twin < 0, -1, first[twin + 1] - 1 - (np.arange(len(arc), dtype=np.int32) - first[arc]))
-
-    @cached_property
-    def _roads_by_id(self) -> tuple[dict[str, int], Groups]:
-        ids = self.network.road_ids
-        number = {road_id: road for road, road_id in enumerate(ids)}
-        shared = np.fromiter(map(number.__getitem__, ids), np.int32, len(ids))
-        return number, group_by(shared[self.arcs.road], len(ids))

@@ -52,8 +52,8 @@ class Location(NamedTuple):
 def locate(roads: RoadMap, place: Place, role: str) -> Location:
     """The best location for a place. `role` names it in an error."""
     if place.node is not None:
-        node = roads.network.node_index.get(place.node)
-        if node is None:
+        node = roads.network.node_index.find(place.node)
+        if node < 0:
             raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
         return at_node(roads, node)
     for location in candidates(roads, place):

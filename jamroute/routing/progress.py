@@ -33,7 +33,7 @@ def locate_on(roads: RoadMap, course: Course, since: Mark, place: Place) -> Mark
     """Where a position lies on the rest of the course, or None if it is off it. Progress never goes backwards."""
     segments, positions = segments_along(roads, course.beyond(since))
     if place.node is not None:
-        node = roads.network.node_index.get(place.node, -1)
+        node = roads.network.node_index.find(place.node)
         ahead = np.flatnonzero(roads.segments.head[segments] == node)
         index, fraction = (int(ahead[0]), 1.0) if len(ahead) else (-int(roads.segments.tail[segments[0]] != node), 0.0)
     else:
@@ -81,11 +81,11 @@ def restore_course(roads: RoadMap, stored: dict[str, Any]) -> Course | None:
     """None if the map has changed so that the course can no longer be driven."""
     if stored["map"] == roads.network.version:
         return Course(np.array(stored["arcs"], np.int32), Spot(*stored["start"]), Spot(*stored["end"]))
-    index, own_roads = roads.network.node_index, set(stored["roads"])
-    if stored["nodes"][0] not in index or stored["nodes"][-1] not in index:
+    nodes, own_roads = [roads.network.node_index.find(node_id) for node_id in stored["nodes"]], set(stored["roads"])
+    if nodes[0] < 0 or nodes[-1] < 0:
         return None
     segments: list[int] = []
-    for start, end in pairwise(index[node_id] for node_id in stored["nodes"] if node_id in index):
+    for start, end in pairwise(node for node in nodes if node >= 0):
         direct = sorted(roads.joining(start, end), key=lambda segment: roads.road_id(segment) not in own_roads)
         if not (stretch := direct[:1] or shortest_stretch(roads, start, end)):
             return None

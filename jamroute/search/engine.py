@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.search.astar import Graph, Query, aim, new_labels, release
+from jamroute.search.direct import direct_route, new_climb
 from jamroute.search.hierarchy import contract
 from jamroute.search.kernel import Int32Array, Int64Array
-from jamroute.search.many import Origins, best_costs
+from jamroute.search.many import Origins, Scratch, best_costs
 from jamroute.search.metric import customize, new_metric, reweigh
 from jamroute.search.plateaus import Plateaus
 from jamroute.search.potentials import new_potentials
@@ -46,6 +47,7 @@ class Engine:
         scratch = new_potentials(len(rank)), new_labels(self.graph)
         self._queries = [Query(self.graph, self.hierarchy, new_metric(self.hierarchy, w), *scratch) for w in weights]
         self._stale = [True] * len(weights)
+        self._climb = new_climb(len(rank))
         self._best = np.empty((len(rank), 2), np.int64)
         self._tree = new_tree(MAX_STEPS + 8 * (len(state_arc) + len(self.graph.turn_to)))
         self._states = np.empty(len(state_arc) + 1, np.int32)
@@ -71,10 +73,15 @@ class Engine:
         query, tree = self.customized(metric), self._tree
         starts = np.array(ends.starts, np.int64).reshape(-1, 3)
         finishes = np.array(ends.finishes, np.int64).reshape(-1, 2)
+        graph, hierarchy, weights = query[:3]
+        cost, length = direct_route(graph, hierarchy, self._arcs, weights, self._climb, starts, finishes, self._states)
+        best = self._states[:length].copy()
+        if length and count == 1:
+            return [Path(cost, best)], True
         found = np.empty(count, np.int32)
         try:
             aim(query, finishes)
-            count, finished = rank_routes(query, tree, starts, within, share, MAX_WORK, found)
+            count, finished = rank_routes(query, tree, starts, best, within, share, MAX_WORK, found)
         finally:
             release(query, finishes)
         return [self._path(step) for step in found[:count].tolist()], finished
@@ -88,7 +95,14 @@ class Engine:
         costs = np.empty((len(origins.first_start) - 1, 2), np.int64)
         try:
             aim(query, ends)
-            best_costs(query, self._tree, origins, ends, self.weight(1 - metric), costs, np.empty(1, np.int32))
+            best_costs(
+                query,
+                Scratch(self._arcs, self._climb, self._tree, self._states),
+                origins,
+                ends,
+                self.weight(1 - metric),
+                costs,
+            )
         finally:
             release(query, ends)
         return costs

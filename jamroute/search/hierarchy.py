@@ -18,7 +18,7 @@ class Hierarchy(NamedTuple):
     parent: Int32Array  # the lowest upward neighbour; -1 at a root
     first_in: Int32Array
     in_shortcut: Int32Array
-    in_tail: Int32Array
+    in_tail: Int32Array  # ascending within each node
 
 
 class Arcs(NamedTuple):
@@ -51,16 +51,23 @@ def contract(rank: Int32Array, tail: Int32Array, head: Int32Array) -> tuple[Hier
     arcs = Arcs(tail, head, *group(np.minimum(tail, head), len(rank)))
     first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *group(np.maximum(tail, head), len(rank)))
     first_out, by_tail = group(in_tail, len(rank))
-    in_shortcut = np.empty_like(by_tail)
-    in_shortcut[by_tail] = np.arange(len(by_tail), dtype=np.int32)
-    in_head = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(first_in))
-    return Hierarchy(first_out, in_head[by_tail], parent, first_in, in_shortcut, in_tail), arcs
+    head = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(first_in))[by_tail]
+    in_shortcut = group(head, len(rank))[1]
+    return Hierarchy(first_out, head, parent, first_in, in_shortcut, in_tail[by_tail][in_shortcut]), arcs
 
 
+@allocating_kernel
 def group(keys: Int32Array, key_count: int) -> tuple[Int32Array, Int32Array]:
-    first = np.zeros(key_count + 1, np.int32)
-    np.cumsum(np.bincount(keys, minlength=key_count), out=first[1:])
-    return first, (np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF).astype(np.int32)
+    """A counting sort: where each key's positions begin, and the positions."""
+    first, positions = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
+    for key in keys:
+        first[key + 2] += 1
+    for key in range(key_count):
+        first[key + 2] += first[key + 1]
+    for position, key in enumerate(keys):
+        positions[first[key + 1]] = position
+        first[key + 1] += 1
+    return first[:-1], positions
 
 
 @allocating_kernel

@@ -1,10 +1,12 @@
-"""Many origins to one destination. They share its potentials, which are most of a single search's work."""
+"""Many origins to one destination, in one call."""
 
 from typing import NamedTuple
 
 from jamroute.search.astar import PASSABLE, Query
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, kernel
-from jamroute.search.ranking import MAX_WORK, NO_BOUND, Tree, rank_routes
+from jamroute.search.direct import Climb, direct_route
+from jamroute.search.hierarchy import Arcs
+from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.search.ranking import MAX_WORK, NO_BOUND, Tree, rank_routes, trace
 
 
 class Origins(NamedTuple):
@@ -14,15 +16,16 @@ class Origins(NamedTuple):
     barred: Int32Array  # the states that would lead back over the origin
 
 
+class Scratch(NamedTuple):
+    arcs: Arcs
+    climb: Climb
+    tree: Tree
+    path: Int32Array
+
+
 @kernel
 def best_costs(
-    query: Query,
-    tree: Tree,
-    origins: Origins,
-    ends: Int64Array,
-    other: Int64Array,
-    costs: Int64Array,
-    found: Int32Array,
+    query: Query, scratch: Scratch, origins: Origins, ends: Int64Array, other: Int64Array, costs: Int64Array
 ) -> None:
     """It is the search that a single request makes, so that ties fall the same way.
 
@@ -40,24 +43,37 @@ def best_costs(
             continue
         for state in barred:
             finish[state] = UNREACHABLE
-        if rank_routes(query, tree, starts, NO_BOUND, 0.0, MAX_WORK, found)[0]:
-            costs[origin, 0] = tree.cost[found[0]]
-            costs[origin, 1] = _other_cost(query, tree, starts, ends, other, found[0])
+        cost, first, last = _best_path(query, scratch, starts, ends)
+        if first < last:
+            costs[origin, 0], costs[origin, 1] = cost, _other_cost(query, starts, ends, other, scratch.path[first:last])
         for state in barred:
             finish[state] = PASSABLE
 
 
-@kernel
-def _other_cost(query: Query, tree: Tree, starts: Int64Array, ends: Int64Array, other: Int64Array, step: int) -> int:
+@inline_kernel
+def _best_path(query: Query, scratch: Scratch, starts: Int64Array, ends: Int64Array) -> tuple[int, int, int]:
+    """Its cost, and where in the scratch path it lies."""
+    path, tree = scratch.path, scratch.tree
+    cost, length = direct_route(
+        query.graph, query.hierarchy, scratch.arcs, query.metric, scratch.climb, starts, ends, path
+    )
+    for position in range(1, length):
+        if query.labels.finish[path[position]] == UNREACHABLE:
+            length = 0
+    if length:
+        return cost, 0, length
+    if rank_routes(query, tree, starts, path[:0], NO_BOUND, 0.0, MAX_WORK, path[:1])[0]:
+        return tree.cost[path[0]], trace(tree, path[0], path), len(path)
+    return UNREACHABLE, 0, 0
+
+
+@inline_kernel
+def _other_cost(query: Query, starts: Int64Array, ends: Int64Array, other: Int64Array, states: Int32Array) -> int:
     cost = 0
-    for row in range(len(ends)):
-        if ends[row, 0] == tree.state[step]:
-            cost += ends[row, 2]
-    step = tree.parent[step]
-    while tree.parent[step] >= 0:
-        cost += other[query.graph.arc[tree.state[step]]]
-        step = tree.parent[step]
     for row in range(len(starts)):
-        if starts[row, 0] == tree.state[step]:
-            cost += starts[row, 3]
+        cost += starts[row, 3] * (starts[row, 0] == states[0])
+    for position in range(1, len(states) - 1):
+        cost += other[query.graph.arc[states[position]]]
+    for row in range(len(ends)):
+        cost += ends[row, 2] * (ends[row, 0] == states[-1])
     return cost

@@ -43,17 +43,30 @@ def new_tree(capacity: int) -> Tree:
 
 @kernel
 def rank_routes(
-    query: Query, tree: Tree, starts: Int64Array, within: int, share: float, max_work: int, found: Int32Array
+    query: Query,
+    tree: Tree,
+    starts: Int64Array,
+    best: Int32Array,
+    within: int,
+    share: float,
+    max_work: int,
+    found: Int32Array,
 ) -> tuple[int, bool]:
     """Fill `found` with the last steps of the best routes, as far as they cost at most optimum + E.
 
     `starts` has rows of (state, cost, arrived). E is `within` plus `share` of the optimum, unless `within` is NO_BOUND.
+    `best` is the states of the best route, if that is known already, or else empty.
     Returns how many were found, and whether the search ended before it ran out of work or room.
     """
-    tree.used[0] = size = count = work = 0
+    tree.used[0] = size = count = work = trunk = 0
     for row in range(len(starts)):
         step = _add_step(tree, starts[row, 0], -1, starts[row, 1], starts[row, 2] != 0)
-        size = _enqueue(query, tree, size, step, UNREACHABLE - 1)
+        if len(best) == 0 or best[0] != starts[row, 0]:
+            size = _enqueue(query, tree, size, step, UNREACHABLE - 1)
+        else:
+            trunk = step
+    if len(best):
+        size = _enqueue(query, tree, size, _extend(query, tree, trunk, best), UNREACHABLE - 1)
     floor, ceiling = tree.queue[0, 0], UNREACHABLE - 1
     headroom = len(query.graph.arc) + len(query.graph.turn_to)
     while size > 0 and tree.queue[0, 0] <= ceiling:
@@ -108,6 +121,20 @@ def _add_step(tree: Tree, state: int, parent: int, cost: int, arrived: bool) -> 
     tree.used[0] += 1
     tree.state[step], tree.parent[step], tree.cost[step] = state, parent, cost
     tree.arrived[step], tree.branched[step] = arrived, False
+    return step
+
+
+@inline_kernel
+def _add_turn(query: Query, tree: Tree, step: int, onto: int) -> int:
+    arrives = query.labels.finish[onto] != PASSABLE
+    cost = query.labels.finish[onto] if arrives else query.metric.weight[query.graph.arc[onto]]
+    return _add_step(tree, onto, step, tree.cost[step] + cost, arrives)
+
+
+@inline_kernel
+def _extend(query: Query, tree: Tree, step: int, states: Int32Array) -> int:
+    for position in range(1, len(states)):
+        step = _add_turn(query, tree, step, states[position])
     return step
 
 
@@ -173,8 +200,6 @@ def _branch(query: Query, tree: Tree, size: int, arrival: int, ceiling: int) -> 
             for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
                 onto = graph.turn_to[turn]
                 if onto != taken and labels.blocked[graph.identity[onto]] != labels.round[0]:
-                    arrives = labels.finish[onto] != PASSABLE
-                    cost = tree.cost[step] + (labels.finish[onto] if arrives else query.metric.weight[graph.arc[onto]])
-                    size = _enqueue(query, tree, size, _add_step(tree, onto, step, cost, arrives), ceiling)
+                    size = _enqueue(query, tree, size, _add_turn(query, tree, step, onto), ceiling)
         _block_turns_from(query, state)
     return size

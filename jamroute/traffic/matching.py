@@ -40,8 +40,8 @@ def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:
 
 
 def _node(roads: RoadMap, node_id: str) -> int:
-    node = roads.network.node_index.get(node_id)
-    if node is None:
+    node = roads.network.node_index.find(node_id)
+    if node < 0:
         raise ReportError(f"unknown node {quote(node_id)}")
     return node
 
