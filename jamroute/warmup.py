@@ -12,6 +12,7 @@ from jamroute.roads.tiles import draw_tile
 from jamroute.router import Router
 from jamroute.routing.courses import Mark
 from jamroute.routing.progress import locate_on
+from jamroute.search.engine import Ends
 
 
 def warm_up() -> None:
@@ -26,6 +27,7 @@ def warm_up() -> None:
     router.route((0.0, 0.0005), (0.0, 0.0045), k=2, avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
     router.route({"node": 0}, {"node": 2}, max_overlap=0.9, within_percent=100)
     router.planner.engine.is_padded(np.zeros(1, np.int32))
+    router.planner.engine.as_path(0, Ends([(0, 0, False)], [(4, 0)]), np.array([2], np.int32))
     draw_tile(router.roads, 0, 0, 0)
     router.matrix([{"node": 0}], [{"node": 2}])
     (course,) = router.planner.plan(parse(Request, {"origin": {"node": 0}, "destination": {"node": 2}})).courses

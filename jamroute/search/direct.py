@@ -12,7 +12,7 @@ from jamroute.search.hierarchy import Arcs, Hierarchy
 from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.metric import Metric
 
-FORWARD, BACKWARD = 0, 1
+FORWARD, BACKWARD = np.int64(0), np.int64(1)  # as plain ints, Numba would compile a kernel once for each
 
 
 class Climb(NamedTuple):
@@ -53,16 +53,19 @@ def direct_route(
             best, summit = climb.cost[FORWARD, node] + climb.cost[BACKWARD, node], node
     if summit >= 0:
         length = _unpack(hierarchy, arcs, metric, climb, summit, path)
-        length = _legalize(graph, metric, climb, starts, ends, summit, path, length) if length else 0
+    if length:
+        path[0] = _seed_state(graph.head, climb, FORWARD, starts, summit)
+        path[length] = graph.arc[_seed_state(graph.tail, climb, BACKWARD, ends, summit)]
+        length = length + 1 if legalize(graph, metric, ends, path[: length + 1]) else 0
     for side, count in ((FORWARD, ahead), (BACKWARD, behind)):
         for node in climb.nodes[side, :count]:
             climb.cost[side, node] = UNREACHABLE
     return best, length
 
 
-@inline_kernel
+@kernel
 def _climb(
-    hierarchy: Hierarchy, weight: Int64Array, climb: Climb, side: int, node_of: Int32Array, seeds: Int64Array
+    hierarchy: Hierarchy, weight: Int64Array, climb: Climb, side: np.int64, node_of: Int32Array, seeds: Int64Array
 ) -> int:
     """Relax the shortcuts of all the seeds' ancestors, lowest first. Returns how many those are."""
     cost, came_from, fronts, count = climb.cost[side], climb.came_from[side], climb.stack[:, 0], 0
@@ -95,7 +98,7 @@ def _climb(
     return visited
 
 
-@inline_kernel
+@kernel
 def _unpack(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, climb: Climb, summit: int, path: Int32Array) -> int:
     """Write the map's arcs from `path[1]` on, and return where they end. The stack has rows of (from, to, shortcut)."""
     stack, size = climb.stack, 0
@@ -121,13 +124,14 @@ def _unpack(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, climb: Climb, summ
             return 0
         size -= 1
         start, end, shortcut = stack[size, 0], stack[size, 1], stack[size, 2]
-        cost = metric.up[shortcut] if start < end else metric.down[shortcut]
-        path[length] = _arc_between(arcs, metric, start, end, cost)
-        if path[length] >= 0:
+        halves = metric.halves[shortcut, int(start > end)]
+        if halves[0] == 0:
+            _find_halves(hierarchy, arcs, metric, start, end, shortcut)
+        if halves[0] < 0:
+            path[length] = ~halves[0]
             length += 1
         else:
-            middle, first, second = _triangle(hierarchy, metric, start, end, cost)
-            size = _push(stack, _push(stack, size, middle, end, second), start, middle, first)
+            size = _push(stack, _push(stack, size, halves[0] - 1, end, halves[2]), start, halves[0] - 1, halves[1])
     return length
 
 
@@ -135,6 +139,20 @@ def _unpack(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, climb: Climb, summ
 def _push(stack: Int32Array, size: int, start: int, end: int, shortcut: int) -> int:
     stack[size, 0], stack[size, 1], stack[size, 2] = start, end, shortcut
     return size + 1
+
+
+@inline_kernel
+def _find_halves(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, start: int, end: int, shortcut: int) -> None:
+    """Note ~arc for a shortcut that is one of the map's arcs, else (the node it passes + 1, its two shortcuts)."""
+    halves, cost = (
+        metric.halves[shortcut, int(start > end)],
+        metric.up[shortcut] if start < end else metric.down[shortcut],
+    )
+    metric.has_halves[min(start, end)] = True
+    halves[0] = ~_arc_between(arcs, metric, start, end, cost)
+    if halves[0] == 0:
+        middle, halves[1], halves[2] = _triangle(hierarchy, metric, start, end, cost)
+        halves[0] = middle + 1
 
 
 @inline_kernel
@@ -159,8 +177,8 @@ def _triangle(hierarchy: Hierarchy, metric: Metric, start: int, end: int, cost: 
         one, other = one - (here >= there), other - (there >= here)
 
 
-@inline_kernel
-def _seed_state(node_of: Int32Array, climb: Climb, side: int, seeds: Int64Array, node: int) -> int:
+@kernel
+def _seed_state(node_of: Int32Array, climb: Climb, side: np.int64, seeds: Int64Array, node: int) -> int:
     while climb.came_from[side, node] >= 0:
         node = climb.came_from[side, node]
     row = 0
@@ -170,24 +188,13 @@ def _seed_state(node_of: Int32Array, climb: Climb, side: int, seeds: Int64Array,
     return state
 
 
-@inline_kernel
-def _legalize(
-    graph: Graph,
-    metric: Metric,
-    climb: Climb,
-    starts: Int64Array,
-    ends: Int64Array,
-    summit: int,
-    path: Int32Array,
-    length: int,
-) -> int:
-    """Add the two ends, and turn arcs into states. Returns the length, or 0 if the path breaks a rule.
+@kernel
+def legalize(graph: Graph, metric: Metric, ends: Int64Array, path: Int32Array) -> bool:
+    """Turn the arcs after a path's first state into states. False if it breaks a rule, or has a road of no cost.
 
-    Between the ends a shortest path passes no node twice, and so is not padded, unless it has a road of no cost.
+    Without such roads a shortest path passes no node twice between its ends, and so is not padded.
     """
-    path[0] = _seed_state(graph.head, climb, FORWARD, starts, summit)
-    path[length] = graph.arc[_seed_state(graph.tail, climb, BACKWARD, ends, summit)]
-    for position in range(1, length + 1):
+    for position in range(1, len(path)):
         arc, state = path[position], -1
         for turn in range(graph.first_turn[path[position - 1]], graph.first_turn[path[position - 1] + 1]):
             if graph.arc[graph.turn_to[turn]] == arc:
@@ -195,7 +202,7 @@ def _legalize(
         is_end = False
         for row in range(len(ends)):
             is_end |= ends[row, 0] == state
-        if state < 0 or is_end != (position == length) or metric.weight[arc] == 0:
-            return 0
+        if state < 0 or is_end != (position == len(path) - 1) or metric.weight[arc] == 0:
+            return False
         path[position] = state
-    return length + 1
+    return True

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.search.astar import Graph, Query, aim, new_labels, release
-from jamroute.search.direct import direct_route, new_climb
+from jamroute.search.direct import direct_route, legalize, new_climb
 from jamroute.search.hierarchy import contract
 from jamroute.search.kernel import Int32Array, Int64Array
 from jamroute.search.many import Origins, Scratch, best_costs
@@ -106,6 +106,21 @@ class Engine:
         finally:
             release(query, ends)
         return costs
+
+    def as_path(self, metric: int, ends: Ends, arcs: Int32Array) -> Path | None:
+        """Whole arcs as a path between the ends, if that is legal."""
+        graph, weights = self.graph, self._queries[metric].metric
+        starts = [
+            (cost, state) for state, cost, done in ends.starts if not done and graph.head[state] == graph.tail[arcs[0]]
+        ]
+        goals = [(cost, state) for state, cost in ends.finishes if graph.tail[state] == graph.head[arcs[-1]]]
+        if not starts or not goals:
+            return None
+        (start_cost, start), (finish, goal) = min(starts), min(goals)
+        states = np.concatenate(([start], arcs, [graph.arc[goal]]), dtype=np.int32)
+        if not legalize(graph, weights, np.array(ends.finishes, np.int64), states):
+            return None
+        return Path(start_cost + int(weights.weight[arcs].sum()) + finish, states)
 
     def is_padded(self, states: Int32Array) -> bool:
         return is_padded(self._queries[0], states)

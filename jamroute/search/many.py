@@ -1,12 +1,18 @@
 """Many origins to one destination, in one call."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from jamroute.search.astar import PASSABLE, Query
 from jamroute.search.direct import Climb, direct_route
 from jamroute.search.hierarchy import Arcs
 from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.ranking import MAX_WORK, NO_BOUND, Tree, rank_routes, trace
+
+# Numba takes a plain int for a type of its own, and would compile `rank_routes` a second time.
+_NO_BOUND: Any = np.int64(NO_BOUND)
+_MAX_WORK: Any = np.int64(MAX_WORK)
 
 
 class Origins(NamedTuple):
@@ -50,7 +56,7 @@ def best_costs(
             finish[state] = PASSABLE
 
 
-@inline_kernel
+@kernel
 def _best_path(query: Query, scratch: Scratch, starts: Int64Array, ends: Int64Array) -> tuple[int, int, int]:
     """Its cost, and where in the scratch path it lies."""
     path, tree = scratch.path, scratch.tree
@@ -62,7 +68,7 @@ def _best_path(query: Query, scratch: Scratch, starts: Int64Array, ends: Int64Ar
             length = 0
     if length:
         return cost, 0, length
-    if rank_routes(query, tree, starts, path[:0], NO_BOUND, 0.0, MAX_WORK, path[:1])[0]:
+    if rank_routes(query, tree, starts, path[:0], _NO_BOUND, 0.0, _MAX_WORK, path[:1])[0]:
         return tree.cost[path[0]], trace(tree, path[0], path), len(path)
     return UNREACHABLE, 0, 0
 

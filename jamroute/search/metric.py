@@ -13,12 +13,19 @@ class Metric(NamedTuple):
     up: Int64Array  # of each shortcut, driven from its lower end to its upper end
     down: Int64Array
     stale: BoolArray  # nodes whose shortcuts may be out of date
+    halves: Int32Array  # what each shortcut, up and down, is made of, once a query has found that out; else zeros
+    has_halves: BoolArray  # nodes with any such shortcut
 
 
 def new_metric(hierarchy: Hierarchy, weight: Int64Array) -> Metric:
     shortcuts = len(hierarchy.head)
     stale = np.ones(len(hierarchy.parent), np.bool_)
-    return Metric(weight, np.zeros(shortcuts, np.int64), np.zeros(shortcuts, np.int64), stale)
+    up, down, halves = (
+        np.zeros(shortcuts, np.int64),
+        np.zeros(shortcuts, np.int64),
+        np.zeros((shortcuts, 2, 3), np.int32),
+    )
+    return Metric(weight, up, down, stale, halves, ~stale)
 
 
 @kernel
@@ -44,6 +51,10 @@ def customize(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, best: Int64Array
         if not metric.stale[node]:
             continue
         metric.stale[node] = False
+        if metric.has_halves[node]:
+            metric.has_halves[node] = False
+            for shortcut in range(hierarchy.first_out[node], hierarchy.first_out[node + 1]):
+                metric.halves[shortcut, 0, 0] = metric.halves[shortcut, 1, 0] = 0
         _cheapest_ways_up(hierarchy, arcs, metric, best, node)
         changed = False
         # A changed shortcut is a side of triangles whose third sides belong to its head and to the heads below it.

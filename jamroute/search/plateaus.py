@@ -16,9 +16,9 @@ import numpy as np
 from jamroute.search.hierarchy import Arcs, Hierarchy, group
 from jamroute.search.kernel import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.metric import Metric
-from jamroute.search.potentials import Potentials, add_goal, forget, new_potentials, potential, remove_goal
+from jamroute.search.potentials import UNKNOWN, Potentials, add_goal, forget, new_potentials, potential, remove_goal
 
-BUDGET = 400  # nodes inside the bound to look at
+BUDGET = 200  # nodes inside the bound to look at
 _LONGEST_PATH = 20_000
 
 
@@ -33,48 +33,65 @@ class Side(NamedTuple):
     far_end: Int32Array
 
 
+class Taste(NamedTuple):
+    """What makes a candidate worth a closer look."""
+
+    optimum: int
+    ceiling: int
+    min_plateau: int
+    plateau_of_detour: float
+    max_stretch: float  # of a detour, over the part of the best route that it avoids
+    min_avoided: int
+    max_overlap: float
+    ends_length: int  # the most that the first and last roads can add to a candidate's length
+
+
 class Survey(NamedTuple):
     back: Side  # to the origin, against the traffic
     ahead: Side
+    length: Int64Array
+    taken: Int64Array  # for each arc, a bit for each route that drives it; the best route's is the lowest
 
-    def candidates(self, route: Int32Array, ceiling: int, shortest: int) -> Int64Array:
-        """Rows of (cost, plateau's cost, an arc on it), cheapest first, for plateaus of at least `shortest`."""
-        seen, found = np.zeros(len(self.ahead.arcs), np.bool_), np.empty((4 * BUDGET, 3), np.int64)
-        found = found[: _explore(self.back, self.ahead, route, ceiling, shortest, BUDGET, seen, found)]
-        return found[np.lexsort(found.T[::-1])]
-
-    def path_through(self, arc: int) -> Int32Array:
-        """The whole arcs of the best way through an arc, in no order."""
-        path = np.empty(min(len(self.back.arcs) + 1, _LONGEST_PATH), np.int32)
-        return path[: _trace(self.back, self.ahead, arc, path)]
+    def candidates(self, route: Int32Array, taste: Taste) -> Iterator[tuple[int, Int32Array]]:
+        """Cheapest first, each as an arc on its plateau and its whole arcs. Routes taken meanwhile are heeded."""
+        seen, found = np.zeros(len(self.taken), np.bool_), np.empty((4 * BUDGET, 3), np.int64)
+        found = found[: _explore(self.back, self.ahead, route, taste.ceiling, taste.min_plateau, BUDGET, seen, found)]
+        found, path = found[np.lexsort(found.T[::-1])], np.empty(min(len(seen) + 1, _LONGEST_PATH), np.int32)
+        row, length = _next_promising(self, taste, found, 0, path)
+        while length:
+            yield found.item(row, 2), path[:length]
+            row, length = _next_promising(self, taste, found, row + 1, path)
 
 
 class Plateaus:
     def __init__(self, hierarchy: Hierarchy, arcs: Arcs) -> None:
         count = len(hierarchy.parent)
         self._hierarchy, self._arcs = hierarchy, arcs
+        self._taken = np.zeros(len(arcs.tail), np.int64)
         self._back = new_potentials(count), *group(arcs.head, count), arcs.tail
         self._ahead = new_potentials(count), *group(arcs.tail, count), arcs.head
 
     @contextmanager
     def survey(
-        self, metric: Metric, starts: Sequence[tuple[int, int]], goals: Sequence[tuple[int, int]]
+        self, metric: Metric, length: Int64Array, starts: Sequence[tuple[int, int]], goals: Sequence[tuple[int, int]]
     ) -> Iterator[Survey]:
-        """Starts are (arc, cost to its end), and goals (arc, cost from its beginning)."""
+        """Starts are (arc, cost to its end), and goals (arc, cost from its start). The caller resets `taken`."""
         survey = Survey(
             Side(self._hierarchy, metric._replace(up=metric.down, down=metric.up), *self._back),
             Side(self._hierarchy, metric, *self._ahead),
+            length,
+            self._taken,
         )
         seeds = [
             np.array([(ends[arc], cost) for arc, cost in pairs], np.int64).reshape(-1, 2)
             for ends, pairs in ((self._arcs.head, starts), (self._arcs.tail, goals))
         ]
         try:
-            for side, rows in zip(survey, seeds, strict=True):
+            for side, rows in zip(survey[:2], seeds, strict=True):
                 _seed(side, rows, True)
             yield survey
         finally:
-            for side, rows in zip(survey, seeds, strict=True):
+            for side, rows in zip(survey[:2], seeds, strict=True):
                 _seed(side, rows, False)
 
 
@@ -90,7 +107,13 @@ def _seed(side: Side, seeds: Int64Array, add: bool) -> None:
 
 @inline_kernel
 def _cost(side: Side, node: int) -> int:
-    return potential(side.hierarchy, side.metric, side.potentials, node)
+    cost: int = side.potentials.to_go[node]
+    return cost if cost != UNKNOWN else _settle(side.hierarchy, side.metric, side.potentials, np.int64(node))
+
+
+@kernel
+def _settle(hierarchy: Hierarchy, metric: Metric, potentials: Potentials, node: np.int64) -> int:
+    return potential(hierarchy, metric, potentials, int(node))
 
 
 @inline_kernel
@@ -163,13 +186,44 @@ def _explore(
 
 
 @kernel
+def _next_promising(survey: Survey, taste: Taste, found: Int64Array, first: int, path: Int32Array) -> tuple[int, int]:
+    """The next row of `found` that is to taste, and the length of its path; 0 if there is none."""
+    for row in range(first, len(found)):
+        cost, plateau = found[row, 0], found[row, 1]
+        arcs = path[: _trace(survey.back, survey.ahead, found[row, 2], path)]
+        detour = whole = routes = 0
+        for arc in arcs:
+            detour += 0 if survey.taken[arc] & 1 else survey.ahead.metric.weight[arc]
+            whole += survey.length[arc]
+            routes |= survey.taken[arc]
+        avoided = detour - (cost - taste.optimum)
+        is_hop = 2 * detour < cost and (detour > taste.max_stretch * avoided or avoided < taste.min_avoided)
+        promising = plateau >= taste.plateau_of_detour * detour and not is_hop
+        while promising and routes:
+            bit, shared = routes & -routes, 0
+            for arc in arcs:
+                shared += survey.length[arc] if survey.taken[arc] & bit else 0
+            promising, routes = shared <= taste.max_overlap * (whole + taste.ends_length), routes - bit
+        if promising:
+            return row, len(arcs)
+    return 0, 0
+
+
+@kernel
 def _trace(back: Side, ahead: Side, middle: int, path: Int32Array) -> int:
-    """Returns the length. Roads of no length may lead in circles, which the room in `path` puts an end to."""
-    path[0], length = middle, 1
-    for side in (back, ahead):
-        arc = _next_arc(side, side.far_end[middle])
-        while arc >= 0 and length < len(path):
-            path[length] = arc
-            length += 1
-            arc = _next_arc(side, side.far_end[arc])
+    """The whole arcs of the best way through one. Roads of no length may lead in circles, until `path` is full."""
+    path[0] = middle
+    length = _descend(back, path, 1)
+    for at in range(length // 2):
+        path[at], path[length - 1 - at] = path[length - 1 - at], path[at]
+    return _descend(ahead, path, length)
+
+
+@inline_kernel
+def _descend(side: Side, path: Int32Array, length: int) -> int:
+    arc = _next_arc(side, side.far_end[path[length - 1]])
+    while arc >= 0 and length < len(path):
+        path[length] = arc
+        length += 1
+        arc = _next_arc(side, side.far_end[arc])
     return length
