@@ -29,7 +29,7 @@ def test_restrictions_follow_their_roads_and_go_with_them():
 
 
 def test_a_deleted_node_takes_its_roads():
-    assert edit(nodes={"66": None}).router.roads.network.road_ids == ["1", "4"]
+    assert list(edit(nodes={"66": None}).router.roads.network.road_ids) == ["1", "4"]
 
 
 def test_properties_and_new_parts():
@@ -60,7 +60,7 @@ def test_an_edit_that_does_not_fit_is_refused(changes, words):
         edit(**changes)
 
 
-def test_of_two_editors_the_second_is_refused_and_reports_carry_over(http, service, town):
+def test_of_two_editors_the_second_is_refused_and_reports_carry_over(http, service, town, tmp_path):
     service.client.report({"road": 2, "speed_kmh": 18})
     first, second = (
         http.post("/console/map/edits", json={"version": town.router.map_version, "roads": {"0": {"name": name}}})
@@ -69,6 +69,9 @@ def test_of_two_editors_the_second_is_refused_and_reports_carry_over(http, servi
     assert (first.status_code, second.status_code) == (200, 409)
     (route,) = service.client.route({"node": 65}, {"node": 67}).routes
     assert (route.streets[0], round(route.duration_s)) == ("First", 30)
+    (tmp_path / "town.osm").write_text(town.osm)
+    assert "Keeping the edits" in service.run("map", "load", "--keep-edits", tmp_path / "town.osm").stdout
+    assert service.client.status().map["version"] == first.json()["version"]
 
 
 def test_a_file_that_is_no_map_or_replaces_another_version_changes_nothing(http, service, town):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, offsets, spread
+from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, offsets, sparse_copy, spread
 from jamroute.roads.network import BACKWARD, Network
 
 
@@ -39,7 +39,7 @@ def lay_out(network: Network) -> tuple[Arcs, Segments]:
     delay_s = network.delay_s[head]
     delay_s[np.isin(_pairs(tail, head), _pairs(*network.undelayed.T))] = 0
     length_m = network.length_m[np.maximum(tail_stop, head_stop)]
-    segments = Segments(arc, tail, head, length_m, network.speed_kmh.ravel()[directed][arc], delay_s)
+    segments = Segments(arc, tail, head, length_m, network.speed_kmh.ravel()[directed][arc], sparse_copy(delay_s))
 
     first_segment = offsets(last - first)
     twin = _twins(network, road, first_segment, segments)

@@ -42,6 +42,13 @@ def offsets(counts: NDArray[Any]) -> Int32Array:
     return first
 
 
+def sparse_copy(values: FloatArray) -> FloatArray:
+    """A copy that takes no memory for whole pages of zeros, until they are written to."""
+    copy = np.zeros(len(values))
+    copy[np.flatnonzero(values)] = values[np.flatnonzero(values)]
+    return copy
+
+
 def group_by(keys: NDArray[Any], key_count: int) -> Groups:
     """The positions of `keys`, grouped by key and ascending within each group."""
     first = offsets(np.bincount(keys, minlength=key_count))

@@ -11,6 +11,7 @@ from jamroute.messages.errors import MapError
 from jamroute.messages.fields import MAX_ID_CHARS, quote
 from jamroute.roads.arrays import FloatArray, Int32Array, spread
 from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.ids import Ids
 from jamroute.roads.network import Network, Restriction
 
 DEFAULT_SPEED_KMH = 50.0
@@ -132,14 +133,14 @@ class NetworkBuilder:
         for node in np.intersect1d(stops[ends], np.delete(stops, ends)):
             raise MapError(f"node {quote(list(self.node_index)[node])} is both a shape point and the end of a road")
         return Network(
-            node_ids=list(self.node_index),
+            node_ids=Ids(list(self.node_index)),
             node_names=self._node_names,
             lat=lat,
             lon=lon,
             delay_s=delay_s,
             barrier=barrier.astype(np.bool_),
             undelayed=np.array(self.undelayed, np.int32).reshape(-1, 2),
-            road_ids=self._road_ids,
+            road_ids=Ids(self._road_ids),
             street_names=list(self._streets),
             street=roads[:, 2].astype(np.int32),
             speed_kmh=roads[:, :2].copy(),

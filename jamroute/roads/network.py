@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array
-from jamroute.roads.ids import IdIndex
+from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1
 
@@ -28,7 +28,7 @@ class Network:
     Roads may share an id, as the pieces of an OpenStreetMap way do.
     """
 
-    node_ids: list[str]
+    node_ids: Ids
     node_names: dict[str, str]  # by id, where there is one
     lat: FloatArray  # NaN without coordinates
     lon: FloatArray
@@ -36,7 +36,7 @@ class Network:
     barrier: BoolArray  # can be reached but not passed; always the end of a road
     undelayed: Int32Array  # rows of (previous node, node): approaches that a one-way signal does not face
 
-    road_ids: list[str]
+    road_ids: Ids
     street_names: list[str]  # the first is ""
     street: Int32Array
     speed_kmh: FloatArray  # rows of (forward, backward); 0 where it cannot be driven
@@ -51,6 +51,7 @@ class Network:
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Every field by name: the arrays, and the rest as JSON types."""
         values = {part.name: getattr(self, part.name) for part in fields(self)}
+        values["node_ids"], values["road_ids"] = list(self.node_ids), list(self.road_ids)
         values["restrictions"] = [[rule.only, list(rule.roads)] for rule in self.restrictions]
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         return arrays, {name: value for name, value in values.items() if name not in arrays}

@@ -34,9 +34,8 @@ class Describer:
         self._outline = _Outline(
             arcs.first_segment, arcs.road, network.street, segments.tail, segments.head, network.lat, network.lon
         )
-        self._node_ids, self._road_ids, self._streets = (
-            np.array(names, dtype=object) for names in (network.node_ids, network.road_ids, network.street_names)
-        )
+        self._node_ids, self._road_ids = network.node_ids, network.road_ids
+        self._streets = np.array(network.street_names, dtype=object)
 
     def route(self, speeds: Speeds, course: Course) -> Route:
         time_ms, distance_cm = course.cost(speeds)
@@ -46,8 +45,8 @@ class Describer:
             time_ms / 1000,
             distance_cm / 100,
             (time_ms - usual_ms) / 1000,
-            self._node_ids.take(nodes).tolist(),
-            self._road_ids.take(roads).tolist(),
+            self._node_ids.take(nodes),
+            self._road_ids.take(roads),
             self._streets.take(streets).tolist(),
             self.polyline(self.shape(course)),
         )

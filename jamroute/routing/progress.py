@@ -66,14 +66,14 @@ def store_course(roads: RoadMap, plan: Plan) -> dict[str, Any] | None:
         return None
     course, ids = plan.courses[0], roads.network.node_ids
     segments, _ = segments_along(roads, course)
-    nodes = [roads.segments.tail.item(segments[0]), *roads.segments.head[segments].tolist()]
+    nodes = np.concatenate((roads.segments.tail[segments[:1]], roads.segments.head[segments]))
     return {
         "map": roads.network.version,
         "arcs": course.arcs.tolist(),
         "start": list(course.start),
         "end": list(course.end),
-        "nodes": [ids[node] for node in nodes],
-        "roads": [roads.network.road_ids[road] for road in roads.arcs.road[course.arcs].tolist()],
+        "nodes": ids.take(nodes),
+        "roads": roads.network.road_ids.take(roads.arcs.road[course.arcs]),
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jamroute.search.astar import Graph
 from jamroute.search.hierarchy import Arcs, Hierarchy
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel
 from jamroute.search.metric import Metric
 
 FORWARD, BACKWARD = np.int64(0), np.int64(1)  # as plain ints, Numba would compile a kernel once for each
@@ -91,8 +91,8 @@ def _climb(
         if not merged:
             climb.nodes[side, visited], here = node, cost[node]
             visited += 1
-            for shortcut in range(np.uint32(hierarchy.first_out[node]), np.uint32(hierarchy.first_out[node + 1])):
-                head = np.uint32(hierarchy.head[shortcut])
+            for shortcut in range(index(hierarchy.first_out[node]), index(hierarchy.first_out[node + 1])):
+                head = index(hierarchy.head[shortcut])
                 if here + weight[shortcut] < cost[head]:
                     cost[head], came_from[head] = here + weight[shortcut], node
     return visited
@@ -169,7 +169,7 @@ def _triangle(hierarchy: Hierarchy, metric: Metric, start: int, end: int, cost: 
     """The lower node that a shortcut passes, and its two halves. High nodes are likeliest, so it looks from the top."""
     one, other = hierarchy.first_in[start + 1] - 1, hierarchy.first_in[end + 1] - 1
     while True:
-        here, there = hierarchy.in_tail[np.uint32(one)], hierarchy.in_tail[np.uint32(other)]
+        here, there = hierarchy.in_tail[index(one)], hierarchy.in_tail[index(other)]
         if here == there:
             first, second = hierarchy.in_shortcut[one], hierarchy.in_shortcut[other]
             if metric.down[first] + metric.up[second] == cost:
@@ -195,10 +195,11 @@ def legalize(graph: Graph, metric: Metric, ends: Int64Array, path: Int32Array) -
     Without such roads a shortest path passes no node twice between its ends, and so is not padded.
     """
     for position in range(1, len(path)):
-        arc, state = path[position], -1
-        for turn in range(graph.first_turn[path[position - 1]], graph.first_turn[path[position - 1] + 1]):
-            if graph.arc[graph.turn_to[turn]] == arc:
-                state = graph.turn_to[turn]
+        arc, before, state = path[position], path[position - 1], -1
+        for turn in range(index(graph.first_turn[before]), index(graph.first_turn[before + 1])):
+            onto = graph.turn_to[turn]
+            if onto == arc or (onto >= len(metric.weight) and graph.arc[onto] == arc):  # the first states are the arcs
+                state = onto
         is_end = False
         for row in range(len(ends)):
             is_end |= ends[row, 0] == state

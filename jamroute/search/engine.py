@@ -9,7 +9,7 @@ import numpy as np
 from jamroute.search.astar import Graph, Query, aim, new_labels, release
 from jamroute.search.direct import direct_route, legalize, new_climb
 from jamroute.search.hierarchy import contract
-from jamroute.search.kernel import Int32Array, Int64Array
+from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array
 from jamroute.search.many import Origins, Scratch, best_costs
 from jamroute.search.metric import customize, new_metric, reweigh
 from jamroute.search.plateaus import Plateaus
@@ -45,10 +45,13 @@ class Engine:
         self.graph = Graph(*turns, self._arcs.tail[state_arc], self._arcs.head[state_arc])
         self.reach = Reach(self.graph)
         scratch = new_potentials(len(rank)), new_labels(self.graph)
+        self._arcs = self._arcs._replace(
+            tail=self.graph.tail[: len(tail)], head=self.graph.head[: len(head)]
+        )  # one copy
         self._queries = [Query(self.graph, self.hierarchy, new_metric(self.hierarchy, w), *scratch) for w in weights]
         self._stale = [True] * len(weights)
         self._climb = new_climb(len(rank))
-        self._best = np.empty((len(rank), 2), np.int64)
+        self._best = np.full(2 * len(rank), UNREACHABLE, np.int64)
         self._tree = new_tree(MAX_STEPS + 8 * (len(state_arc) + len(self.graph.turn_to)))
         self._states = np.empty(len(state_arc) + 1, np.int32)
 
@@ -73,8 +76,9 @@ class Engine:
         query, tree = self.customized(metric), self._tree
         starts = np.array(ends.starts, np.int64).reshape(-1, 3)
         finishes = np.array(ends.finishes, np.int64).reshape(-1, 2)
-        graph, hierarchy, weights = query[:3]
-        cost, length = direct_route(graph, hierarchy, self._arcs, weights, self._climb, starts, finishes, self._states)
+        cost, length = direct_route(
+            self.graph, self.hierarchy, self._arcs, query.metric, self._climb, starts, finishes, self._states
+        )
         best = self._states[:length].copy()
         if length and count == 1:
             return [Path(cost, best)], True

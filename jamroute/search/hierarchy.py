@@ -28,6 +28,7 @@ class Arcs(NamedTuple):
     head: Int32Array
     first_at: Int32Array
     at: Int32Array
+    slot: Int32Array  # beside `at`: twice the arc's upper end, plus 1 if it leads down
 
 
 def rank_nodes(node_count: int, tail: Int32Array, head: Int32Array) -> Int32Array:
@@ -50,7 +51,8 @@ def rank_nodes(node_count: int, tail: Int32Array, head: Int32Array) -> Int32Arra
 def contract(rank: Int32Array, tail: Int32Array, head: Int32Array) -> tuple[Hierarchy, Arcs]:
     """Contract the nodes in order of rank, in time linear in the number of shortcuts."""
     tail, head = rank[tail], rank[head]
-    arcs = Arcs(tail, head, *group(np.minimum(tail, head), len(rank)))
+    first_at, at = group(np.minimum(tail, head), len(rank))
+    arcs = Arcs(tail, head, first_at, at, (2 * np.maximum(tail, head) + (tail > head))[at])
     first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *group(np.maximum(tail, head), len(rank)))
     first_out, by_tail = group(in_tail, len(rank))
     head = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(first_in))[by_tail]

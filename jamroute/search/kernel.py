@@ -13,6 +13,8 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., object])
 _LEAN: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
 
+index: Any = np.uint64  # an unsigned index spares Numba its test for negative ones
+
 UNREACHABLE = 1 << 60  # a few of these can be added without overflow
 
 

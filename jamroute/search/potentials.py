@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.search.hierarchy import Hierarchy
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel
+from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel
 from jamroute.search.metric import Metric
 
 UNKNOWN = -1
@@ -37,8 +37,8 @@ def add_goal(hierarchy: Hierarchy, metric: Metric, potentials: Potentials, node:
     downhill[node] = min(downhill[node], cost)
     while node >= 0:
         here = downhill[node]
-        for shortcut in range(np.uint32(hierarchy.first_out[node]), np.uint32(hierarchy.first_out[node + 1])):
-            head = np.uint32(hierarchy.head[shortcut])
+        for shortcut in range(index(hierarchy.first_out[node]), index(hierarchy.first_out[node + 1])):
+            head = index(hierarchy.head[shortcut])
             downhill[head] = min(downhill[head], here + metric.down[shortcut])
         node = hierarchy.parent[node]
 
@@ -71,8 +71,8 @@ def potential(hierarchy: Hierarchy, metric: Metric, potentials: Potentials, node
     for position in range(count - 1, first - 1, -1):
         ancestor = potentials.known[position]
         best = potentials.downhill[ancestor]
-        for shortcut in range(np.uint32(hierarchy.first_out[ancestor]), np.uint32(hierarchy.first_out[ancestor + 1])):
-            best = min(best, metric.up[shortcut] + to_go[np.uint32(hierarchy.head[shortcut])])
+        for shortcut in range(index(hierarchy.first_out[ancestor]), index(hierarchy.first_out[ancestor + 1])):
+            best = min(best, metric.up[shortcut] + to_go[index(hierarchy.head[shortcut])])
         to_go[ancestor] = best
     cost: int = to_go[node]
     return cost

@@ -9,6 +9,7 @@ import orjson
 
 from jamroute.messages.errors import MapError
 from jamroute.roads.arrays import Int32Array
+from jamroute.roads.ids import Ids
 from jamroute.roads.network import Network, Restriction
 
 FORMAT = 1
@@ -41,7 +42,8 @@ def load_compiled(data: bytes) -> tuple[Network, Int32Array]:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             parts = {name[:-4]: np.load(archive.open(name), allow_pickle=False) for name in names}
         rank = parts.pop("rank")
-        parts |= document["network"]
+        parts |= document.pop("network")
+        parts["node_ids"], parts["road_ids"] = Ids(parts["node_ids"]), Ids(parts["road_ids"])
         parts["restrictions"] = [Restriction(only, tuple(roads)) for only, roads in parts["restrictions"]]
         network = Network(**parts)
         if network.version != document["version"] or not np.array_equal(np.sort(rank), np.arange(len(rank))):
