@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix jamroute/,roads/*.py routing/*.py search/*.py traffic/*.py))
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench up clean
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/jamroute demo $(if $(MAP),--map "$(MAP)") $(ARGS)
@@ -20,6 +20,14 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench $(VENV)/.kernels
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+up: .env
+	$(if $(MAP),MAP="$(abspath $(MAP))") docker compose up --build --detach
+
+.env:
+	@umask 077; secret() { $(PYTHON) -c 'import secrets; print(secrets.token_hex(16))'; }; \
+	printf 'REDIS_PASSWORD=%s\nGRAFANA_PASSWORD=%s\nTOKENS=admin:%s,route:%s,report:%s\n' \
+		$$(secret) $$(secret) $$(secret) $$(secret) $$(secret) > $@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -76,11 +76,14 @@ def simulate(
     ] = math.inf,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same jams.")] = None,
     redis: options.Redis = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Push generated traffic: jams that grow, move and clear, and accidents."""
     stop = _stop_on_signals()
     link = options.connect(redis)
     terminal.start_logging("jamroute.simulator")
+    options.serve_metrics(metrics_host, metrics_port)
     from . import simulating
 
     terminal.announce_compilation()

@@ -14,6 +14,13 @@ from .drawing import draw
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"cluster", "_standing_cluster"} & set(item.fixturenames) or item.path.stem == "test_redis_faults":
+            item.add_marker("redis")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

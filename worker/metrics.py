@@ -52,6 +52,8 @@ TRAFFIC_APPLY_SECONDS = Histogram(
     "jamroute_traffic_apply_seconds", "Time to apply one read of the log.", buckets=_BUCKETS
 )
 REDIS_ERRORS = Counter("jamroute_redis_errors_total", "Failed attempts to talk to Redis.")
+SEGMENTS = Gauge("jamroute_segments", "Segments that are slower than the map says, or closed.", ["state"])
+MAP_INFO = Gauge("jamroute_map_info", "1 for the map being served.", ["version"])
 TRIPS = Gauge("jamroute_trips", "Trips that this worker watches.")
 _trip_events = Counter("jamroute_trip_events_total", "Events pushed to trips.", ["reason"])
 TRIP_EVENTS = {

@@ -10,7 +10,7 @@ from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, ReportError, RouteError
 from jamroute.messages.reports import Rejection, parse_report
 from jamroute.router import Router
-from jamroute.traffic.speeds import TIME
+from jamroute.traffic.speeds import TIME, count_slowed
 
 from . import metrics
 
@@ -31,6 +31,8 @@ class Replica:
         self._unsaved = 0
         self._unsaved_since = 0.0
         self.bookmark = Bookmark(b"", "")
+        metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
+        metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
 
     @property
     def router(self) -> Router:
@@ -53,6 +55,7 @@ class Replica:
         """
         published = self._link.run(maps.published_map())
         self.bookmark = Bookmark(b"start over", "")  # in case Redis fails half way
+        metrics.MAP_INFO.clear()
         try:
             if published is None:
                 raise InputError(maps.NO_MAP)
@@ -63,6 +66,7 @@ class Replica:
                 published, compiled = self._link.run(maps.fetch_map())
                 self._router = self._open(compiled)
             self._restore(self._router, published.load)
+            metrics.MAP_INFO.labels(self._router.map_version).set(1)
         except InputError as error:
             self._router, self._why_none = None, str(error)
             self.bookmark = Bookmark(published.load if published else b"", "")
@@ -105,6 +109,10 @@ class Replica:
                 self._unsaved = 0
             else:
                 self._unsaved, self._unsaved_since = 1, time.monotonic()
+
+    def _count_slowed(self) -> tuple[int, int]:
+        router = self._router
+        return count_slowed(router.planner.traffic.speeds) if router else (0, 0)
 
     def _snapshot_due(self, size: int) -> bool:
         """A larger snapshot is made less often, so that its cost for each report stays the same."""

@@ -14,10 +14,19 @@ if TYPE_CHECKING:
 DEMO = Path("demo")
 
 
-def load(map_path: options.Map, redis: options.Redis = None, profile: options.Profile = None) -> None:
+def load(
+    map_path: options.Map,
+    keep_edits: Annotated[
+        bool, typer.Option("--keep-edits", help="Keep the published map if it is this one, edited.")
+    ] = False,
+    redis: options.Redis = None,
+    profile: options.Profile = None,
+) -> None:
     """Compile a map and publish it to the workers. Live reports carry over."""
     link = options.connect(redis)
-    terminal.say(f"Published {headline(publish(link, open_router(map_path, profile), map_path))}.")
+    terminal.say(
+        f"Published {headline(publish(link, open_router(map_path, profile), map_path, keep_edits=keep_edits))}."
+    )
 
 
 def info(
@@ -90,10 +99,15 @@ def published_router(link: "Link") -> "Router":
     return Router.from_bytes(compiled)
 
 
-def publish(link: "Link", router: "Router", path: Path) -> dict[str, Any]:
+def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = False) -> dict[str, Any]:
     from jamroute.bus.maps import publish_map
+    from jamroute.bus.status import fetch_status
     from jamroute.roads.summary import summarize
 
+    present = link.run(fetch_status()).map if keep_edits else None
+    if present and present.get("edited_from") == router.map_version:
+        terminal.say("Keeping the edits made to this map in the console. `jamroute map load` would discard them.")
+        return present
     with terminal.progress(None) as step:
         step("Publishing")
         name = "the generated demo city" if path == DEMO else terminal.printable(path.resolve().name)

@@ -66,6 +66,7 @@ def start_server(supervisor: Supervisor, port: int, folder: Path, *, durable: bo
 def start_program(supervisor: Supervisor, name: str, url: str, *arguments: str) -> Child:
     """Run a jamroute command. The URL goes in its environment, where a password stays out of `ps`."""
     environment = {"JAMROUTE_LOG_LEVEL": "warning", **os.environ, URL_VARIABLE: url}
+    environment.pop("JAMROUTE_METRICS_PORT", None)  # they cannot all have it
     return supervisor.start(name, [sys.executable, "-P", "-m", "jamroute", *arguments], environment)
 
 

@@ -41,11 +41,11 @@ def up(
             redis = stack.start_server(supervisor, redis_port, data.resolve(), durable=True)
             terminal.say(f"Data     {data}")
         link = options.connect(redis)
-        summary = link.run(fetch_status()).map
-        if router and summary and summary.get("edited_from") == router.map_version:
-            terminal.say("Keeping the edits made to this map in the console. `jamroute map load` would discard them.")
-        elif router and map_path:
-            summary = maps.publish(link, router, map_path)
+        summary = (
+            maps.publish(link, router, map_path, keep_edits=True)
+            if router and map_path
+            else link.run(fetch_status()).map
+        )
         del router
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
         announce_gateway = stack.start_gateway(supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host))

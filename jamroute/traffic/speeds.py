@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, Int64Array, compiled, compiled_inline
+from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, Int64Array, compiled, compiled_inline, sparse_copy
 from jamroute.roads.roadmap import RoadMap
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
@@ -40,7 +40,13 @@ def free_flow(roads: RoadMap) -> Speeds:
 
 
 def writable(speeds: Speeds) -> Speeds:
-    return speeds._replace(speed_kmh=speeds.speed_kmh.copy(), delay_s=speeds.delay_s.copy())
+    return speeds._replace(speed_kmh=speeds.speed_kmh.copy(), delay_s=sparse_copy(speeds.delay_s))
+
+
+def count_slowed(speeds: Speeds) -> tuple[int, int]:
+    """How many segments are jammed, and how many closed."""
+    closed = int(np.count_nonzero(speeds.speed_kmh == 0))
+    return int(np.count_nonzero(speeds.speed_kmh < speeds.usual_kmh)) - closed, closed
 
 
 @compiled_inline

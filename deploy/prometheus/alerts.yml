@@ -1,0 +1,68 @@
+groups:
+  - name: jamroute
+    rules:
+      - alert: JamrouteSlowSolves
+        expr: >-
+          histogram_quantile(0.99, sum by (le) (rate(jamroute_solve_seconds_bucket{kind="best"}[5m]))) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One best route in a hundred takes over 100 ms.
+          action: Check that each worker has a core to itself, and whether callers have begun to send avoid.
+
+      - alert: JamrouteAgeingQueue
+        expr: >-
+          histogram_quantile(0.95, sum by (le) (rate(jamroute_queue_wait_seconds_bucket[5m]))) > 1
+          or max(min_over_time(jamroute_queue_depth[5m])) > 1000
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Requests wait over a second, or the queue does not drain.
+          action: Add workers. If they are idle, run jamroute status and check that the queue is not suspended.
+
+      - alert: JamrouteStaleTraffic
+        expr: >-
+          max(jamroute_traffic_lag_seconds) > 10
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker is over 10 s behind the reports, and answers nothing meanwhile.
+          action: Find the producer that is flooding the log, and slow it. More workers do not help.
+
+      - alert: JamrouteSilentFeed
+        expr: >-
+          max(jamroute_feed_last_good_poll_age_seconds) > 600
+          or sum(increase(jamroute_reports_total[15m])) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A feed has had no good poll for 10 minutes, or no report has come for 15.
+          action: Read the producer's log, and check its URL and key. Routes are falling back to the map's speeds.
+
+      - alert: JamrouteNoWorkers
+        expr: >-
+          absent(up{job="jamroute-worker"} == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is up.
+          action: Read the workers' logs. They exit at the start if Redis is unreachable or refuses the password.
+
+      - alert: JamrouteRejectedReports
+        expr: >-
+          max(rate(jamroute_reports_total{outcome="rejected"}[10m]))
+          / max(sum by (instance) (rate(jamroute_reports_total[10m]))) > 0.2
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Over a fifth of the reports are rejected.
+          action: jamroute status shows the reasons. Usually the feed covers another area, or another version of the map.
+
+      - alert: JamrouteDifferentMaps
+        expr: >-
+          count(count by (version) (jamroute_map_info)) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Workers are on different maps.
+          action: Check that all use the same Redis, and read the log of the odd one. Restarting it is safe.
