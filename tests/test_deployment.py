@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import httpx
@@ -32,8 +33,9 @@ def output(*command, **options):
 
 
 def compose(**variables):
-    command = program("docker-compose"), "--env-file", "/dev/null", "config"
-    return yaml.safe_load(output(*command, env={"PATH": ENVIRONMENT["PATH"], **variables}))["services"]
+    with tempfile.NamedTemporaryFile() as no_secrets:
+        command = program("docker-compose"), "--env-file", no_secrets.name, "config"
+        return yaml.safe_load(output(*command, env={"PATH": ENVIRONMENT["PATH"], **variables}))["services"]
 
 
 def test_compose_keeps_ports_on_loopback_and_takes_a_map_from_one_variable():
@@ -47,7 +49,9 @@ def test_compose_keeps_ports_on_loopback_and_takes_a_map_from_one_variable():
 def test_the_kubernetes_manifests_are_valid():
     manifests = sorted((DEPLOY / "kubernetes").iterdir())
     validated = output(Path(sys.executable).with_name("kubernetes-validate"), "--strict", *manifests)
-    assert validated.count("Validated") == sum(len(list(yaml.safe_load_all(path.read_text()))) for path in manifests)
+    assert validated.count("passed for resource") == sum(
+        len(list(yaml.safe_load_all(path.read_text()))) for path in manifests
+    )
 
 
 def test_each_alert_fires():

@@ -121,7 +121,7 @@ def test_a_malformed_or_oversized_job_fails_with_a_reason(service, data, reason)
 def test_nonsense_in_the_queue_or_in_a_jobs_other_fields_is_passed_over(service):
     service.redis.set("rq:job:text", "not a hash")
     service.redis.rpush("rq:queue:routes", "text", "missing", b"\xff:")
-    job = tampered(service, enqueued_at="soon", result_ttl="long", timeout="?", deaths="x", queued_ms=b"\xff")
+    job = tampered(service, enqueued_at="soon", result_ttl="long", timeout="?", deaths="x", queued_us=b"\xff")
     assert job.latest_result(timeout=4).return_value["status"] == "ok"
 
 

@@ -16,7 +16,7 @@ def worker(
     link = options.connect(redis)
     logger = terminal.start_logging("jamroute.worker")
 
-    # Numba loads SciPy's linear algebra if it can. No kernel uses it, and it costs 30 MB and a fifth of a second.
+    # Numba loads SciPy's linear algebra if it can. No kernel uses it, and it costs memory and time at the start.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     from .loop import Worker
 

@@ -30,7 +30,7 @@ class Job(NamedTuple):
     id: bytes
     data: bytes
     deaths: bytes | None
-    queued_ms: bytes | None
+    queued_us: bytes | None
     enqueued_at: bytes | None
     result_ttl: bytes | None
     failure_ttl: bytes | None
@@ -59,8 +59,8 @@ class Job(NamedTuple):
     def queued_at(self) -> float | None:
         """By Redis's clock if our client queued it, else by its sender's."""
         try:
-            if self.queued_ms:
-                return int(self.queued_ms) / 1000
+            if self.queued_us:
+                return int(self.queued_us) / 1e6
             return datetime.fromisoformat((self.enqueued_at or b"").decode()).timestamp()
         except (ValueError, OverflowError):
             return None

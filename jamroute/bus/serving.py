@@ -46,8 +46,8 @@ class Desk:
         ]
         if wait_s:
             commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
-        state, now_ms, depth, saved, entries, jobs = self._link.send(*commands)[-1]
-        return Delivery(state.decode(), now_ms / 1000, depth, saved.decode(), entries, list(map(Job._make, jobs)))
+        state, now_us, depth, saved, entries, jobs = self._link.send(*commands)[-1]
+        return Delivery(state.decode(), now_us / 1e6, depth, saved.decode(), entries, list(map(Job._make, jobs)))
 
     def settle(self, results: Sequence[Result], unstarted: Sequence[Job] = (), *, leaving: bool = False) -> None:
         ids = [job.id for job in unstarted]

@@ -24,7 +24,7 @@ for i = 6 + read_count, #ARGV, 2 do
       refuse(id, 'overloaded')
     else
       call('HSET', JOB .. id, 'data', ARGV[i + 1], 'status', 'queued', 'origin', QUEUE_NAME, 'description', 'jamroute',
-        'created_at', created_at, 'enqueued_at', created_at, 'queued_ms', now_ms, 'result_ttl', result_ttl)
+        'created_at', created_at, 'enqueued_at', created_at, 'queued_us', string.format('%d', now_us), 'result_ttl', result_ttl)
       depth = call('RPUSH', QUEUE, id)
     end
   end

@@ -25,7 +25,7 @@ local function claim()
   for i = 1, math.max(share, #held) do
     local id = held[i] or call('LMOVE', QUEUE, HELD .. worker, 'LEFT', 'RIGHT')
     if not id then break end
-    local job = job_fields(id, 'data', 'deaths', 'queued_ms', 'enqueued_at', 'result_ttl', 'failure_ttl', 'ttl')
+    local job = job_fields(id, 'data', 'deaths', 'queued_us', 'enqueued_at', 'result_ttl', 'failure_ttl', 'ttl')
     if not job or job[1] == 'canceled' then
       let_go(worker, id)
     elseif job[3] and #jobs > 0 and not held[i] then
@@ -63,4 +63,4 @@ elseif position ~= '' then
 end
 if state == 'current' and call('EXISTS', SUSPENDED) == 1 then state = 'suspended' end
 if state == 'current' then jobs = claim() else hand_back_all(worker) end
-return { state, now_ms, call('LLEN', QUEUE), saved, entries, jobs }
+return { state, now_us, call('LLEN', QUEUE), saved, entries, jobs }

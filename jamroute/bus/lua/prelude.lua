@@ -3,7 +3,8 @@ local call = redis.call
 local LEASE_MS = 2500
 local clock = call('TIME')
 local now_s = tonumber(clock[1])
-local now_ms = now_s * 1000 + math.floor(clock[2] / 1000)
+local now_us = now_s * 1000000 + clock[2]
+local now_ms = math.floor(now_us / 1000)
 
 -- Whether one stream id comes before another.
 local function earlier(id, other)
