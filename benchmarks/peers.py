@@ -261,7 +261,7 @@ def plot(rows: list[Row], path: str) -> None:
                 va="center",
                 size=9,
             )
-    axes.set(xscale="log", xlim=(0.003, 4e5), xlabel="Median time on Porto, ms (less is better)")
+    axes.set(xscale="log", xlim=(0.0004, 1e6), xlabel="Median time on Porto, ms (less is better)")
     axes.set_yticks(range(len(rows)), [row.work.replace("`", "") for row in rows], size=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="upper right")
