@@ -19,6 +19,7 @@ from jamroute.roads.formats.graphs_out import to_networkx
 from jamroute.roads.network import Network
 from jamroute.roads.profile import read_profile
 from jamroute.roads.roadmap import RoadMap
+from jamroute.routing.courses import Plan
 from jamroute.routing.matrix import solve_matrix
 from jamroute.routing.planner import Planner
 from jamroute.search.hierarchy import rank_nodes
@@ -86,24 +87,25 @@ class Router:
 
     def route(self, origin: PlaceLike, destination: PlaceLike, **fields: Any) -> Answer:
         """Answer a request, whose other fields are given as keywords. Raises RouteError if it cannot be met."""
-        return self.solve(parse(Request, {"origin": origin, "destination": destination, **fields}))
+        return self.solve(parse(Request, {"origin": origin, "destination": destination, **fields}))[1]
 
     def matrix(self, origins: Sequence[PlaceLike], destinations: Sequence[PlaceLike], by: By = "time") -> Matrix:
         """The duration and the distance of the best route from every origin to every destination."""
         return self.solve_matrix(parse(MatrixRequest, {"origins": origins, "destinations": destinations, "by": by}))
 
-    def solve(self, request: Request) -> Answer:
-        return self.answer_with(lambda planner: planner.describe(request, planner.plan(request)))
-
-    def solve_matrix(self, request: MatrixRequest) -> Matrix:
-        return self.answer_with(lambda planner: solve_matrix(planner, request))
-
-    def answer_with(self, solve: Callable[[Planner], A]) -> A:
-        """Run `solve` on up-to-date traffic, and stamp its answer with the versions and the time taken."""
+    def solve(self, request: Request) -> tuple[Plan, Answer]:
+        """The answer, and the plan on the map that it describes."""
         with self._lock:
             started = time.perf_counter()
             self.bring_up_to_date()
-            return self.stamp(solve(self.planner), started)
+            plan = self.planner.plan(request)
+            return plan, self.stamp(self.planner.describe(request, plan), started)
+
+    def solve_matrix(self, request: MatrixRequest) -> Matrix:
+        with self._lock:
+            started = time.perf_counter()
+            self.bring_up_to_date()
+            return self.stamp(solve_matrix(self.planner, request), started)
 
     def stamp(self, answer: A, started: float) -> A:
         answer.map_version, answer.traffic_version = self.map_version, self.traffic_version

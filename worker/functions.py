@@ -110,8 +110,6 @@ class Functions:
         return {"status": "ok", "map_version": router.map_version, **view}
 
     def _plan(self, request: Request) -> tuple[Plan, Answer]:
-        router, started = self._replica.router, time.perf_counter()
+        router = self._replica.router
         with metrics.SOLVE_SECONDS[request.kind].time():
-            router.bring_up_to_date()
-            plan = router.planner.plan(request)
-            return plan, router.stamp(router.planner.describe(request, plan), started)
+            return router.solve(request)
