@@ -13,7 +13,7 @@ from typing import Any
 import redis
 
 from jamroute import Router
-from jamroute.roads.demo_city import demo_city
+from jamroute.mapfiles.demo_city import demo_city
 from tests.cluster import Cluster, wait_for
 
 from .harness import print_table, random_reports, random_trips

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from jamroute import Router
+from jamroute.mapfiles.demo_city import CENTRE
 from jamroute.roads.builder import NetworkBuilder
-from jamroute.roads.demo_city import CENTRE
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.network import Network
 from jamroute.roads.summary import main_arcs

@@ -16,7 +16,7 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from jamroute import Router
-from jamroute.roads.demo_city import demo_city
+from jamroute.mapfiles.demo_city import demo_city
 from tests.cluster import Cluster, wait_for
 
 from .harness import porto, print_table, random_reports, random_trips, reports_flowing, times_ms, verdict

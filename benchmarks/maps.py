@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from jamroute import Router
-from jamroute.roads.formats.tables import write_tables
+from jamroute.mapfiles.tables import write_tables
 from tests.jam_lines import accuracy, jam_lines
-from tests.test_real_maps import CITIES, reference
+from tests.mapfiles.test_real_maps import CITIES, reference
 
 from .harness import MAPS, central_part, map_path, print_table
 

@@ -12,11 +12,11 @@ import networkx as nx
 import numpy as np
 
 from jamroute import Router
-from jamroute.roads.demo_city import demo_city
+from jamroute.mapfiles.demo_city import demo_city
+from jamroute.program.warmup import warm_up
 from jamroute.roads.snapping import at_node
 from jamroute.routing.ends import ends_of
 from jamroute.traffic.speeds import TIME
-from jamroute.warmup import warm_up
 
 from .harness import (
     coordinates,

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from jamroute.cli import options, terminal
 from jamroute.messages.errors import JamrouteError
+from jamroute.program import options, terminal
 
 DEFAULT_PORT = 8080
 

@@ -2,7 +2,7 @@
 
 from jamroute.bus import maps
 from jamroute.bus.link import Link
-from jamroute.roads.formats.compiled import load_compiled
+from jamroute.mapfiles.compiled import load_compiled
 from jamroute.roads.roadmap import RoadMap
 
 

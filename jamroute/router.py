@@ -7,17 +7,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from jamroute.arrays import Int32Array
+from jamroute.mapfiles import read_map
+from jamroute.mapfiles.compiled import dump_compiled, load_compiled
+from jamroute.mapfiles.graphs import from_networkx
+from jamroute.mapfiles.graphs_out import to_networkx
+from jamroute.mapfiles.osm.profile import read_profile
 from jamroute.messages.answers import Answer, Matrix
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
 from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Request, parse
-from jamroute.roads.arrays import Int32Array
-from jamroute.roads.formats import read_map
-from jamroute.roads.formats.compiled import dump_compiled, load_compiled
-from jamroute.roads.formats.graphs import from_networkx
-from jamroute.roads.formats.graphs_out import to_networkx
 from jamroute.roads.network import Network
-from jamroute.roads.profile import read_profile
 from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.courses import Plan
 from jamroute.routing.matrix import solve_matrix

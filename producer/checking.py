@@ -6,7 +6,7 @@ from typing import Any
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Rejection, Report, parse_report
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.matching import match
+from jamroute.traffic.targets import match
 
 from .documents import Format, Item
 from .tally import Tally

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jamroute.cli import options, terminal
 from jamroute.messages.errors import InputError
 from jamroute.messages.reports import DEFAULT_TTL_S
+from jamroute.program import options, terminal
 
 from .tally import Tally
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.roads.arrays import group_by
+from jamroute.arrays import group_by
 from jamroute.roads.roadmap import RoadMap
 
 SOURCE = "simulator"

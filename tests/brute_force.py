@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from .drawing import open_osm, osm_text, point
+from tests.drawing import open_osm, osm_text, point
 
 
 class Drive(NamedTuple):

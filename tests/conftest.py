@@ -7,9 +7,8 @@ import networkx as nx
 import pytest
 
 from jamroute import Router
-
-from .cluster import Cluster
-from .drawing import draw
+from tests.cluster import Cluster
+from tests.drawing import draw
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -6,10 +6,10 @@ import random
 import numpy as np
 
 from jamroute import RouteError
+from jamroute.matching.lines import match_line
 from jamroute.messages.errors import ReportError
 from jamroute.messages.requests import Request, parse
 from jamroute.roads.geometry import METRES_PER_DEGREE
-from jamroute.traffic.lines import match_line
 
 
 def jam_lines(router, count, seed, *, shift_m=8, scatter=False):

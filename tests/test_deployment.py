@@ -14,8 +14,7 @@ import yaml
 
 from jamroute import Client
 from jamroute.cli.stack import choose_port
-
-from .cluster import ENVIRONMENT, JAMROUTE, wait_for
+from tests.cluster import ENVIRONMENT, JAMROUTE, wait_for
 
 ROOT = Path(__file__).resolve().parents[1]
 DEPLOY = ROOT / "deploy"

@@ -9,12 +9,11 @@ from pathlib import Path
 import pytest
 
 from jamroute import Router
+from jamroute.mapfiles.demo_city import demo_city
+from jamroute.mapfiles.osm.profile import read_profile
 from jamroute.messages.reports import parse_report
 from jamroute.messages.requests import Request, parse
-from jamroute.roads.demo_city import demo_city
-from jamroute.roads.profile import read_profile
-
-from .cluster import ENVIRONMENT
+from tests.cluster import ENVIRONMENT
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

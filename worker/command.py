@@ -4,7 +4,7 @@ import gc
 import signal
 import sys
 
-from jamroute.cli import options, terminal
+from jamroute.program import options, terminal
 
 
 def worker(

@@ -7,11 +7,11 @@ from typing import Any
 from jamroute.bus import maps
 from jamroute.bus.link import BULK_TIMEOUT_S, Link
 from jamroute.bus.status import fetch_status
+from jamroute.mapfiles import writer_for
+from jamroute.mapfiles.compiled import load_compiled
 from jamroute.messages.edits import Edits
 from jamroute.messages.errors import MapError, RouteError
 from jamroute.roads.editing import edited
-from jamroute.roads.formats import writer_for
-from jamroute.roads.formats.compiled import load_compiled
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.summary import summarize
 from jamroute.router import Router

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jamroute.cli import maps, options, terminal
+from jamroute.cli import maps
 from jamroute.messages.errors import JamrouteError
+from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
     from jamroute.bus.link import Link

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from jamroute import __version__
-from jamroute.cli.terminal import printable
 from jamroute.messages.errors import JamrouteError
+from jamroute.program.terminal import printable
 
 # By name, because the library does not import the programs.
 _COMMANDS = {
@@ -24,7 +24,7 @@ _COMMANDS = {
     "simulate": "jamroute.producer.commands:simulate",
     "serve": "jamroute.gateway.command:serve",
     "status": "jamroute.cli.status:status",
-    "compile": "jamroute.cli.terminal:load_kernels",
+    "compile": "jamroute.program.terminal:load_kernels",
     "map load": "jamroute.cli.maps:load",
     "map export": "jamroute.cli.maps:export",
     "map info": "jamroute.cli.maps:info",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jamroute.cli import options, terminal
+from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
     from jamroute.bus.link import Link
@@ -62,7 +62,7 @@ def export(
     profile: options.Profile = None,
 ) -> None:
     """Write a map in another format. All but GeoJSON read back to the same routes."""
-    from jamroute.roads.formats import writer_for
+    from jamroute.mapfiles import writer_for
 
     write = writer_for(target)
     router = open_router(map_path, profile)
@@ -75,12 +75,12 @@ def export(
 def open_router(path: Path, profile: Path | None = None) -> "Router":
     with terminal.progress(2) as step:
         step(f"Reading {path.name}")
-        from jamroute.roads.formats import read_map
-        from jamroute.roads.profile import read_profile
+        from jamroute.mapfiles import read_map
+        from jamroute.mapfiles.osm.profile import read_profile
         from jamroute.router import Router
 
         if path == DEMO and not path.exists():
-            from jamroute.roads.demo_city import demo_city
+            from jamroute.mapfiles.demo_city import demo_city
 
             network, rank = demo_city(), None
         else:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from jamroute.cli import terminal
+from jamroute.program import terminal
 
 _PR_SET_PDEATHSIG = 1
 _GRACE_S = 5.0

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from jamroute.cli import terminal
 from jamroute.messages.answers import Answer, Route
+from jamroute.program import terminal
 
 _STREETS_SHOWN = 4
 

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from jamroute.cli import options, terminal
 from jamroute.cli.maps import open_router
 from jamroute.cli.route_table import print_answer
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import InputError, RouteError
+from jamroute.program import options, terminal
 
 _UNITS = {
     **dict.fromkeys(("s", "sec"), ("time", 1)),

@@ -11,9 +11,9 @@ from pathlib import Path
 from jamroute.bus.address import URL_VARIABLE, without_secrets
 from jamroute.bus.link import Link, RedisUnavailableError
 from jamroute.bus.status import fetch_status
-from jamroute.cli import terminal
 from jamroute.cli.processes import Child, Supervisor
 from jamroute.messages.errors import JamrouteError
+from jamroute.program import terminal
 
 HOST = "127.0.0.1"
 REDIS_PORT = 6379

@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from jamroute.cli import options, terminal
 from jamroute.cli.maps import headline
+from jamroute.program import options, terminal
 
 
 def status(redis: options.Redis = None, as_json: options.Json = False) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from jamroute.bus.address import without_secrets
-from jamroute.cli import terminal
 from jamroute.cli.route_table import distance, duration, print_answer
 from jamroute.client import Client
 from jamroute.messages.answers import Route
 from jamroute.messages.errors import JamrouteError, RouteError
+from jamroute.program import terminal
 from jamroute.roads.summary import main_arcs
 from jamroute.router import Router
 

@@ -8,8 +8,9 @@ from typing import IO, Annotated
 
 import typer
 
-from jamroute.cli import maps, options, terminal
+from jamroute.cli import maps
 from jamroute.messages.errors import JamrouteError
+from jamroute.program import options, terminal
 
 FIRST_METRICS_PORT = 9810
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, offsets, sparse_copy, spread
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, offsets, sparse_copy, spread
 from jamroute.roads.network import BACKWARD, Network
 
 

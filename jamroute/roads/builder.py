@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jamroute.arrays import FloatArray, Int32Array, spread
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import MAX_ID_CHARS, quote
-from jamroute.roads.arrays import FloatArray, Int32Array, spread
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.ids import Ids
 from jamroute.roads.network import Network, Restriction

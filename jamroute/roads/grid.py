@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import FloatArray, Int32Array, Int64Array, allocating_kernel, inline_kernel, spread
 from jamroute.messages.errors import MapError
 from jamroute.roads.arcs import Arcs, Segments
-from jamroute.roads.arrays import FloatArray, Int32Array, Int64Array, compiled, compiled_inline, spread
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.network import Network
 
@@ -50,7 +50,7 @@ def build_grid(network: Network, arcs: Arcs, segments: Segments) -> Grid:
     return Grid(cell[order], segment[order], segments.tail, segments.head, lat, lon)
 
 
-@compiled
+@allocating_kernel
 def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatArray:
     """The nearest point of each segment within the radius, nearest first.
 
@@ -80,7 +80,7 @@ def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatA
     return near[:count]
 
 
-@compiled_inline
+@inline_kernel
 def project(grid: Grid, segment: int, lat: float, lon: float, east_scale: float) -> tuple[float, float, float, float]:
     """A segment's nearest point, as (fraction, distance_m), and its (bearing, length_m).
 

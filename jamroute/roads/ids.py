@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jamroute.roads.arrays import Int32Array, offsets
+from jamroute.arrays import Int32Array, offsets
 
 
 class Ids:

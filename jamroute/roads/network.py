@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array
+from jamroute.arrays import BoolArray, FloatArray, Int32Array
 from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from jamroute.arrays import Int32Array, group_by
 from jamroute.roads.arcs import lay_out
-from jamroute.roads.arrays import Int32Array, group_by
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
 from jamroute.roads.turns import allowed_turns

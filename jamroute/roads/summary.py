@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from jamroute.roads.arrays import BoolArray
+from jamroute.arrays import BoolArray
 from jamroute.roads.roadmap import RoadMap
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.roads.arrays import FloatArray, Int32Array, compiled, compiled_inline
+from jamroute.arrays import FloatArray, Int32Array, allocating_kernel, inline_kernel
 from jamroute.roads.grid import Grid
 from jamroute.roads.roadmap import RoadMap
 
@@ -20,18 +20,18 @@ def draw_tile(roads: RoadMap, zoom: int, column: int, row: int) -> NDArray[np.ui
     return ink
 
 
-@compiled_inline
+@inline_kernel
 def _latitude(y: float) -> float:
     return math.degrees(math.atan(math.sinh(math.pi * (1 - 2 * y))))
 
 
-@compiled_inline
+@inline_kernel
 def _pixel(grid: Grid, node: int, tiles: int, column: int, row: int) -> tuple[float, float]:
     y = (1 - math.asinh(math.tan(math.radians(grid.lat[node]))) / math.pi) / 2
     return ((grid.lon[node] + 180) / 360 * tiles - column) * PIXELS, (y * tiles - row) * PIXELS
 
 
-@compiled
+@allocating_kernel
 def _draw(
     grid: Grid, twin: Int32Array, speed_kmh: FloatArray, zoom: int, column: int, row: int, ink: NDArray[np.uint8]
 ) -> None:
@@ -55,7 +55,7 @@ def _draw(
             _line(ink, start, end, max(width, 1.0), 150 * min(max(width, 0.55), 1.0))
 
 
-@compiled_inline
+@inline_kernel
 def _line(
     ink: NDArray[np.uint8], start: tuple[float, float], end: tuple[float, float], width: float, shade: float
 ) -> None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import BoolArray, Groups, Int32Array, group_by, spread
 from jamroute.roads.arcs import Arcs
-from jamroute.roads.arrays import BoolArray, Groups, Int32Array, group_by, spread
 from jamroute.roads.network import Network
 
 Run = tuple[int, ...]

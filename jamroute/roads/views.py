@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, Int32Array
+from jamroute.arrays import BoolArray, Int32Array
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jamroute.arrays import FloatArray, Int32Array, allocating_kernel
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import Avoid
-from jamroute.roads.arrays import FloatArray, Int32Array, compiled
 from jamroute.roads.grid import Grid
 from jamroute.roads.roadmap import RoadMap
 
@@ -24,7 +24,7 @@ def avoided_segments(roads: RoadMap, avoid: Sequence[Avoid]) -> Int32Array:
     return np.unique(np.array(segments, np.int32))
 
 
-@compiled
+@allocating_kernel
 def _touching(grid: Grid, polygon: FloatArray) -> list[int]:
     """The segments that lie inside the polygon, or cross its edge."""
     west, east, south, north = polygon[:, 0].min(), polygon[:, 0].max(), polygon[:, 1].min(), polygon[:, 1].max()
@@ -38,7 +38,7 @@ def _touching(grid: Grid, polygon: FloatArray) -> list[int]:
     return found
 
 
-@compiled
+@allocating_kernel
 def _touches(polygon: FloatArray, x: float, y: float, dx: float, dy: float) -> bool:
     inside = False
     for corner in range(len(polygon)):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from jamroute.roads.arrays import Int32Array, compiled_inline
+from jamroute.arrays import Int32Array, inline_kernel
 from jamroute.roads.snapping import Location, Spot
 from jamroute.traffic.speeds import CLOSED, Speeds, drive, drive_arc
 
@@ -46,7 +46,7 @@ class Plan(NamedTuple):
     stops: Sequence[Mark] = ()  # where the course passes each of those
 
 
-@compiled_inline
+@inline_kernel
 def totals(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int, end: float) -> tuple[int, int]:
     """The (time, distance) of a course; both at least CLOSED if a closure blocks it."""
     if len(arcs) == 1:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jamroute.arrays import FloatArray, Int32Array, allocating_kernel, inline_kernel
 from jamroute.messages.answers import Route
-from jamroute.roads.arrays import FloatArray, Int32Array, compiled, compiled_inline
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location
 from jamroute.routing.courses import Course, Mark
@@ -82,7 +82,7 @@ class Describer:
         return _encode(shape).tobytes().decode("ascii")
 
 
-@compiled
+@allocating_kernel
 def _names(
     outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float
 ) -> tuple[Int32Array, Int32Array, Int32Array]:
@@ -105,7 +105,7 @@ def _names(
     return nodes[first_node : last_node + 1], roads[1 if starts_at_end else 0 :], streets[:street_count]
 
 
-@compiled
+@allocating_kernel
 def _shape(outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float) -> FloatArray:
     room = 1
     for arc in arcs:
@@ -122,7 +122,7 @@ def _shape(outline: _Outline, arcs: Int32Array, first: int, start: float, last: 
     return points[: count + 1]
 
 
-@compiled_inline
+@inline_kernel
 def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, float]:
     tail, head = outline.tail[segment], outline.head[segment]
     return (
@@ -131,7 +131,7 @@ def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, 
     )
 
 
-@compiled
+@allocating_kernel
 def _encode(points: FloatArray) -> NDArray[np.uint8]:
     """Google's polyline encoding with six decimals. Points without coordinates are left out."""
     text = np.empty(len(points) * _BYTES_PER_POINT, np.uint8)

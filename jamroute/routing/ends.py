@@ -1,6 +1,6 @@
 """Turning an origin and a destination on the map into the search's starts and finishes."""
 
-from jamroute.roads.arrays import Int32Array
+from jamroute.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot
 from jamroute.routing.courses import Course

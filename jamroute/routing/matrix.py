@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jamroute.arrays import offsets
 from jamroute.messages.answers import Matrix
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import MatrixRequest, Place, Request
-from jamroute.roads.arrays import offsets
 from jamroute.roads.snapping import Location, locate
 from jamroute.routing.ends import by_arc, cost_from, cost_to
 from jamroute.routing.planner import METRICS, Planner

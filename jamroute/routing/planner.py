@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
+from jamroute.arrays import Int32Array
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
-from jamroute.roads.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, any_heading, candidates, locate
 from jamroute.routing.avoiding import avoided_segments

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from jamroute.arrays import Int32Array, allocating_kernel, spread
 from jamroute.messages.requests import Place
-from jamroute.roads.arrays import Int32Array, compiled, spread
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.grid import Grid, project
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import AT_NODE_M, Spot
 from jamroute.routing.courses import Course, Mark, Plan
-from jamroute.traffic.matching import shortest_stretch
+from jamroute.traffic.targets import shortest_stretch
 
 ON_ROUTE_M = 30.0
 _MAX_DEVIATION = 100.0  # degrees between a heading and the route
@@ -45,7 +45,7 @@ def locate_on(roads: RoadMap, course: Course, since: Mark, place: Place) -> Mark
     return min(max(mark, since), Mark(len(course.arcs) - 1, course.end))
 
 
-@compiled
+@allocating_kernel
 def _nearest(grid: Grid, segments: Int32Array, lat: float, lon: float, heading: float) -> tuple[int, float]:
     east_scale = METRES_PER_DEGREE * math.cos(math.radians(lat))
     best, best_index, best_fraction, along_m = math.inf, -1, 0.0, 0.0

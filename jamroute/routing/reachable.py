@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, Int64Array
+from jamroute.arrays import BoolArray, Int64Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location
 from jamroute.routing.ends import by_arc, cost_from, cost_to

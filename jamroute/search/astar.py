@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.heap import pop, push
 from jamroute.search.hierarchy import Hierarchy
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.metric import Metric
 from jamroute.search.potentials import Potentials, add_goal, forget, potential, remove_goal
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel
 from jamroute.search.astar import Graph
 from jamroute.search.hierarchy import Arcs, Hierarchy
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel
 from jamroute.search.metric import Metric
 
 FORWARD, BACKWARD = np.int64(0), np.int64(1)  # as plain ints, Numba would compile a kernel once for each

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array
 from jamroute.search.astar import Graph, Query, aim, new_labels, release
 from jamroute.search.direct import direct_route, legalize, new_climb
 from jamroute.search.hierarchy import contract
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array
 from jamroute.search.many import Origins, Scratch, best_costs
 from jamroute.search.metric import customize, new_metric, reweigh
 from jamroute.search.plateaus import Plateaus

@@ -3,7 +3,7 @@
 The caller keeps the size, and makes sure that there is room.
 """
 
-from jamroute.search.kernel import Int64Array, inline_kernel
+from jamroute.arrays import Int64Array, inline_kernel
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.search.kernel import Int32Array, allocating_kernel
+from jamroute.arrays import Int32Array, allocating_kernel, group_by
 
 
 class Hierarchy(NamedTuple):
@@ -51,27 +51,13 @@ def rank_nodes(node_count: int, tail: Int32Array, head: Int32Array) -> Int32Arra
 def contract(rank: Int32Array, tail: Int32Array, head: Int32Array) -> tuple[Hierarchy, Arcs]:
     """Contract the nodes in order of rank, in time linear in the number of shortcuts."""
     tail, head = rank[tail], rank[head]
-    first_at, at = group(np.minimum(tail, head), len(rank))
+    first_at, at = group_by(np.minimum(tail, head), len(rank))
     arcs = Arcs(tail, head, first_at, at, (2 * np.maximum(tail, head) + (tail > head))[at])
-    first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *group(np.maximum(tail, head), len(rank)))
-    first_out, by_tail = group(in_tail, len(rank))
+    first_in, in_tail, parent = _lower_neighbours(np.minimum(tail, head), *group_by(np.maximum(tail, head), len(rank)))
+    first_out, by_tail = group_by(in_tail, len(rank))
     head = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(first_in))[by_tail]
-    in_shortcut = group(head, len(rank))[1]
+    in_shortcut = group_by(head, len(rank))[1]
     return Hierarchy(first_out, head, parent, first_in, in_shortcut, in_tail[by_tail][in_shortcut]), arcs
-
-
-@allocating_kernel
-def group(keys: Int32Array, key_count: int) -> tuple[Int32Array, Int32Array]:
-    """A counting sort: where each key's positions begin, and the positions."""
-    first, positions = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
-    for key in keys:
-        first[key + 2] += 1
-    for key in range(key_count):
-        first[key + 2] += first[key + 1]
-    for position, key in enumerate(keys):
-        positions[first[key + 1]] = position
-        first[key + 1] += 1
-    return first[:-1], positions
 
 
 @allocating_kernel

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.astar import PASSABLE, Query
 from jamroute.search.direct import Climb, direct_route
 from jamroute.search.hierarchy import Arcs
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.ranking import MAX_WORK, NO_BOUND, Tree, rank_routes, trace
 
 # Numba takes a plain int for a type of its own, and would compile `rank_routes` a second time.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, index, inline_kernel, kernel
 from jamroute.search.hierarchy import Arcs, Hierarchy
-from jamroute.search.kernel import UNREACHABLE, BoolArray, Int32Array, Int64Array, index, inline_kernel, kernel
 
 
 class Metric(NamedTuple):

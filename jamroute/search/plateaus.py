@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.search.hierarchy import Arcs, Hierarchy, group
-from jamroute.search.kernel import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, group_by, inline_kernel, kernel
+from jamroute.search.hierarchy import Arcs, Hierarchy
 from jamroute.search.metric import Metric
 from jamroute.search.potentials import UNKNOWN, Potentials, add_goal, forget, new_potentials, potential, remove_goal
 
@@ -68,8 +68,8 @@ class Plateaus:
         count = len(hierarchy.parent)
         self._hierarchy, self._arcs = hierarchy, arcs
         self._taken = np.zeros(len(arcs.tail), np.int64)
-        self._back = new_potentials(count), *group(arcs.head, count), arcs.tail
-        self._ahead = new_potentials(count), *group(arcs.tail, count), arcs.head
+        self._back = new_potentials(count), *group_by(arcs.head, count), arcs.tail
+        self._ahead = new_potentials(count), *group_by(arcs.tail, count), arcs.head
 
     @contextmanager
     def survey(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel
 from jamroute.search.hierarchy import Hierarchy
-from jamroute.search.kernel import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel
 from jamroute.search.metric import Metric
 
 UNKNOWN = -1

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel
 from jamroute.search.astar import PASSABLE, Query, search, still_to_go
 from jamroute.search.heap import pop, push
-from jamroute.search.kernel import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel
 
 MAX_STEPS = 4_000_000
 MAX_WORK = 20_000_000  # states settled: a second or two

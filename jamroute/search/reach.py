@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, group_by, kernel
 from jamroute.search.astar import Graph
-from jamroute.search.hierarchy import group
-from jamroute.search.kernel import UNREACHABLE, BoolArray, Int32Array, Int64Array, kernel
 
 
 class Reach:
@@ -32,7 +31,7 @@ class Reach:
         Any state would give right results. Of a few spread over the map, the best connected is taken.
         """
         graph, count = self._graph, len(self._graph.arc)
-        first, turns = group(graph.turn_to, count)
+        first, turns = group_by(graph.turn_to, count)
         source = np.repeat(np.arange(count, dtype=np.int32), np.diff(graph.first_turn))
         backwards = graph._replace(first_turn=first, turn_to=source[turns])
         options = []

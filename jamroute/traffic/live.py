@@ -13,12 +13,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import Int32Array
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Report
-from jamroute.roads.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.matching import match, target_name
 from jamroute.traffic.speeds import free_flow, writable
+from jamroute.traffic.targets import match, target_name
 
 MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
 MAX_AHEAD_S = 86_400.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.arrays import BoolArray, FloatArray, Int32Array, Int64Array, compiled, compiled_inline, sparse_copy
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, allocating_kernel, inline_kernel, sparse_copy
 from jamroute.roads.roadmap import RoadMap
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
@@ -49,7 +49,7 @@ def count_slowed(speeds: Speeds) -> tuple[int, int]:
     return int(np.count_nonzero(speeds.speed_kmh < speeds.usual_kmh)) - closed, closed
 
 
-@compiled_inline
+@inline_kernel
 def drive(
     speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, setting_off: bool
 ) -> tuple[int, int]:
@@ -84,12 +84,12 @@ def drive(
     return round(1000 * min(seconds, _LONGEST_S)), round(100 * metres)
 
 
-@compiled_inline
+@inline_kernel
 def drive_arc(speeds: Speeds, arc: int) -> tuple[int, int]:
     return drive(speeds, speeds.first_segment[arc], 0.0, speeds.first_segment[arc + 1] - 1, 1.0, True, False)
 
 
-@compiled
+@allocating_kernel
 def weigh(speeds: Speeds, arcs: Int32Array) -> Int64Array:
     """The costs of whole arcs, in one row for TIME and one for DISTANCE."""
     weights = np.empty((2, len(arcs)), np.int64)

@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from jamroute.files.table import Table, read_flag, read_id
+from jamroute.mapfiles.graphs import line_points
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json, quote
-from jamroute.roads.formats.graphs import line_points
 
 from ..documents import Document, Format, Item
 from .own_json import FIELDS

@@ -1,0 +1,1 @@
+"""Putting lines from other maps onto our roads."""

@@ -1,0 +1,91 @@
+"""Writing to the terminal. Users' text is never read as markup or as control codes."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+import orjson
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+_width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else 120
+out = Console(markup=False, highlight=False, emoji=False, width=_width)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def printable(text: str) -> str:
+    return re.sub(r"[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], text)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    out.print(printable(text), style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    err.print(printable(text), style="yellow", soft_wrap=True)
+
+
+def print_json(value: Any) -> None:
+    sys.stdout.buffer.write(orjson.dumps(value) + b"\n")
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A header that begins with > aligns its column to the right. Empty headers are not shown."""
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False)
+    for header in headers:
+        numeric = header.startswith(">")
+        table.add_column(header.lstrip(">"), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
+    for row in rows:
+        table.add_row(*(printable(str(cell)) for cell in row))
+    out.print(table)
+
+
+@contextmanager
+def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
+    """A bar on standard error, if that is a terminal. Call what this yields at the start of each step."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=steps, completed=-1)
+        yield lambda description: bar.update(task, description=printable(description), advance=1, refresh=True)
+
+
+@cache
+def announce_compilation() -> None:
+    """Say so, if the kernels turn out not to be compiled yet."""
+    from jamroute.program.warmup import on_first_compilation
+
+    on_first_compilation(lambda: warn("Compiling the search kernels. This takes about a minute, and happens once."))
+
+
+def load_kernels() -> None:
+    """Compile the search kernels now, unless they are on disk already."""
+    from jamroute.program.warmup import warm_up
+
+    announce_compilation()
+    warm_up()
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC)
+        line = {"time": moment, "level": record.levelname.lower(), "logger": record.name}
+        return orjson.dumps(line | {"message": super().format(record).encode(errors="replace").decode()}).decode()
+
+
+def start_logging(name: str) -> logging.Logger:
+    """To standard error. JAMROUTE_LOG_FORMAT=json gives JSON lines, and JAMROUTE_LOG_LEVEL=warning less."""
+    handler = logging.StreamHandler()
+    as_json = os.environ.get("JAMROUTE_LOG_FORMAT", "").lower() == "json"
+    handler.setFormatter(_JsonLines() if as_json else logging.Formatter("%(asctime)s %(levelname)-7s %(message)s"))
+    logging.basicConfig(handlers=[handler])
+    level = logging.getLevelNamesMapping().get(os.environ.get("JAMROUTE_LOG_LEVEL", "").upper(), logging.INFO)
+    logging.getLogger("jamroute").setLevel(level)
+    return logging.getLogger(name)

@@ -1,0 +1,104 @@
+"""Which part of the map a report speaks of.
+
+The answer is a list of targets. A target is a segment's number, or `~node` for a node.
+"""
+
+import heapq
+from typing import NoReturn
+
+from jamroute.matching.lines import match_line
+from jamroute.messages.errors import ReportError
+from jamroute.messages.fields import quote
+from jamroute.messages.reports import Point, Report
+from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.snapping import sightings
+
+AT_RADIUS_M = 100.0
+
+
+def match(roads: RoadMap, report: Report) -> list[int]:
+    if report.from_ is not None and report.to is not None:
+        return _between(roads, report.from_, report.to)
+    if report.road is not None:
+        return _along(roads, report.road, report.direction or "both")
+    if report.line is not None:
+        return match_line(roads, report.line) or _refuse(
+            roads, *report.line[0], "no road runs along the line in its direction"
+        )
+    if report.at is not None:
+        return _nearest(roads, report.at)
+    assert report.node is not None
+    return [~_node(roads, report.node)]
+
+
+def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:
+    """A name that still holds on another version of the map."""
+    ids = roads.network.node_ids
+    if target < 0:
+        return (ids[~target],)
+    return ids[roads.segments.tail.item(target)], ids[roads.segments.head.item(target)], roads.road_id(target)
+
+
+def _node(roads: RoadMap, node_id: str) -> int:
+    node = roads.network.node_index.find(node_id)
+    if node < 0:
+        raise ReportError(f"unknown node {quote(node_id)}")
+    return node
+
+
+def _nearest(roads: RoadMap, at: Point) -> list[int]:
+    for seen in sightings(roads, at.lat, at.lon, at.heading, AT_RADIUS_M):
+        twin = roads.twin_segment(seen.spot.segment) if seen.either_way else -1
+        return [seen.spot.segment] if twin < 0 else [seen.spot.segment, twin]
+    _refuse(roads, at.lon, at.lat, f"no road lies within {AT_RADIUS_M:g} m")
+
+
+def _refuse(roads: RoadMap, lon: float, lat: float, reason: str) -> NoReturn:
+    def on_map(lat: float, lon: float) -> bool:
+        return abs(lat) <= 90 and any(sightings(roads, lat, lon, None, AT_RADIUS_M))
+
+    swapped = on_map(lon, lat) and not on_map(lat, lon)
+    raise ReportError(f"{reason}; with lon and lat swapped it lies on the map" if swapped else reason)
+
+
+def _along(roads: RoadMap, road_id: str, direction: str) -> list[int]:
+    arcs = roads.arcs_of_road(road_id)
+    if not arcs:
+        raise ReportError(f"unknown road {quote(road_id)}")
+    if direction != "both":
+        arcs = [arc for arc in arcs if roads.arcs.backward[arc] == (direction == "backward")]
+        if not arcs:
+            raise ReportError(f"road {quote(road_id)} is one-way, and cannot be driven {direction}")
+    return [segment for arc in arcs for segment in roads.segments_of(arc)]
+
+
+def _between(roads: RoadMap, from_id: str, to_id: str) -> list[int]:
+    start, end = _node(roads, from_id), _node(roads, to_id)
+    if segments := roads.joining(start, end) or shortest_stretch(roads, start, end):
+        return segments
+    if shortest_stretch(roads, end, start):
+        raise ReportError(f"the road is one-way, from {quote(to_id)} to {quote(from_id)}")
+    raise ReportError(f"no one road leads from {quote(from_id)} to {quote(to_id)}")
+
+
+def shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
+    """Dijkstra's algorithm, kept to one road id at a time."""
+    shared = set(map(roads.road_id, roads.leaving.of(start))) & set(map(roads.road_id, roads.arriving.of(end)))
+    queue = [(0.0, road_id, start, -1) for road_id in sorted(shared)]
+    came_by: dict[tuple[str, int], int] = {}
+    while queue:
+        length_m, road_id, node, segment = heapq.heappop(queue)
+        if (road_id, node) in came_by:
+            continue
+        came_by[road_id, node] = segment
+        if node == end:
+            stretch = []
+            while segment >= 0:
+                stretch.append(segment)
+                segment = came_by[road_id, roads.segments.tail.item(segment)]
+            return stretch[::-1]
+        for onward in roads.leaving.of(node):
+            if roads.road_id(onward) == road_id:
+                further_m = length_m + roads.segments.length_m.item(onward)
+                heapq.heappush(queue, (further_m, road_id, roads.segments.head.item(onward), onward))
+    return []

@@ -1,0 +1,223 @@
+"""The console, in a real browser."""
+
+import json
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from jamroute import Router
+from tests.drawing import draw, point
+
+PICTURE = """
+    A-------B-------C
+    |               |
+    D---------------E
+"""
+HOSTILE = "<script>alert(1)</script><img src=x>"
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def page(browser, http, service):
+    """A to C takes 40 s along the top, and 80 s round the ring. No script may fail, and nothing leave the gateway."""
+    service.publish(draw(PICTURE, roads=["AB", "BC", "ADEC"], tags={"BC": {"name": HOSTILE}}).router)
+    page, mishaps = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.on("pageerror", lambda error: mishaps.append(error))
+    page.on(
+        "request", lambda request: request.url.startswith((str(http.base_url), "blob:")) or mishaps.append(request.url)
+    )
+    page.on("dialog", lambda dialog: (dialog.type == "alert" and mishaps.append(dialog.message), dialog.accept()))
+    page.goto(str(http.base_url))
+    expect(page.locator(".leaflet-tile-loaded").first).to_be_attached()
+    yield page
+    page.close()
+    assert mishaps == []
+
+
+def pixel(page, *metres):
+    script = """async ({lat, lon}) => {
+        const {map} = await import("/static/map.js");
+        const [at, box] = [map.latLngToContainerPoint([lat, lon]), map.getContainer().getBoundingClientRect()];
+        return [box.x + at.x, box.y + at.y];
+    }"""
+    return page.evaluate(script, point(*metres))
+
+
+def click(page, *metres):
+    page.mouse.click(*pixel(page, *metres))
+
+
+def ask(page, kind="k"):
+    page.get_by_role("tab", name="Route").click()
+    page.select_option("#kind", kind)
+    for field, node in (("#origin", "65"), ("#destination", "67")):
+        page.fill(field, node)
+        page.press(field, "Enter")
+    return page.locator("#results li")
+
+
+def test_click_drag_hover_and_clear(page):
+    page.select_option("#kind", "within")
+    click(page, 100, 0)
+    click(page, 300, 0)
+    results = page.locator("#results li")
+    expect(results).to_have_count(1)
+    page.fill("#within", "100")
+    page.press("#within", "Enter")
+    expect(results).to_have_count(2)
+    results.nth(1).hover()
+    expect(results.nth(1)).to_contain_class("active")
+    expect(page.locator("#solve-time")).to_contain_text("Solved in")
+
+    page.mouse.move(*pixel(page, 300, 0))
+    expect(page.locator("#under-cursor")).to_contain_text(f"{HOSTILE} · 200 m · 36 km/h")
+    page.mouse.down()
+    page.mouse.move(*pixel(page, 100, 200), steps=5)
+    page.mouse.up()
+    expect(results.first).to_contain_text("AB, ADEC")
+    page.click("#clear")
+    expect(results).to_have_count(0)
+
+
+def test_results_follow_a_jam_a_closure_and_a_clear(page):
+    results = ask(page)
+    expect(results.first).to_contain_text(f"AB, {HOSTILE}")
+    page.select_option("#labels", "time")
+    page.get_by_role("tab", name="Traffic").click()
+    click(page, 100, 0)
+    for button, best, count, label in (
+        ("Report jam", "ADEC", 2, "2 min 24 s"),
+        ("Close road", "ADEC", 1, "closed"),
+        ("Clear", "AB", 2, "20 s"),
+    ):
+        page.locator("#report").get_by_role("button", name=button).click()
+        expect(page.locator(".road-label", has_text=label).first).to_be_attached()
+        expect(results).to_have_count(count)
+        expect(results.first).to_contain_text(best)
+
+
+def test_save_reload_reopen_download_and_delete(page, service):
+    results = ask(page)
+    expect(results).to_have_count(2)
+    page.fill("#save-name", HOSTILE)
+    page.press("#save-name", "Enter")
+    expect(page.locator("#saved li")).to_have_count(1)
+    service.client.report({"road": 1, "closed": True})
+    page.reload()
+    page.get_by_role("button", name=HOSTILE, exact=True).click()
+    expect(results).to_have_count(2)
+
+    def downloaded(button):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=button).click()
+        return download.value.path().read_text()
+
+    assert json.loads(downloaded("GeoJSON"))["features"][0]["geometry"]["coordinates"][0] == [10, 0]
+    assert ElementTree.fromstring(downloaded("GPX")).find("{*}trk/{*}name").text == f"AB to {HOSTILE} (1)"
+    page.get_by_role("button", name="Delete").click()
+    expect(page.locator("#saved li")).to_have_count(0)
+
+
+def open_editor(page):
+    page.get_by_role("tab", name="Edit").click()
+    expect(page.locator("#edit-hint")).to_contain_text("Click")
+
+
+def set_property(page, label, value):
+    page.locator("#properties").get_by_label(label).fill(value)
+    page.keyboard.press("Tab")
+
+
+def test_edit_undo_save_and_reload(page, service):
+    open_editor(page)
+    click(page, 200, 200)
+    page.get_by_role("button", name="Delete road").click()
+    page.get_by_role("button", name="Undo").click()
+    click(page, 100, 0)
+    page.get_by_role("button", name="Delete road").click()
+    page.get_by_label("Add intersection").check()
+    click(page, 100, 100)
+    set_property(page, "Delay, s", "5")
+    page.get_by_label("Add road").check()
+    for start, end in (((0, 0), (100, 100)), ((100, 100), (200, 0))):
+        click(page, *start)
+        click(page, *end)
+        for label, value in (("Name", "New Cut"), ("Length, m", "100"), ("Speed, km/h", "36")):
+            set_property(page, label, value)
+    page.locator("#properties").get_by_label("Direction").select_option("forward")
+    page.click("#publish")
+    expect(page.locator("#map-name")).to_contain_text("edited · 4 intersections")
+
+    page.reload()
+    results = ask(page)
+    expect(results).to_have_count(2)
+    expect(results.first).to_contain_text("45 s")
+    expect(results.first).to_contain_text("New Cut")
+    assert service.client.route({"node": 67}, {"node": 65}).routes[0].streets == ["ADEC"]
+
+
+def test_an_editor_is_told_that_the_map_has_changed(page, service, town):
+    open_editor(page)
+    click(page, 100, 0)
+    set_property(page, "Name", "Mine")
+    service.publish(town.router)
+    expect(page.locator("#edit-hint")).to_contain_text("Someone else has changed the map")
+    page.click("#publish")
+    expect(page.locator("#toast")).to_contain_text("nothing was saved")
+    assert service.client.status().map["version"] == town.router.map_version
+
+
+def test_load_a_map_and_download_it(page, town, tmp_path):
+    (tmp_path / "other.osm").write_text(town.osm)
+    open_editor(page)
+    page.get_by_role("tab", name="Map file").click()
+    page.set_input_files("#map-file", tmp_path / "other.osm")
+    expect(page.locator("#map-name")).to_contain_text("other.osm")
+    with page.expect_download() as download:
+        page.click("#download-map")
+    download.value.save_as(tmp_path / "copy.jamroute")
+    assert Router.open(tmp_path / "copy.jamroute").map_version == town.router.map_version
+
+
+def test_trips_and_latency_are_live(page, service):
+    service.client.start_trip(point(0), {"node": 67})
+    expect(page.locator("#map .courier")).to_have_count(1)
+    service.client.report({"road": 2, "closed": True})
+    expect(page.locator("#reroutes")).to_contain_text("was rerouted")
+    expect(ask(page)).to_have_count(1)
+    page.get_by_role("tab", name="Latency").click()
+    expect(page.locator("#figures dd").first).to_contain_text("ms")
+    expect(page.locator("#workers tr")).to_have_count(1)
+
+
+def test_by_keyboard_on_a_narrow_screen(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.focus("#map")
+    for key in ("Enter", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#results li")).to_have_count(1)
+    page.focus("#tab-route")
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#panel-latency")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_with_tokens_it_asks_for_one(browser, service):
+    page = browser.new_page()
+    page.goto(service.start_gateway(JAMROUTE_TOKENS="admin:sesame"))
+    page.get_by_label("Token", exact=True).fill("sesame")
+    page.keyboard.press("Enter")
+    expect(page.locator(".leaflet-tile-loaded").first).to_be_attached()
+    expect(ask(page)).to_have_count(2)
+    page.close()

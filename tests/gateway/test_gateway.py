@@ -1,0 +1,130 @@
+"""The JSON API and its event streams."""
+
+import asyncio
+import json
+
+import httpx
+import pytest
+
+from tests.cluster import scrape, wait_for
+from tests.drawing import point
+
+A, C = {"node": 65}, {"node": 67}
+TRIP = {"origin": A, "destination": C}
+
+
+def code(reply):
+    return reply.status_code, reply.json()["error"]["code"]
+
+
+def events_in(lines):
+    event = {}
+    for line in lines:
+        name, _, value = line.partition(": ")
+        event[name] = value
+        if not line and "data" in event:
+            yield event["id"], event["event"], json.loads(event.pop("data"))
+
+
+def test_a_report_changes_the_next_route_and_the_matrix(http, town):
+    assert http.post("/v1/routes", json=TRIP).json()["routes"] == town.answer(A, C).to_dict()["routes"]
+    outcome = http.post("/v1/traffic", json=[{"road": 1, "closed": True}, {"road": 1, "speed_kmh": -1}]).json()
+    assert (outcome["applied"], len(outcome["rejected"])) == (1, 1)
+    assert http.post("/v1/routes", json=TRIP).json()["routes"][0]["streets"] == ["ADEC"]
+    assert round(http.post("/v1/matrix", json={"origins": [A], "destinations": [C]}).json()["durations_s"][0][0]) == 60
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "expected"),
+    [
+        ("/v1/routes", "{oops", (400, "bad_request")),
+        ("/v1/routes", "[" * 100_000, (400, "bad_request")),
+        ("/v1/routes", "[]", (400, "bad_request")),
+        ("/v1/routes", json.dumps(TRIP | {"kk": 1}), (400, "bad_request")),
+        ("/v1/routes", json.dumps(TRIP | {"timeout_s": float("nan")}), (400, "bad_request")),
+        ("/v1/routes", json.dumps(TRIP | {"origin": {"node": 1}}), (422, "unknown_node")),
+        ("/v1/trips", json.dumps(TRIP | {"origin": point(9000)}), (422, "off_map")),
+        ("/v1/routes", " " * 1_100_000, (413, "too_big")),
+        ("/v1/traffic", '{"road": 1}', (400, "bad_request")),
+        ("/v1/trips/nothing/position", json.dumps(A), (404, "unknown_trip")),
+        ("/nowhere", "", (404, "not_found")),
+        ("/healthz", "", (405, "bad_request")),
+    ],
+    ids=range(12),
+)
+def test_every_failure_is_the_error_object(http, path, body, expected):
+    assert code(http.post(path, content=body)) == expected
+
+
+def test_a_body_of_unstated_length_is_limited_too(http):
+    assert code(http.post("/v1/routes", content=(b" " * 100_000 for _ in range(12)))) == (413, "too_big")
+
+
+def test_a_trips_events_stream_and_resume(http, town):
+    trip = http.post("/v1/trips", json=TRIP).json()["trip"]
+    with http.stream("GET", f"/v1/trips/{trip}/events") as stream:
+        events = events_in(stream.iter_lines())
+        http.post("/v1/traffic", json={"road": 2, "closed": True})
+        number, kind, data = next(events)
+        assert (number, kind, data["reason"], data["answer"]["routes"][0]["streets"]) == (
+            "1",
+            "reroute",
+            "closed",
+            ["ADEC"],
+        )
+    assert http.post(f"/v1/trips/{trip}/position", json=point(0, 50)).status_code == 200
+    assert http.delete(f"/v1/trips/{trip}").status_code == 200
+    resumed = http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "1"})
+    assert list(events_in(resumed.iter_lines())) == [("2", "ended", {"reason": "cancelled"})]
+    assert http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "2"}).status_code == 204
+    assert code(http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "x"})) == (400, "bad_request")
+    assert code(http.get(f"/v1/trips/{'0' * 32}/events")) == (404, "unknown_trip")
+
+
+def test_hundreds_of_streams_wait_at_once_on_a_few_connections_to_redis(http, service):
+    trips = [service.client.start_trip(A, C).id for _ in range(20)]
+
+    async def listen(trip):
+        reader, writer = await asyncio.open_connection(http.base_url.host, http.base_url.port)
+        writer.write(f"GET /v1/trips/{trip}/events HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        await reader.readuntil(b"retry:")
+        return reader, writer
+
+    async def main():
+        streams = await asyncio.gather(*(listen(trip) for trip in trips * 40))
+        assert service.redis.info("clients")["connected_clients"] < 100
+        assert http.post("/v1/traffic", json={"road": 2, "closed": True}).status_code == 200
+        await asyncio.wait_for(asyncio.gather(*(reader.readuntil(b"event: reroute") for reader, _ in streams)), 12)
+        assert scrape(f"{http.base_url}/metrics")["jamroute_event_streams"] == 800
+        for _, writer in streams:
+            writer.close()
+
+    asyncio.run(main())
+    wait_for(lambda: scrape(f"{http.base_url}/metrics")["jamroute_event_streams"] == 0)
+
+
+def test_openapi_describes_the_contracts_routes(http):
+    document = http.get("/openapi.json").json()
+    assert {"/v1/routes", "/v1/matrix", "/v1/traffic", "/v1/trips", "/v1/trips/{trip_id}/events"} < set(
+        document["paths"]
+    )
+    referred = {part.partition('"')[0] for part in json.dumps(document).split("#/components/schemas/")[1:]}
+    assert {"Request", "Place", "Report"} < referred <= set(document["components"]["schemas"])
+
+
+def test_no_worker_a_full_queue_no_map_and_no_redis_are_said_at_once(cluster):
+    with httpx.Client(base_url=cluster.start_gateway(JAMROUTE_MAX_QUEUE_DEPTH="2"), timeout=10) as http:
+        assert code(http.post("/v1/routes", json=TRIP)) == (503, "unavailable")
+        assert http.get("/route/v1/driving/10,0;10,0").status_code == 503
+        assert (len(cluster.queue), http.get("/readyz").status_code) == (0, 503)
+        cluster.start_workers()
+        assert code(http.post("/v1/routes", json=TRIP)) == (503, "no_map")
+
+        cluster.redis.set("rq:suspended", 1)
+        cluster.queue.enqueue_many([cluster.queue.prepare_data("jamroute.solve", [TRIP])] * 3)
+        refused = http.post("/v1/routes", json=TRIP)
+        assert (code(refused), refused.headers["Retry-After"]) == ((429, "overloaded"), "1")
+
+        cluster.server.kill()
+        assert code(http.post("/v1/routes", json=TRIP)) == code(http.get("/readyz")) == (503, "unavailable")
+        assert http.get("/healthz").status_code == 200

@@ -1,0 +1,159 @@
+"""Reports: what they cover, which of them counts, and when they end."""
+
+import random
+
+import numpy as np
+import orjson
+import pytest
+
+from jamroute.messages.reports import parse_report
+from jamroute.traffic.live import LiveTraffic
+from tests.drawing import draw, weighted
+
+
+@pytest.fixture
+def street():
+    return draw("A---B---C---D", roads=["ABCD"])
+
+
+def test_a_second_update_leaves_the_first(street):
+    street.report("AB", speed_kmh=18)
+    street.report("BC", speed_kmh=9)
+    assert (street.seconds("A", "D"), street.seconds("D", "A")) == (20 + 40 + 10, 30)
+
+
+def test_one_segment_can_be_reset(street):
+    street.report("AB", closed=True)
+    street.report("BC", speed_kmh=9)
+    street.report("AB", clear=True)
+    assert street.seconds("A", "C") == 10 + 40
+
+
+def test_nodes_further_apart_mean_the_stretch_between_them():
+    picture = """
+        A---B---C---D
+            X
+    """
+    town = draw(picture, roads=["ABCD", "BX"])
+    town.report("AC", speed_kmh=18)
+    assert town.seconds("A", "D") == 20 + 20 + 10
+
+
+def test_neighbours_mean_every_road_that_joins_them():
+    router = weighted(ab1=1, ab2=2)
+    router.apply({"from": "a", "to": "b", "congestion": 0.5})
+    assert [route.duration_s for route in router.route({"node": "a"}, {"node": "b"}, k=2).routes] == [2, 4]
+
+
+@pytest.mark.parametrize(("direction", "seconds"), [(None, (60, 60)), ("forward", (60, 30)), ("backward", (30, 60))])
+def test_a_road_is_reported_in_one_direction_or_both(street, direction, seconds):
+    street.router.apply({"road": 1, "direction": direction, "speed_kmh": 18})
+    assert (street.seconds("A", "D"), street.seconds("D", "A")) == seconds
+
+
+@pytest.mark.parametrize(
+    ("what", "seconds"), [({"congestion": 0.75}, 40), ({"congestion": 1}, 360), ({"speed_kmh": 72}, 5)]
+)
+def test_congestion_never_stops_a_road_and_a_speed_may_exceed_the_maps(street, what, seconds):
+    street.report("AB", **what)
+    assert street.seconds("A", "B") == seconds
+
+
+@pytest.mark.parametrize("by", ["time", "distance"])
+@pytest.mark.parametrize(
+    ("where", "what"), [("AB", {"speed_kmh": 0}), ("AB", {"closed": True}), ("B", {"closed": True})]
+)
+def test_nothing_passes_a_closure(town, by, where, what):
+    town.report(where, **what)
+    assert town.routes("A", "C", k=5, by=by) == ["ADEC"]
+
+
+def test_the_slowest_source_counts_and_none_can_undo_another(street):
+    street.report("AB", speed_kmh=9, source="fleet")
+    street.report("AB", speed_kmh=18, source="city")
+    assert street.seconds("A", "B") == 40
+    street.report("AB", clear=True, source="city")
+    assert street.seconds("A", "B") == 40
+    street.report("AB", speed_kmh=72, source="fleet")
+    assert street.seconds("A", "B") == 5
+
+
+@pytest.mark.parametrize("newer", [{"clear": True}, {"speed_kmh": 36, "ttl_s": 1}])
+def test_a_late_report_does_no_harm(street, newer):
+    street.report("AB", observed_at="1970-01-01T03:10:00+03:00", **newer)
+    street.now += 5
+    street.report("AB", closed=True, observed_at=599)
+    assert street.seconds("A", "B") == 10
+
+
+def test_reports_expire_one_by_one(street):
+    street.report("AB", speed_kmh=3.6, ttl_s=30, source="a")
+    street.report("AB", speed_kmh=9, source="b")
+    street.report("AB", speed_kmh=18, ttl_s=None, source="c")
+    for wait_s, seconds in ((29, 100), (1, 40), (569, 40), (1, 20), (1e7, 20)):
+        street.now += wait_s
+        assert street.seconds("A", "B") == seconds
+
+
+def test_what_has_ended_takes_no_room(street):
+    for number in range(5_000):
+        street.now += 1
+        if number % 50 == 0:
+            street.report("AB", speed_kmh=9, ttl_s=5, source=f"courier {number}")
+        street.report("BC", speed_kmh=9, ttl_s=1e6)
+    traffic = street.router.planner.traffic
+    assert len(traffic) < 20
+    assert len(traffic._due) < 1100
+
+
+@pytest.mark.parametrize(
+    ("report", "reason"),
+    [
+        ({"from": "a", "to": "z", "closed": True}, "unknown node 'z'"),
+        ({"from": "a", "to": "c", "closed": True}, "no one road leads from 'a' to 'c'"),
+        ({"from": "b", "to": "a", "closed": True}, "one-way"),
+        ({"road": "zz", "closed": True}, "unknown road 'zz'"),
+        ({"road": "ab", "direction": "backward", "closed": True}, "one-way"),
+        ({"road": "ab", "speed_kmh": -5}, "speed_kmh is -5"),
+        ({"road": "ab", "speed_kmh": float("nan")}, "speed_kmh is nan"),
+        ({"road": "ab", "speed_kmh": "fast"}, "speed_kmh is 'fast'"),
+        ({"road": "ab", "congestion": 50}, "congestion is 50"),
+        ({"road": "ab", "sped": 5}, "unknown field sped"),
+        ({"road": "ab"}, "say what"),
+        ({"road": "ab", "closed": True, "speed_kmh": 3}, "say what"),
+        ({"closed": True}, "say where"),
+        ({"road": "ab", "delay_s": 3}, "delay_s goes with node"),
+        ({"road": "ab", "closed": True, "observed_at": "noon"}, "observed_at: 'noon' is not a time"),
+        ({"road": "ab", "closed": True, "observed_at": 1.8e12}, "milliseconds"),
+        (7, "expected a JSON object"),
+    ],
+)
+def test_a_bad_report_is_rejected_with_its_reason_and_the_rest_apply(report, reason):
+    router = weighted(ab=1, bc=1)
+    outcome = router.apply([report, {"road": "bc", "speed_kmh": 18}])
+    assert outcome.applied == 1
+    (rejection,) = outcome.rejected
+    assert rejection.report is report
+    assert reason in rejection.reason
+    assert router.route({"node": "a"}, {"node": "c"}).routes[0].duration_s == 3
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_saved_state_goes_on_exactly_as_the_original_does(street, seed):
+    chance, now = random.Random(seed), 0.0
+    original, restored = LiveTraffic(street.router.roads), LiveTraffic(street.router.roads)
+    for _ in range(150):
+        now += chance.choice((0, 1, 50, 400))
+        where = chance.choice([{"road": 1}, *street.reports("ABCD"), *street.reports("AC")])
+        what = chance.choice(({"clear": True}, {"closed": True}, {"speed_kmh": chance.randint(1, 50)}))
+        more = {"ttl_s": chance.choice((20, 900, None)), "observed_at": now - chance.choice((0, 0, 700))}
+        for traffic in (original, restored):
+            traffic.apply(parse_report(where | what | more | {"source": "ab"[int(now) % 2]}), now)
+        if chance.random() < 0.3:
+            saved, restored = list(restored.save()), LiveTraffic(street.router.roads)
+            for report, accepted_at, superseded_on in saved:
+                restored.apply(parse_report(orjson.loads(report)), accepted_at, superseded_on)
+        for traffic in (original, restored):
+            traffic.advance(now)
+            traffic.changed_arcs()
+        assert np.array_equal(original.speeds.speed_kmh, restored.speeds.speed_kmh)

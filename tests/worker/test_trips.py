@@ -1,0 +1,229 @@
+"""Trips, with a real worker."""
+
+import re
+import signal
+from functools import partial
+
+import pytest
+
+from jamroute import RouteError
+from tests.cluster import wait_for
+from tests.drawing import draw, point
+
+PICTURE = """
+    S-------A-------B-------C-------T
+            |               |
+            D-------E-------F
+"""
+ROADS = ["SA", "AB", "BC", "CT", "ADE", "EFC"]
+S, T = {"node": ord("S")}, {"node": ord("T")}
+
+
+class Dispatch:
+    """S to T takes 80 s along the top, and 120 s round the bottom."""
+
+    def __init__(self, cluster):
+        self.cluster, self.client, self.town = cluster, cluster.client, draw(PICTURE, roads=ROADS)
+        self.read = {}
+        cluster.publish(self.town.router)
+
+    def start(self, destination=T, **fields):
+        return self.client.start_trip(S, destination, **fields).id
+
+    def report(self, where, **what):
+        self.client.report(self.town.reports(where, **what))
+
+    def next_event(self, trip):
+        """As (type, reason, the letters that its route passes)."""
+        event = self.client.trip_events(trip, after=self.read.get(trip, 0), wait=30)[0]
+        self.read[trip] = event.id
+        self.last = event
+        return event.type, event.reason, event.answer and self.town.spell(event.answer.routes[0])
+
+    def is_quiet(self, trip):
+        """Workers take trips in turn, so after two later trips have each been judged, so has this one."""
+        for _ in range(2):
+            self.next_event(self.client.start_trip(T, T).id)
+        return self.client.trip_events(trip, after=self.read.get(trip, 0)) == []
+
+
+@pytest.fixture
+def dispatch(service):
+    return Dispatch(service)
+
+
+def test_a_closure_ahead_gives_one_reroute_from_where_the_courier_is(dispatch):
+    trip = dispatch.start()
+    dispatch.client.send_position(trip, point(100, 4))
+    dispatch.report("BC", closed=True)
+    assert dispatch.next_event(trip) == ("reroute", "closed", "ADEFCT")
+    assert round(dispatch.last.answer.routes[0].duration_s) == 110
+    dispatch.report("BC", closed=True)
+    assert dispatch.is_quiet(trip)
+    assert dispatch.cluster.metrics_of(dispatch.cluster.worker)["jamroute_trip_events_total closed"] >= 1
+
+
+def test_a_reroute_sets_off_the_way_that_the_courier_faces(dispatch):
+    trip = dispatch.start()
+    dispatch.client.send_position(trip, point(250))
+    dispatch.report("BC", speed_kmh=1)
+    assert dispatch.is_quiet(trip)  # going back to A would be far quicker, but there is nowhere to turn
+    dispatch.report("BC", closed=True)
+    assert dispatch.next_event(trip) == ("reroute", "closed", "ADEFCT")
+
+
+def test_another_route_must_be_better_by_the_margin_and_a_cleared_jam_counts(dispatch):
+    trip, keen, calm = dispatch.start(), dispatch.start(margin=5), dispatch.start(margin_percent=50)
+    dispatch.report("B", delay_s=40 + 29)
+    assert dispatch.next_event(keen) == ("reroute", "faster", "SADEFCT")
+    assert dispatch.is_quiet(trip)
+    dispatch.report("B", delay_s=40 + 31)
+    assert dispatch.next_event(trip) == ("reroute", "faster", "SADEFCT")
+    assert dispatch.is_quiet(calm)
+    dispatch.report("B", clear=True)
+    assert dispatch.next_event(trip) == ("reroute", "faster", "SABCT")
+
+
+def test_a_jam_that_expires_counts_too(dispatch):
+    dispatch.report("AB", speed_kmh=2, ttl_s=1.5)
+    trip = dispatch.start()
+    assert dispatch.next_event(trip) == ("reroute", "faster", "SABCT")
+
+
+def test_a_jam_behind_or_a_wobbling_speed_gives_nothing(dispatch):
+    behind, wobbling = dispatch.start(), dispatch.start()
+    for delay_s in (35, 50, 30, 55, 38, 60):
+        dispatch.report("B", delay_s=delay_s)
+        assert dispatch.is_quiet(wobbling)
+    dispatch.client.send_position(behind, point(450, heading=90))
+    dispatch.report("SAB", closed=True)
+    assert dispatch.is_quiet(behind)
+
+
+@pytest.mark.parametrize(
+    ("position", "route"),
+    [(point(200, 100, heading=180), "DEFCT"), ({"node": ord("E")}, "EFCT"), (point(300, heading=270), "ADEFCT")],
+)
+def test_a_position_off_the_route_gives_off_route_once(dispatch, position, route):
+    trip = dispatch.start()
+    dispatch.client.send_position(trip, position)
+    assert dispatch.next_event(trip) == ("reroute", "off_route", route)
+    assert dispatch.is_quiet(trip)
+
+
+def test_a_courier_in_a_yard_is_told_once(dispatch):
+    trip = dispatch.start()
+    dispatch.client.send_position(trip, point(100, -80))
+    assert dispatch.next_event(trip) == ("reroute", "off_route", "ABCT")
+    dispatch.client.send_position(trip, point(110, -70))
+    assert dispatch.is_quiet(trip)
+
+
+def test_a_trip_with_no_way_left_is_told_so_and_told_when_one_opens(dispatch):
+    trip = dispatch.start()
+    dispatch.report("CT", closed=True)
+    assert dispatch.next_event(trip) == ("no_route", None, None)
+    dispatch.client.send_position(trip, point(100))
+    dispatch.report("AB", closed=True)
+    assert dispatch.is_quiet(trip)
+    dispatch.report("CT", clear=True)
+    assert dispatch.next_event(trip) == ("reroute", "faster", "ADEFCT")
+    assert dispatch.last.data["reopened"]
+
+
+def test_a_destination_that_a_closure_moved_moves_back(dispatch):
+    trip = dispatch.start(point(790))
+    dispatch.report("CTC", closed=True)
+    assert dispatch.next_event(trip) == ("reroute", "closed", "SABC")
+    assert dispatch.last.answer.warnings == ["destination_moved"]
+    dispatch.report("CTC", clear=True)
+    assert dispatch.next_event(trip)[:2] == ("reroute", "faster")
+    assert dispatch.last.answer.warnings == []
+
+
+def test_a_via_is_kept_until_it_is_passed(dispatch):
+    before, after = (dispatch.start(via=[point(250)]) for _ in range(2))
+    dispatch.client.send_position(after, point(300))
+    assert dispatch.is_quiet(after)
+    for trip in (before, after):
+        dispatch.client.send_position(trip, point(400, 200, heading=90))
+    assert dispatch.next_event(after) == ("reroute", "off_route", "EFCT")
+    assert dispatch.next_event(before) == ("reroute", "off_route", "EFCBADEFCT")
+
+
+def test_arrival_silence_or_the_caller_ends_a_trip(dispatch):
+    client, trips = dispatch.client, [dispatch.start(), dispatch.start(silence_s=0.3), dispatch.start()]
+    client.send_position(trips[0], point(785, 6))
+    client.end_trip(trips[2])
+    client.end_trip(trips[2])
+    assert [dispatch.next_event(trip)[:2] for trip in trips] == [
+        ("ended", why) for why in ("arrived", "silence", "cancelled")
+    ]
+    assert client.trip_events(trips[0], after=1, wait=600) == []
+    assert client.status().trips == 0
+    for call in (
+        partial(client.send_position, trips[0], S),
+        partial(client.end_trip, "0" * 32),
+        partial(client.trip_events, "*"),
+    ):
+        with pytest.raises(RouteError) as caught:
+            call()
+        assert caught.value.code == "unknown_trip"
+
+
+def test_a_new_map_tells_only_the_trips_whose_road_has_gone(dispatch):
+    along_top, along_bottom = dispatch.start(), dispatch.start({"node": ord("E")})
+    assert dispatch.is_quiet(along_top)
+    dispatch.town = draw(
+        PICTURE.replace("D-------E", "D---X---E"), roads=["EFC", "SA", "AB", "C>B", "CT", "ADXE"][::-1]
+    )
+    dispatch.cluster.publish(dispatch.town.router)
+    assert dispatch.next_event(along_top) == ("reroute", "closed", "SADXEFCT")
+    assert dispatch.is_quiet(along_bottom)
+    dispatch.report("XE", closed=True)
+    assert dispatch.next_event(along_bottom) == ("no_route", None, None)
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_trips_are_shared_out_and_survive_a_worker_with_no_event_lost_or_doubled(cluster, fault):
+    dispatch = Dispatch(cluster)
+    victim, survivor = cluster.start_workers(2)
+    trips = [dispatch.start() for _ in range(60)]
+
+    def shared_out():
+        counts = [cluster.metrics_of(worker)["jamroute_trips"] for worker in (victim, survivor)]
+        return sum(counts) == 60 and min(counts) > 5
+
+    wait_for(shared_out)
+    dispatch.report("BC", closed=True)
+    victim.send_signal(fault)
+    assert {dispatch.next_event(trip) for trip in trips} == {("reroute", "closed", "SADEFCT")}
+    if fault == signal.SIGSTOP:
+        victim.send_signal(signal.SIGCONT)
+        wait_for(shared_out)
+    dispatch.report("BC", clear=True)
+    assert {dispatch.next_event(trip) for trip in trips} == {("reroute", "faster", "SABCT")}
+    assert dispatch.is_quiet(trips[0])
+    assert {tuple(event.id for event in cluster.client.trip_events(trip)) for trip in trips} == {(1, 2)}
+
+
+def test_requests_are_answered_while_trips_are_being_checked(service, maze):
+    service.publish(maze)
+    ends = {"node": "0.0"}, {"node": "44.44"}
+    trips = [service.client.start_trip(*ends, k=60) for _ in range(150)]
+    wait_for(lambda: service.metrics_of(service.worker)["jamroute_trips"] == 150)
+    service.client.report({"road": trips[0].answer.routes[0].roads[40], "closed": True})
+    wait_for(lambda: service.redis.xlen("jamroute:trips:news"))
+    service.client.route(*ends)
+    assert service.redis.xlen("jamroute:trips:news") < 150
+    wait_for(lambda: service.redis.xlen("jamroute:trips:news") == 150)
+
+
+def test_simulated_couriers_save_time(service, maze):
+    service.publish(maze)
+    done = service.run("simulate", "--couriers", 30, "--jams", 60, "--every", 0.1, "--seed", 1)
+    arrived, rerouted, saved = re.search(
+        r"(\d+) couriers arrived, (\d+) of them.* saved ([\d.-]+) min", done.stdout
+    ).groups()
+    assert (arrived, int(rerouted) > 0, float(saved) > 0) == ("30", True, True)
+    assert service.client.status().trips == 0
