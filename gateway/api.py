@@ -3,10 +3,11 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
-from jamroute.bus import jobs, trips
+from jamroute.bus import trips
 from jamroute.bus.log import excerpt, push_reports
 from jamroute.messages import requests
 from jamroute.messages.errors import RouteError
+from jamroute.messages.kinds import HERE, KINDS, THERE, Kind
 from jamroute.messages.reports import Report
 
 from .access import needs
@@ -15,28 +16,28 @@ from .replies import documented, json_body, reply
 
 MAX_TRAFFIC_BYTES = 8 << 20
 _REJECTIONS_LISTED = 100
-_HERE, _THERE = {"lat": 55.80, "lon": 37.55}, {"lat": 55.71, "lon": 37.68}
-_TRIP = {"origin": _HERE, "destination": _THERE}
+_TRIP = {"origin": HERE, "destination": THERE}
 
 routing = APIRouter(prefix="/v1", dependencies=[needs("route")], tags=["routes and trips"])
 reporting = APIRouter(prefix="/v1", dependencies=[needs("report")], tags=["traffic"])
 
 
-@routing.post("/routes", openapi_extra=documented(requests.Request, _TRIP | {"k": 3}))
-async def routes(request: Request) -> Response:
-    """The best route, the K shortest, every route within a bound, or distinct alternatives."""
-    return reply(await backend_of(request).call(jobs.SOLVE, requests.Request, await json_body(request)))
+def _serve(kind: Kind) -> None:
+    async def ask(request: Request) -> Response:
+        return reply(await backend_of(request).call(kind.name, await json_body(request)))
+
+    path, body = kind.also_path or kind.name, documented(kind.request, kind.example)
+    routing.post(f"/{path}", name=path, description=kind.summary, openapi_extra=body)(ask)
+    if kind.also_path:
+        routing.post(f"/{kind.name}", include_in_schema=False)(ask)
 
 
-@routing.post(
-    "/matrix", openapi_extra=documented(requests.MatrixRequest, {"origins": [_HERE], "destinations": [_THERE]})
-)
-async def matrix(request: Request) -> Response:
-    """Durations and distances from every origin to every destination."""
-    return reply(await backend_of(request).call(jobs.MATRIX, requests.MatrixRequest, await json_body(request)))
+for _kind in KINDS.values():
+    if _kind.summary:
+        _serve(_kind)
 
 
-@reporting.post("/traffic", openapi_extra=documented(Report, [{"at": _HERE, "speed_kmh": 8}], or_list=True))
+@reporting.post("/traffic", openapi_extra=documented(Report, [{"at": HERE, "speed_kmh": 8}], or_list=True))
 async def traffic(request: Request) -> Response:
     """One report or a list. The malformed are listed in `rejected`, and the rest are applied."""
     outcome = await backend_of(request).run(push_reports(await json_body(request, MAX_TRAFFIC_BYTES)))
@@ -57,7 +58,7 @@ async def start_trip(request: Request) -> Response:
     return reply({"trip": trip.id, "answer": trip.answer.to_dict()})
 
 
-@routing.post("/trips/{trip_id}/position", openapi_extra=documented(requests.Place, _HERE | {"heading": 90}))
+@routing.post("/trips/{trip_id}/position", openapi_extra=documented(requests.Place, HERE | {"heading": 90}))
 async def send_position(request: Request, trip_id: str) -> Response:
     await backend_of(request).run(trips.move(trip_id, await json_body(request)))
     return reply({"status": "ok"})

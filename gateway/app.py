@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jamroute import __version__
+from jamroute.bus.link import RedisUnavailableError
 from jamroute.messages.errors import JamrouteError, RouteError
 
 from . import api, metrics, probes
@@ -62,6 +63,8 @@ async def _explain(request: Request, problem: Exception) -> Response:
     if isinstance(problem, RequestValidationError):
         first = problem.errors()[0]
         problem = RouteError("bad_request", f"{first['loc'][-1]}: {first['msg']}.")
+    if isinstance(problem, RedisUnavailableError):
+        problem = RouteError("unavailable", "The gateway cannot reach Redis.")  # its address stays private
     error = problem if isinstance(problem, RouteError) else RouteError("bad_request", str(problem))
     return services.error_reply(error) if "service" in request.path_params else error_reply(error)
 

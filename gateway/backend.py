@@ -5,9 +5,8 @@ from typing import Any, TypeVar
 from fastapi import Request
 
 from jamroute.bus.calls import Calls
-from jamroute.bus.link import AsyncLink, Conversation, RedisUnavailableError
+from jamroute.bus.link import AsyncLink, Conversation
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import Queued
 
 T = TypeVar("T")
 
@@ -27,13 +26,11 @@ class Backend:
         self._in_flight += 1
         try:
             return await self.link.run(conversation, _PATIENCE_S)
-        except RedisUnavailableError:
-            raise RouteError("unavailable", "The gateway cannot reach Redis.") from None  # its address stays private
         finally:
             self._in_flight -= 1
 
-    async def call(self, function: str, kind: type[Queued], fields: Any) -> dict[str, Any]:
-        return await self.run(self.calls.call(function, kind, fields, timeout_of(fields)))
+    async def call(self, kind: str, fields: Any) -> dict[str, Any]:
+        return await self.run(self.calls.call(kind, fields, timeout_of(fields)))
 
 
 def timeout_of(fields: Any) -> float:

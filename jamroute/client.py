@@ -1,24 +1,137 @@
-"""What an application calls: `Router`'s methods, through Redis and the workers."""
+"""What an application calls: `Router`'s methods, through Redis and the workers.
+
+Each call is written once, as a conversation with Redis. `Client` runs it, and `AsyncClient` awaits it.
+"""
 
 import contextlib
-from collections.abc import Iterable
-from typing import Any, Self
+import functools
+import inspect
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
 from jamroute.bus import trips
-from jamroute.bus.calls import Calls, Places
-from jamroute.bus.link import AsyncLink, Link
+from jamroute.bus.calls import Calls
+from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.log import push_reports
 from jamroute.bus.status import Status, fetch_status
 from jamroute.messages.answers import Answer, Matrix, Trip, TripEvent
 from jamroute.messages.errors import RouteError
+from jamroute.messages.kinds import kind_named
 from jamroute.messages.reports import Outcome, Reports
 from jamroute.messages.requests import By, PlaceLike
 
 DEFAULT_TIMEOUT_S = 10.0
+DEFAULT_HEAVY_TIMEOUT_S = 60.0
 DEFAULT_MANY_TIMEOUT_S = 300.0
 
+P = ParamSpec("P")
+T = TypeVar("T")
 
-class Client:
+
+class _Call(Generic[P, T]):
+    """Makes a conversation a method: a plain one on `Client`, and a coroutine on `AsyncClient`."""
+
+    def __init__(self, talk: Callable[Concatenate[Any, P], Conversation[T]]) -> None:
+        timeout = inspect.signature(talk).parameters.get("timeout")
+        usual_s = timeout.default if timeout else DEFAULT_TIMEOUT_S
+
+        def run(client: Any, /, *arguments: Any, **options: Any) -> Any:
+            patience_s = options.get("timeout", usual_s) + options.get("wait", 0)
+            return client._link.run(talk(client, *arguments, **options), patience_s)
+
+        async def run_async(client: Any, /, *arguments: Any, **options: Any) -> Any:
+            return await run(client, *arguments, **options)
+
+        self._plain, self._coroutine = functools.wraps(talk)(run), functools.wraps(talk)(run_async)
+
+    @overload
+    def __get__(self, client: "Client", owner: type) -> Callable[P, T]: ...
+    @overload
+    def __get__(self, client: "AsyncClient", owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
+    def __get__(self, client: Any, owner: type) -> Any:
+        function: Any = self._coroutine if issubclass(owner, AsyncClient) else self._plain
+        return function.__get__(client, owner)
+
+
+class _Methods:
+    _calls: Calls
+
+    @_Call
+    def report(self, reports: Reports, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Outcome]:
+        """Send traffic reports. Malformed ones are rejected here; those that fit nothing, by the workers."""
+        return push_reports(reports)
+
+    @_Call
+    def ask(self, kind: str, request: Any, *, timeout: float = DEFAULT_HEAVY_TIMEOUT_S) -> Conversation[Any]:
+        """Answer a request of any kind, given as its fields. Raises RouteError if it cannot be met."""
+        return self._ask(kind, request, timeout)
+
+    @_Call
+    def route(
+        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+    ) -> Conversation[Answer]:
+        """Answer a route request, whose other fields are given as keywords."""
+        return self._ask("route", {"origin": origin, "destination": destination, **fields}, timeout)
+
+    @_Call
+    def route_many(
+        self, requests: Iterable[Any], *, timeout: float = DEFAULT_MANY_TIMEOUT_S
+    ) -> Conversation[list[Answer | RouteError]]:
+        """Answer requests, or (origin, destination) pairs, in order. An error takes the place of its answer."""
+        replies = yield from self._calls.call_many("route", map(_from_pair, requests), timeout)
+        return [reply if isinstance(reply, RouteError) else Answer.from_dict(reply) for reply in replies]
+
+    @_Call
+    def matrix(
+        self,
+        /,
+        origins: Sequence[PlaceLike],
+        destinations: Sequence[PlaceLike],
+        by: By = "time",
+        *,
+        timeout: float = DEFAULT_HEAVY_TIMEOUT_S,
+        **fields: Any,
+    ) -> Conversation[Matrix]:
+        """The duration and the distance of the best route from every origin to every destination."""
+        return self._ask("matrix", {"origins": origins, "destinations": destinations, "by": by, **fields}, timeout)
+
+    @_Call
+    def start_trip(
+        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+    ) -> Conversation[Trip]:
+        """Answer a request, and from then on watch its first route."""
+        return self._calls.start_trip({"origin": origin, "destination": destination, **fields}, timeout)
+
+    @_Call
+    def send_position(
+        self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S
+    ) -> Conversation[None]:
+        return trips.move(trip_id, position)
+
+    @_Call
+    def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> Conversation[list[TripEvent]]:
+        """The events that follow the one with id `after`. If there are none yet, wait up to `wait` seconds."""
+        return trips.events(trip_id, after, wait)
+
+    @_Call
+    def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[None]:
+        return trips.end(trip_id)
+
+    @_Call
+    def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Status]:
+        return fetch_status()
+
+    def _ask(self, kind: str, request: Any, timeout_s: float) -> Conversation[Any]:
+        return kind_named(kind).read((yield from self._calls.call(kind, request, timeout_s)))
+
+
+def _from_pair(request: Any) -> Any:
+    if isinstance(request, tuple | list) and len(request) == 2:
+        return {"origin": request[0], "destination": request[1]}
+    return request
+
+
+class Client(_Methods):
     """Threads may share one. Each call rides out faults of Redis until its `timeout`, in seconds.
 
     `url` defaults to JAMROUTE_REDIS_URL. A request is refused as `overloaded` while `max_queue_depth` are waiting.
@@ -26,47 +139,6 @@ class Client:
 
     def __init__(self, url: str | None = None, *, max_queue_depth: int | None = None) -> None:
         self._link, self._calls = Link(url), Calls(max_queue_depth)
-
-    def report(self, reports: Reports, *, timeout: float = DEFAULT_TIMEOUT_S) -> Outcome:
-        """Send traffic reports. Malformed ones are rejected here; those that fit nothing, by the workers."""
-        return self._link.run(push_reports(reports), timeout)
-
-    def route(
-        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
-    ) -> Answer:
-        """Answer a request, whose other fields are given as keywords. Raises RouteError if it cannot be met."""
-        request = {"origin": origin, "destination": destination, **fields}
-        return self._link.run(self._calls.route(request, timeout), timeout)
-
-    def route_many(
-        self, requests: Iterable[Any], *, timeout: float = DEFAULT_MANY_TIMEOUT_S
-    ) -> list[Answer | RouteError]:
-        """Answer requests, or (origin, destination) pairs, in order. An error takes the place of its answer."""
-        return self._link.run(self._calls.route_many(requests, timeout), timeout)
-
-    def matrix(self, origins: Places, destinations: Places, by: By = "time", *, timeout: float = 60.0) -> Matrix:
-        """The duration and the distance of the best route from every origin to every destination."""
-        return self._link.run(self._calls.matrix(origins, destinations, by, timeout), timeout)
-
-    def start_trip(
-        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
-    ) -> Trip:
-        """Answer a request, and from then on watch its first route."""
-        request = {"origin": origin, "destination": destination, **fields}
-        return self._link.run(self._calls.start_trip(request, timeout), timeout)
-
-    def send_position(self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
-        self._link.run(trips.move(trip_id, position), timeout)
-
-    def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> list[TripEvent]:
-        """The events that follow the one with id `after`. If there are none yet, wait up to `wait` seconds."""
-        return self._link.run(trips.events(trip_id, after, wait), wait + DEFAULT_TIMEOUT_S)
-
-    def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
-        self._link.run(trips.end(trip_id), timeout)
-
-    def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Status:
-        return self._link.run(fetch_status(), timeout)
 
     def close(self) -> None:
         with contextlib.suppress(RouteError):
@@ -80,46 +152,11 @@ class Client:
         self.close()
 
 
-class AsyncClient:
+class AsyncClient(_Methods):
     """`Client` for asyncio. Tasks of one event loop may share one."""
 
     def __init__(self, url: str | None = None, *, max_queue_depth: int | None = None) -> None:
         self._link, self._calls = AsyncLink(url), Calls(max_queue_depth)
-
-    async def report(self, reports: Reports, *, timeout: float = DEFAULT_TIMEOUT_S) -> Outcome:
-        return await self._link.run(push_reports(reports), timeout)
-
-    async def route(
-        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
-    ) -> Answer:
-        request = {"origin": origin, "destination": destination, **fields}
-        return await self._link.run(self._calls.route(request, timeout), timeout)
-
-    async def route_many(
-        self, requests: Iterable[Any], *, timeout: float = DEFAULT_MANY_TIMEOUT_S
-    ) -> list[Answer | RouteError]:
-        return await self._link.run(self._calls.route_many(requests, timeout), timeout)
-
-    async def matrix(self, origins: Places, destinations: Places, by: By = "time", *, timeout: float = 60.0) -> Matrix:
-        return await self._link.run(self._calls.matrix(origins, destinations, by, timeout), timeout)
-
-    async def start_trip(
-        self, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
-    ) -> Trip:
-        request = {"origin": origin, "destination": destination, **fields}
-        return await self._link.run(self._calls.start_trip(request, timeout), timeout)
-
-    async def send_position(self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
-        await self._link.run(trips.move(trip_id, position), timeout)
-
-    async def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> list[TripEvent]:
-        return await self._link.run(trips.events(trip_id, after, wait), wait + DEFAULT_TIMEOUT_S)
-
-    async def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> None:
-        await self._link.run(trips.end(trip_id), timeout)
-
-    async def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Status:
-        return await self._link.run(fetch_status(), timeout)
 
     async def close(self) -> None:
         with contextlib.suppress(RouteError):

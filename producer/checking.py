@@ -5,19 +5,18 @@ from typing import Any
 
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Rejection, Report, parse_report
-from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.targets import match
+from jamroute.router import Router
 
 from .documents import Format, Item
 from .tally import Tally
 
 
 def check(
-    name: str, kind: Format, items: list[Item], defaults: Mapping[str, Any], roads: RoadMap | None, tally: Tally
+    name: str, kind: Format, items: list[Item], defaults: Mapping[str, Any], router: Router | None, tally: Tally
 ) -> tuple[list[Report], list[Rejection]]:
     """The well-formed reports and the malformed ones, counted in `tally`. `defaults` fills in fields left out.
 
-    A report that does not fit `roads` counts as rejected, but is still given: whoever applies it has the last word.
+    A report that does not fit the map counts as rejected, but is still given: whoever applies it has the last word.
     """
     reports, malformed = [], []
     for item in items:
@@ -30,8 +29,8 @@ def check(
                 raise ReportError(item.problem)
             report = parse_report({**defaults, **item.report} if isinstance(item.report, dict) else item.report)
             reports.append(report)
-            if roads is not None:
-                match(roads, report)
+            if router is not None:
+                router.check(report)
             tally.applied += 1
         except ReportError as error:
             tally.reject(where, str(error))

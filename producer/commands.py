@@ -99,7 +99,7 @@ def apply_file(router: "Router", path: Path) -> None:
 
     tally = Tally()
     for kind, items in Source(str(path)).parts():
-        router.apply(check(str(path), kind, items, {"source": kind.source}, router.roads, tally)[0])
+        router.apply(check(str(path), kind, items, {"source": kind.source}, router, tally)[0])
     if tally.rejected:
         for line in (*tally.details(), tally.totals()):
             terminal.warn(line)

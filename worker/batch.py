@@ -2,11 +2,8 @@
 
 import time
 from collections import deque
-from typing import TypeVar
 
 from jamroute.bus.jobs import Job, Result
-
-T = TypeVar("T")
 
 
 class Batch:
@@ -31,12 +28,3 @@ class Batch:
         self.results.append(result)
         self.answered += result.ok
         self.failed += not result.ok
-
-
-def drain(items: deque[T]) -> list[T]:
-    taken = []
-    try:
-        while True:
-            taken.append(items.popleft())
-    except IndexError:
-        return taken

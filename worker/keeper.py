@@ -11,13 +11,13 @@ import orjson
 from rq.version import VERSION
 
 from jamroute.bus import keys
-from jamroute.bus.jobs import timestamp
+from jamroute.bus.jobs import drain, timestamp
 from jamroute.bus.link import RedisUnavailableError
 from jamroute.bus.serving import Desk
+from jamroute.replica import Replica
 
 from . import metrics
-from .batch import Batch, drain
-from .replica import Replica
+from .batch import Batch
 
 BEAT_S = 0.5
 SLOW_JOB_S = 0.05
@@ -62,14 +62,17 @@ class Keeper(threading.Thread):
         self._next_beat = now + BEAT_S
         if now - self._last_beat > 3 * BEAT_S:
             self._steady_since = now
-        jobs = batch.answered + batch.failed
+        jobs, router = batch.answered + batch.failed, self._replica.loaded
         about = {
             "last_heartbeat": timestamp(time.time()),
             "state": "busy" if batch.busy_since or jobs > self._jobs_at_last_beat else "idle",
             "successful_job_count": batch.answered,
             "failed_job_count": batch.failed,
+            "map_version": router.map_version if router else "",
+            "traffic_version": self._replica.bookmark.position,
+            "active_reports": router.report_count if router else 0,
             "histograms": orjson.dumps(metrics.histograms()).decode(),
         }
         # When Redis was away, every lease ran out through no worker's fault: give them time to renew.
-        self._desk.beat(self._about | about | self._replica.about(), may_reap=now - self._steady_since > 1.5 * BEAT_S)
+        self._desk.beat(self._about | about, may_reap=now - self._steady_since > 1.5 * BEAT_S)
         self._last_beat, self._jobs_at_last_beat = now, jobs

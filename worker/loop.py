@@ -4,15 +4,16 @@ import logging
 import secrets
 import time
 
-from jamroute.bus.link import Link, RedisUnavailableError, pauses
+from jamroute.bus.jobs import drain
+from jamroute.bus.link import BULK_TIMEOUT_S, Link, RedisUnavailableError, pauses
 from jamroute.bus.serving import Delivery, Desk
 from jamroute.messages.errors import RouteError
+from jamroute.replica import Replica
 
 from . import metrics
-from .batch import Batch, drain
+from .batch import Batch
 from .functions import Functions
 from .keeper import Keeper
-from .replica import Replica
 from .trips import TripWatch
 
 logger = logging.getLogger("jamroute.worker")
@@ -28,12 +29,14 @@ class Worker:
         link = Link(url)
         self._desk = Desk(link, self.name)
         self._trips = TripWatch(link, self.name)
-        self._replica = Replica(url)
+        self._replica = Replica(Link(url, BULK_TIMEOUT_S))
         self._functions = Functions(self._replica)
         self._batch = Batch()
         self._keeper = Keeper(self._desk, self._batch, self._replica, metrics_url)
         self._job_s = 0.001  # a running mean
         self._stopping = False
+        metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
+        metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
 
     def stop(self) -> None:
         """Finish the job in hand, then hand back the rest. Safe to call from a signal handler."""
@@ -73,9 +76,9 @@ class Worker:
         received = time.monotonic()
         metrics.QUEUE_DEPTH.set(delivery.queue_depth)
         if delivery.state == "lost":
-            replica.start_over()
+            self._start_over()
             return False
-        replica.follow(delivery)
+        self._follow(delivery)
         replica.write_back()
         tending = False
         if delivery.state != "behind" and replica.bookmark.position:
@@ -85,9 +88,28 @@ class Worker:
             return False
         if delivery.state == "suspended" and not tending:
             time.sleep(IDLE_WAIT_S)
-        elif delivery.state == "current":
-            replica.get_ready()
+        elif delivery.state == "current" and replica.loaded:
+            replica.loaded.get_ready()
         return delivery.state == "current" and not tending
+
+    def _start_over(self) -> None:
+        metrics.MAP_INFO.clear()
+        self._trips.forget()
+        self._replica.start_over()
+        if router := self._replica.loaded:
+            metrics.MAP_INFO.labels(router.map_version).set(1)
+
+    def _follow(self, delivery: Delivery) -> None:
+        started, progress = time.perf_counter(), self._replica.follow(delivery)
+        metrics.TRAFFIC_LAG_SECONDS.set(progress.lag_s)
+        if delivery.entries:
+            metrics.TRAFFIC_APPLY_SECONDS.observe(time.perf_counter() - started)
+            metrics.REPORTS_APPLIED.inc(progress.applied)
+            metrics.REPORTS_REJECTED.inc(progress.rejected)
+
+    def _count_slowed(self) -> tuple[int, int]:
+        router = self._replica.loaded
+        return router.count_slowed() if router else (0, 0)
 
     def _solve(self, delivery: Delivery, received: float) -> None:
         batch, count = self._batch, 0

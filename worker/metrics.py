@@ -4,45 +4,23 @@ from collections import defaultdict
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from jamroute.messages.kinds import SOLVE_LABELS
+
+# fmt: off
 _BUCKETS = (
-    0.0001,
-    0.0002,
-    0.0003,
-    0.0005,
-    0.00075,
-    0.001,
-    0.0015,
-    0.0025,
-    0.005,
-    0.01,
-    0.025,
-    0.05,
-    0.1,
-    0.25,
-    0.5,
-    1,
-    2.5,
-    10,
-    60,
+    0.0001, 0.0002, 0.0003, 0.0005, 0.00075, 0.001, 0.0015, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5,
+    10, 60,
 )
 _OUTCOMES = (
-    "ok",
-    "bad_request",
-    "unknown_node",
-    "off_map",
-    "no_route",
-    "too_big",
-    "no_map",
-    "timeout",
-    "internal",
-    "refused",
+    "ok", "bad_request", "unknown_node", "off_map", "no_route", "too_big", "no_map", "timeout", "internal", "refused",
 )
+# fmt: on
 
 _solve = Histogram("jamroute_solve_seconds", "Time to answer a request.", ["kind"], buckets=_BUCKETS)
 _requests = Counter("jamroute_requests_total", "Jobs, by ok, error code, or refused as no job of ours.", ["outcome"])
 _reports = Counter("jamroute_reports_total", "Traffic reports read from the log.", ["outcome"])
 
-SOLVE_SECONDS = {kind: _solve.labels(kind) for kind in ("best", "k", "within", "distinct", "via", "matrix")}
+SOLVE_SECONDS = {kind: _solve.labels(kind) for kind in SOLVE_LABELS}
 REQUESTS = {outcome: _requests.labels(outcome) for outcome in _OUTCOMES}
 REPORTS_APPLIED, REPORTS_REJECTED = _reports.labels("applied"), _reports.labels("rejected")
 QUEUE_WAIT_SECONDS = Histogram("jamroute_queue_wait_seconds", "Time from queueing to solving.", buckets=_BUCKETS)

@@ -11,9 +11,7 @@ import orjson
 from jamroute.bus import trips
 from jamroute.bus.link import Link
 from jamroute.messages.requests import Place
-from jamroute.router import Router
-from jamroute.routing.journey import Journey, Urgency
-from jamroute.traffic.live import LiveTraffic
+from jamroute.router import Journey, Router, Urgency
 
 from . import metrics
 
@@ -42,7 +40,6 @@ class TripWatch:
 
     def __init__(self, link: Link, name: str) -> None:
         self._link, self._name = link, name.encode()
-        self._traffic: LiveTraffic | None = None
         self._workers: list[bytes] = []
         self._shards: set[bytes] = set()
         self._position = b""
@@ -57,18 +54,20 @@ class TripWatch:
         """After a fault, when a change may have been missed or an update lost, read every trip again."""
         self._position = b""
 
+    def forget(self) -> None:
+        """Before the map or the traffic is replaced, since what is known of each trip rests on both."""
+        self._watched, self._position = {}, b""
+
     def tend(self, router: Router, *, beside_jobs: bool) -> bool:
         """Do one slice of work, on traffic that has just been read to its end. Returns whether more is waiting.
 
         Trips are fetched last, and so are judged only in a later call, on traffic at least as new as their routes.
         """
         now = time.monotonic()
-        if router.planner.traffic is not self._traffic:
-            self._traffic, self._watched, self._position = router.planner.traffic, {}, b""
         budget_s = min(SHARE_BESIDE_JOBS * (now - self._tended), 4 * SLICE_S) if beside_jobs else SLICE_S
         if self._watched:
             router.bring_up_to_date()
-            self._screen(router.planner.traffic, now, now + budget_s)
+            self._screen(router, now, now + budget_s)
             self._check(router, now + budget_s)
         if now - self._synced > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
@@ -78,31 +77,31 @@ class TripWatch:
         self._tended = time.monotonic()
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
 
-    def _screen(self, traffic: LiveTraffic, now: float, deadline: float) -> None:
+    def _screen(self, router: Router, now: float, deadline: float) -> None:
         """After a change of traffic, take a quick look at every trip; less often, the more of them there are."""
-        if traffic.changes != self._screened_changes and not self._to_screen and now >= self._next_screen:
-            self._screened_changes, self._next_screen = traffic.changes, now + len(self._watched) / 20_000
+        if router.traffic_changes != self._screened_changes and not self._to_screen and now >= self._next_screen:
+            self._screened_changes, self._next_screen = router.traffic_changes, now + len(self._watched) / 20_000
             self._to_screen = dict.fromkeys(self._watched)
         while self._to_screen and time.monotonic() < deadline:
-            self._look_at(self._to_screen.popitem()[0])
+            self._look_at(router, self._to_screen.popitem()[0])
 
-    def _look_at(self, trip_id: bytes) -> None:
-        if (watched := self._watched.get(trip_id)) and (urgency := watched.journey.urgency()):
+    def _look_at(self, router: Router, trip_id: bytes) -> None:
+        if (watched := self._watched.get(trip_id)) and (urgency := router.screen_trip(watched.journey)):
             self._to_check[urgency][trip_id] = None
 
     def _check(self, router: Router, deadline: float) -> None:
         """Search for the trips that surely have news first. At least one is done, however late it is."""
         updates, reasons = [], []
         while waiting := self._to_check[Urgency.SURE] or self._to_check[Urgency.MAYBE]:
-            trip_id, started = next(iter(waiting)), time.perf_counter()
+            trip_id = next(iter(waiting))
             del waiting[trip_id]
             try:
-                news = self._watched[trip_id].journey.check() if trip_id in self._watched else None
+                news = router.check_trip(self._watched[trip_id].journey) if trip_id in self._watched else None
             except Exception as error:
                 self._give_up(trip_id, error)
                 continue
             if news is not None:
-                data = news.data | ({"answer": router.stamp(news.answer, started).to_dict()} if news.answer else {})
+                data = news.data | ({"answer": news.answer.to_dict()} if news.answer else {})
                 revision = self._watched.pop(trip_id).revision  # it is fetched anew, whether or not the update is taken
                 updates.append(trips.Update(trip_id, revision, orjson.dumps(news.state), news.type, orjson.dumps(data)))
                 reasons.append(news.data.get("reason", news.type))
@@ -136,12 +135,10 @@ class TripWatch:
             if stored is None:
                 continue
             try:
-                same = known is not None and known.journey.stored == stored.state
-                journey = known.journey if known and same else Journey(router.planner, stored.state)
-                if stored.position is not None:
-                    journey.move(Place.model_validate_json(stored.position))
+                position = None if stored.position is None else Place.model_validate_json(stored.position)
+                journey = router.follow_trip(stored.state, position, known.journey if known else None)
                 self._watched[trip_id] = _Watched(stored.revision, journey)
-                self._look_at(trip_id)
+                self._look_at(router, trip_id)
             except Exception as error:
                 self._give_up(trip_id, error)
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
-from jamroute.bus import jobs, saved, trips
+from jamroute.bus import saved, trips
 from jamroute.bus.status import fetch_status
 from jamroute.messages.fields import Message
-from jamroute.messages.requests import ViewRequest, parse
+from jamroute.messages.requests import parse
 
 from ..access import needs
 from ..backend import backend_of
@@ -45,9 +45,7 @@ def tile(
 
 @router.get("/roads")
 def roads(request: Request, version: str, west: float, south: float, east: float, north: float) -> Response:
-    from jamroute.roads.views import roads_in
-
-    return reply(roads_in(request.app.state.atlas.roads(version).network, (west, south, east, north)))
+    return reply(request.app.state.atlas.router(version).roads_in((west, south, east, north)))
 
 
 @router.get("/road")
@@ -57,14 +55,12 @@ def road(
     lon: Annotated[float, Query(ge=-180, le=180)],
     radius_m: Annotated[float, Query(gt=0, le=1_000)],
 ) -> Response:
-    from jamroute.roads.views import road_near
-
-    return reply(road_near(request.app.state.atlas.roads(), lat, lon, radius_m))
+    return reply(request.app.state.atlas.router().road_near(lat, lon, radius_m))
 
 
 @router.get("/traffic")
 async def traffic(request: Request, west: float, south: float, east: float, north: float) -> Response:
-    return reply(await backend_of(request).call(jobs.VIEW_TRAFFIC, ViewRequest, {"bounds": (west, south, east, north)}))
+    return reply(await backend_of(request).call("view_traffic", {"bounds": (west, south, east, north)}))
 
 
 @admin_router.get("/status")

@@ -6,9 +6,7 @@ from typing import Any
 import polyline
 from fastapi import APIRouter, Request, Response
 
-from jamroute.bus import jobs
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import DirectionsRequest, MatrixRequest, NearestRequest
 
 from ..access import needs
 from ..backend import Backend, backend_of
@@ -56,7 +54,7 @@ async def _route(backend: Backend, query: Query) -> tuple[dict[str, Any], dict[s
     if (alternatives := query.count("alternatives", 0)) and not via:
         wanted |= {"k": alternatives + 1, "max_overlap": _MAX_OVERLAP}
     detailed = with_steps or bool(annotations)
-    answer = await backend.call(jobs.DIRECTIONS, DirectionsRequest, {"request": wanted, "detailed": detailed})
+    answer = await backend.call("directions", {"request": wanted, "detailed": detailed})
 
     routes = []
     for number, found in enumerate(answer["routes"]):
@@ -93,7 +91,7 @@ def _details(answer: dict[str, Any], route: int) -> list[legs.Detail]:
 async def _table(backend: Backend, query: Query) -> tuple[dict[str, Any], dict[str, Any]]:
     wanted = query.names("annotations", "duration", {"duration", "distance"})
     ends = {"origins": query.chosen_places("sources"), "destinations": query.chosen_places("destinations")}
-    matrix = await backend.call(jobs.MATRIX, MatrixRequest, ends)
+    matrix = await backend.call("matrix", ends)
     tables = {
         f"{name}s": [[None if cell is None else round(cell, 1) for cell in row] for row in matrix[field]]
         for name, field in (("duration", "durations_s"), ("distance", "distances_m"))
@@ -105,9 +103,7 @@ async def _table(backend: Backend, query: Query) -> tuple[dict[str, Any], dict[s
 async def _nearest(backend: Backend, query: Query) -> tuple[dict[str, Any], dict[str, Any]]:
     if len(query.places) != 1:
         raise RouteError("InvalidOptions", "The nearest service takes one coordinate.")
-    found = await backend.call(
-        jobs.NEAREST, NearestRequest, {"place": query.places[0], "number": query.count("number", 1)}
-    )
+    found = await backend.call("nearest", {"place": query.places[0], "number": query.count("number", 1)})
     return {}, {"waypoints": found["waypoints"]}
 
 

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import Any
 
 from jamroute.bus import keys
-from jamroute.bus.jobs import read_result, timestamp
+from jamroute.bus.jobs import drain, read_result, timestamp
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import Command, script
 from jamroute.bus.status import fetch_status
@@ -60,12 +60,7 @@ class Asker:
             yield [self._enqueue({})]
 
     def _enqueue(self, jobs: dict[str, bytes]) -> Command:
-        read = []
-        try:
-            while self._read:
-                read.append(self._read.popleft())
-        except IndexError:
-            pass  # another thread took the last one
+        read = drain(self._read)
         head = self._max_depth, timestamp(time.time()), _RESULT_TTL_S, int(self._needs_worker), len(read)
         return script("enqueue", *head, *read, *chain.from_iterable(jobs.items()))
 

@@ -3,17 +3,18 @@
 import binascii
 import time
 import zlib
+from collections import deque
 from datetime import datetime
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
 from jamroute.messages.errors import JamrouteError, RouteError
 from jamroute.messages.fields import load_json
 
-SOLVE, MATRIX, PLAN_TRIP = "jamroute.solve", "jamroute.matrix", "jamroute.plan_trip"
-DIRECTIONS, NEAREST, VIEW_TRAFFIC = "jamroute.directions", "jamroute.nearest", "jamroute.view_traffic"
+T = TypeVar("T")
+
 MAX_JOB_BYTES = 1 << 20
 RESULT_TTL_S = 500
 FAILURE_TTL_S = 3_600
@@ -120,3 +121,13 @@ def _ttl(field: bytes | None, default_s: int) -> int:
     except ValueError:
         return default_s
     return MAX_TTL_S if seconds < 0 else min(max(seconds, 1), MAX_TTL_S)
+
+
+def drain(items: deque[T]) -> list[T]:
+    """Take all there is from a queue that threads share. Each pop is atomic, so only one of them gets an item."""
+    taken = []
+    try:
+        while True:
+            taken.append(items.popleft())
+    except IndexError:
+        return taken

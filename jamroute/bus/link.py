@@ -35,21 +35,26 @@ _PASSING = (redis.ConnectionError, redis.TimeoutError, ReadOnlyError, MasterDown
 
 
 class RedisUnavailableError(RouteError):
-    def __init__(self, url: str, cause: BaseException) -> None:
-        self.passing = isinstance(cause, _PASSING) and not isinstance(cause, AuthenticationError)
-        where = without_secrets(url)
-        # Sentinel's own message lists its connections, and a password might be among their details.
-        reason = "Sentinel knows no master of that name" if "No master found" in str(cause) else str(cause).rstrip(".")
-        if isinstance(cause, AuthenticationError):
-            message = f"Redis at {where} refused the password, or needs one. Put it in the URL: redis://:PASSWORD@HOST."
-        elif self.passing:
-            message = f"Cannot reach Redis at {where}: {reason}. Start one with `jamroute up`, or check the URL."
-        else:
-            message = f"Redis at {where} refused a command: {reason}."
+    def __init__(self, message: str, passing: bool) -> None:
         super().__init__("unavailable", message)
+        self.passing = passing
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RouteError, (self.code, self.message)
+        return type(self), (self.message, self.passing)
+
+
+def _unavailable(url: str, cause: BaseException) -> RedisUnavailableError:
+    passing = isinstance(cause, _PASSING) and not isinstance(cause, AuthenticationError)
+    where = without_secrets(url)
+    # Sentinel's own message lists its connections, and a password might be among their details.
+    reason = "Sentinel knows no master of that name" if "No master found" in str(cause) else str(cause).rstrip(".")
+    if isinstance(cause, AuthenticationError):
+        message = f"Redis at {where} refused the password, or needs one. Put it in the URL: redis://:PASSWORD@HOST."
+    elif passing:
+        message = f"Cannot reach Redis at {where}: {reason}. Start one with `jamroute up`, or check the URL."
+    else:
+        message = f"Redis at {where} refused a command: {reason}."
+    return RedisUnavailableError(message, passing)
 
 
 def pauses() -> Iterator[float]:
@@ -154,7 +159,7 @@ class AsyncLink:
 
 
 def _pause_or_raise(url: str, cause: BaseException, pause: float, deadline: float) -> float:
-    error = RedisUnavailableError(url, cause)
+    error = _unavailable(url, cause)
     left = deadline - time.monotonic()
     if not error.passing or left <= 0:
         raise error from None

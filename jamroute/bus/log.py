@@ -1,6 +1,5 @@
 """The traffic log, its snapshot, and the reports that were rejected."""
 
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +8,10 @@ import orjson
 from jamroute.bus import keys
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
-from jamroute.messages.errors import InputError, ReportError
+from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import load_json, quote
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
 
-SNAPSHOT_FORMAT = 1
 REJECTION_FORMAT = 1
 BEGINNING = "0-0"
 MAX_ENTRY_BYTES = 32 << 20
@@ -105,26 +103,13 @@ def lock_snapshot() -> Conversation[bool]:
     return granted is not None
 
 
-def save_snapshot(load: bytes, position: str, saved: Iterable[tuple[bytes, float, Any]]) -> Conversation[None]:
-    """Each item is (a report's JSON, when it was accepted, where it has been superseded)."""
-    packer, chunks = zlib.compressobj(1), []
-    for report, accepted_at, superseded_on in saved:
-        chunks.append(packer.compress(b"[%b,%r,%b]\n" % (report, accepted_at, orjson.dumps(superseded_on))))
-    yield [script("save_snapshot", load, position, SNAPSHOT_FORMAT, b"".join(chunks) + packer.flush())]
+def save_snapshot(load: bytes, position: str, version: int, data: bytes) -> Conversation[None]:
+    yield [script("save_snapshot", load, position, version, data)]
 
 
-def fetch_snapshot() -> Conversation[tuple[str, Iterator[Any]]]:
-    """The log position that the snapshot covers, and its items."""
+def fetch_snapshot() -> Conversation[tuple[str, tuple[int, bytes] | None]]:
+    """The log position that the snapshot covers; then its format and its data, if there is one."""
     ((position, version, data),) = yield [("HMGET", keys.SNAPSHOT, "position", "format", "data")]
     if position is None:
-        return BEGINNING, iter(())
-    if version != b"%d" % SNAPSHOT_FORMAT:
-        raise InputError(
-            f"The traffic snapshot has format {quote(version)}, which this jamroute cannot read. Upgrade it."
-        )
-    try:
-        return position.decode(), map(orjson.loads, zlib.decompress(data).splitlines())
-    except (zlib.error, TypeError):
-        raise InputError(
-            f"The traffic snapshot is damaged. Delete {keys.SNAPSHOT}, and send the reports again."
-        ) from None
+        return BEGINNING, None
+    return position.decode(), (int(version) if version and version.isdigit() else 0, data or b"")

@@ -36,10 +36,10 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Say what a map holds, and what was dropped while reading it."""
-    from jamroute.roads.summary import summarize
+    from jamroute.replica import Replica
 
-    router = open_router(map_path, profile) if map_path else published_router(options.connect(redis))
-    summary = summarize(router.roads)
+    terminal.announce_compilation()
+    summary = (open_router(map_path, profile) if map_path else Replica(options.connect(redis)).require()).summary()
     if as_json:
         terminal.print_json(summary)
         return
@@ -64,11 +64,11 @@ def export(
     """Write a map in another format. All but GeoJSON read back to the same routes."""
     from jamroute.mapfiles import writer_for
 
-    write = writer_for(target)
+    writer_for(target)  # an unknown ending is refused before the map is read
     router = open_router(map_path, profile)
     with terminal.progress(None) as step:
         step(f"Writing {target.name}")
-        write(router.roads, router.rank)
+        router.export(target)
     terminal.say(f"Wrote {target}.")
 
 
@@ -90,19 +90,9 @@ def open_router(path: Path, profile: Path | None = None) -> "Router":
         return Router(network, rank)
 
 
-def published_router(link: "Link") -> "Router":
-    from jamroute.bus.maps import fetch_map
-    from jamroute.router import Router
-
-    compiled = link.run(fetch_map())[1]
-    terminal.announce_compilation()
-    return Router.from_bytes(compiled)
-
-
 def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = False) -> dict[str, Any]:
     from jamroute.bus.maps import publish_map
     from jamroute.bus.status import fetch_status
-    from jamroute.roads.summary import summarize
 
     present = link.run(fetch_status()).map if keep_edits else None
     if present and present.get("edited_from") == router.map_version:
@@ -111,7 +101,7 @@ def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = Fa
     with terminal.progress(None) as step:
         step("Publishing")
         name = "the generated demo city" if path == DEMO else terminal.printable(path.resolve().name)
-        summary = {"name": name} | summarize(router.roads)
+        summary = {"name": name} | router.summary()
         link.run(publish_map(router.to_bytes(), summary), patience_s=30)
     return summary
 

@@ -49,8 +49,8 @@ def _read_network(path: Path, profile: Profile) -> Network:
     )
 
 
-def writer_for(path: Path) -> Callable[[RoadMap, Int32Array], None]:
-    """What writes a map, given with its contraction order, in the format that the path's ending names."""
+def writer_for(path: Path) -> Callable[[RoadMap, Callable[[], Int32Array]], None]:
+    """What writes a map, given with what finds its contraction order, in the format that the path's ending names."""
     suffix = path.suffix.lower()
     if path.is_dir() or not suffix:
         return lambda roads, _: write_tables(roads.network, path)
@@ -61,7 +61,7 @@ def writer_for(path: Path) -> Callable[[RoadMap, Int32Array], None]:
 
         return lambda roads, _: write_graphml(roads, path)
     if suffix == SUFFIX:
-        return lambda roads, rank: _write_bytes(dump_compiled(roads.network, rank), path)
+        return lambda roads, rank: _write_bytes(dump_compiled(roads.network, rank()), path)
     raise MapError(f"{path}: unknown kind of map. Expected .graphml, .geojson, {SUFFIX}, or a folder for tables.")
 
 

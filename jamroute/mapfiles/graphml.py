@@ -10,7 +10,8 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from jamroute.files.text import decode, read_bytes, replacing, without_xml_declaration
-from jamroute.mapfiles.graphs import from_networkx, line_points, number
+from jamroute.files.wkt import line_points
+from jamroute.mapfiles.graphs import from_networkx, number
 from jamroute.mapfiles.graphs_out import to_networkx
 from jamroute.mapfiles.osm.profile import Profile
 from jamroute.mapfiles.osm.tags import speed_limit_kmh

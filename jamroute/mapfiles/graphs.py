@@ -1,12 +1,12 @@
 """Reading networkx graphs. docs/maps.md lists the attributes."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from jamroute.messages.errors import MapError
+from jamroute.files.wkt import line_points
+from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import id_text, load_json, quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
 from jamroute.roads.network import Network
@@ -72,7 +72,7 @@ def _roads(graph: Any) -> list[tuple[_Edge, tuple[float, float]]]:
     for start, end, attributes in graph.edges(data=True):
         try:
             edge, speed_kmh = _read_edge(graph, start, end, attributes)
-        except MapError as error:
+        except InputError as error:
             raise MapError(f"edge {quote(start)} to {quote(end)}: {error}") from None
         backward = _flag(attributes, "reversed")
         if not graph.is_directed():
@@ -110,17 +110,6 @@ def _shape(attributes: Attributes, start: Attributes) -> tuple[_ShapePoint, ...]
         return tuple(_ShapePoint(*point, *more) for point, more in zip(points[1:-1], named, strict=True))
     except (TypeError, ValueError):
         raise MapError("shape_points does not list one [id, delay_s] for each inner point of the geometry") from None
-
-
-def line_points(geometry: Any) -> list[tuple[float, float]]:
-    """The (x, y) of a LineString: as WKT, as a Shapely object or as a list."""
-    try:
-        if isinstance(geometry, str):
-            inner = re.fullmatch(r"\s*LINESTRING\s*Z?\s*\((.*)\)\s*", geometry, re.IGNORECASE | re.DOTALL)
-            geometry = [point.split() for point in inner[1].split(",")]  # type: ignore[index]
-        return [(float(x), float(y)) for x, y, *_ in getattr(geometry, "coords", geometry) or ()]
-    except (TypeError, ValueError):
-        raise MapError(f"geometry is {quote(geometry)}; expected a LINESTRING") from None
 
 
 def number(attributes: Attributes, key: str) -> float | None:

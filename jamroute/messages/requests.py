@@ -1,7 +1,7 @@
 """A route request and its places."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
@@ -84,10 +84,19 @@ class TooBigError(ValueError):
 class Queued(Message):
     """What every kind of job carries."""
 
+    LABELS: ClassVar[tuple[str, ...]] = ()
+
     timeout_s: Annotated[Number, Field(gt=0)] | None = None
+
+    @property
+    def label(self) -> str | None:
+        """Under which of `LABELS` its solve time is counted, if any."""
+        return self.LABELS[0] if self.LABELS else None
 
 
 class Request(Queued):
+    LABELS = "best", "k", "within", "distinct", "via"
+
     origin: AnyPlace
     destination: AnyPlace
     by: By = "time"
@@ -117,8 +126,7 @@ class Request(Queued):
         return self.k or (ROUTES_WITH_A_BOUND if self.bounded else 1)
 
     @property
-    def kind(self) -> str:
-        """The label of this request's solve time."""
+    def label(self) -> str:
         if self.via:
             return "via"
         if self.max_overlap is not None:
@@ -137,6 +145,8 @@ class TripRequest(Request):
 
 
 class MatrixRequest(Queued):
+    LABELS = ("matrix",)
+
     origins: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     destinations: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     by: By = "time"
@@ -153,6 +163,10 @@ class DirectionsRequest(Queued):
 
     request: Request
     detailed: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.request.label
 
 
 class NearestRequest(Queued):

@@ -6,27 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.messages.requests import NearestRequest
+from jamroute.messages.requests import DirectionsRequest, NearestRequest
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, candidates, locate
-from jamroute.routing.courses import Course, Plan
+from jamroute.routing.courses import Course
 from jamroute.routing.planner import Planner
 from jamroute.routing.progress import segments_along
 from jamroute.traffic.speeds import TURN_ROUND_S
 
 
-def directions(planner: Planner, plan: Plan, *, detailed: bool) -> dict[str, Any]:
+def directions(planner: Planner, wanted: DirectionsRequest) -> dict[str, Any]:
     """`details` has a list of legs for each route."""
-    places = plan.origin, *plan.via, plan.destination
-    result: dict[str, Any] = {"waypoints": [_waypoint(planner.roads, place) for place in places]}
-    if detailed:
+    plan = planner.plan(wanted.request)
+    result = planner.describe(wanted.request, plan).to_dict()
+    result["waypoints"] = [_waypoint(planner.roads, place) for place in (plan.origin, *plan.via, plan.destination)]
+    if wanted.detailed:
         result["details"] = [[_detail(planner, leg) for leg in course.legs(plan.stops)] for course in plan.courses]
     return result
 
 
-def nearest(roads: RoadMap, request: NearestRequest) -> dict[str, Any]:
+def nearest(planner: Planner, request: NearestRequest) -> dict[str, Any]:
+    roads = planner.roads
     locate(roads, request.place, "the coordinate")
-    return {"status": "ok", "waypoints": list(islice(_distinct_waypoints(roads, request), request.number))}
+    return {"waypoints": list(islice(_distinct_waypoints(roads, request), request.number))}
 
 
 def _distinct_waypoints(roads: RoadMap, request: NearestRequest) -> Iterator[dict[str, Any]]:

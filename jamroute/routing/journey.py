@@ -35,6 +35,13 @@ class News(NamedTuple):
     answer: Answer | None = None
 
 
+def plan_trip(planner: Planner, request: TripRequest) -> dict[str, Any]:
+    """The caller stores the trip, so that a job which runs twice cannot start two."""
+    plan = planner.plan(request)
+    answer = planner.describe(request, plan)
+    return answer.to_dict() | {"state": state_of(planner, request, plan, answer)}
+
+
 def state_of(planner: Planner, request: TripRequest, plan: Plan, answer: Answer) -> dict[str, Any]:
     """All that is stored of a trip but its position."""
     ids = planner.roads.network.node_ids

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -20,6 +21,7 @@ from jamroute.routing.ends import course_of, ends_of
 from jamroute.routing.reachable import nearest_connected
 from jamroute.routing.via import Passage, pass_through
 from jamroute.search.engine import Engine
+from jamroute.search.hierarchy import rank_nodes
 from jamroute.search.ranking import NO_BOUND
 from jamroute.traffic.live import LiveTraffic
 from jamroute.traffic.speeds import DISTANCE, TIME, weigh
@@ -31,12 +33,24 @@ _VIA_CANDIDATES = 200
 
 
 class Planner:
-    def __init__(self, roads: RoadMap, rank: Int32Array) -> None:
-        self.roads = roads
+    def __init__(self, roads: RoadMap, rank: Int32Array | None) -> None:
+        """Without a contraction order that fits, one is worked out when it is first needed."""
+        self.roads, self._rank = roads, rank
         self.traffic = LiveTraffic(roads)
-        weights = weigh(self.traffic.usual, np.arange(len(roads.arcs.road), dtype=np.int32))
-        self.engine = Engine(rank, roads.arcs.tail, roads.arcs.head, roads.turns, list(weights))
         self.describer = Describer(roads, self.traffic.usual)
+
+    @property
+    def rank(self) -> Int32Array:
+        roads = self.roads
+        if self._rank is None or len(self._rank) != roads.vertex_count:
+            self._rank = rank_nodes(roads.vertex_count, roads.arcs.tail, roads.arcs.head)
+        return self._rank
+
+    @cached_property
+    def engine(self) -> Engine:
+        roads = self.roads
+        weights = weigh(self.traffic.speeds, np.arange(len(roads.arcs.road), dtype=np.int32))
+        return Engine(self.rank, roads.arcs.tail, roads.arcs.head, roads.turns, list(weights))
 
     def forget_traffic(self) -> None:
         self.traffic = LiveTraffic(self.roads)

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.roads.geometry import great_circle_m
-
 from ..documents import Document, Format, Item, each_record, moving
 
 _CLOSED_JAM_FACTOR = 10
@@ -40,7 +38,7 @@ def _what(flow: Any) -> dict[str, Any]:
 def _cut(points: list[tuple[float, float]], lengths: list[float]) -> list[list[tuple[float, float]]]:
     """The line in pieces, in proportion to the lengths."""
     lon, lat = np.array(points, dtype=float).T
-    along = np.concatenate(([0], np.cumsum(great_circle_m(lat[:-1], lon[:-1], lat[1:], lon[1:]))))
+    along = np.concatenate(([0], np.cumsum(np.hypot(np.diff(lon) * np.cos(np.radians(lat[1:])), np.diff(lat)))))
     pieces = []
     for start, end in pairwise(np.cumsum([0, *lengths]) * (float(along[-1]) / sum(lengths))):
         stops = [start, *along[(along > start) & (along < end)], end]

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from jamroute.files.table import Table, read_flag, read_id
-from jamroute.mapfiles.graphs import line_points
+from jamroute.files.wkt import line_points
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json, quote
 

@@ -23,7 +23,14 @@ NEEDED = {
     ],
     "report": ["POST /v1/traffic"],
     "route": [
-        *("POST /v1/routes", "POST /v1/matrix", "POST /v1/trips", "POST /v1/trips/1/position", "DELETE /v1/trips/1"),
+        *(
+            "POST /v1/routes",
+            "POST /v1/route",
+            "POST /v1/matrix",
+            "POST /v1/trips",
+            "POST /v1/trips/1/position",
+            "DELETE /v1/trips/1",
+        ),
         *("GET /v1/trips/1/events", "GET /route/v1/1/1", "GET /table/v1/1/1", "GET /nearest/v1/1/1"),
         *(
             "GET /console/map",

@@ -11,7 +11,7 @@ import pyproj
 import pytest
 
 from jamroute import JamrouteError, MapError, Router
-from jamroute.mapfiles import tables, writer_for
+from jamroute.mapfiles import tables
 from tests.brute_force import RandomTown
 from tests.cluster import run
 from tests.drawing import decode_polyline, draw, point
@@ -83,7 +83,7 @@ def test_a_table_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
 
 
 def exported(router, path):
-    writer_for(path)(router.roads, router.rank)
+    router.export(path)
     return Router.open(path)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from jamroute import Router
-from jamroute.mapfiles import writer_for
 from jamroute.roads.summary import main_arcs
 
 CITIES = ("heidelberg", "milan", "moscow-north", "portland", "porto")
@@ -41,7 +40,7 @@ def test_the_other_maps_load_and_route(real_map, name):
 @pytest.mark.parametrize("target", ["tables", "map.graphml"])
 def test_portland_reads_back_from_an_export_with_the_same_routes(shared, real_map, tmp_path, target):
     original = real_map("portland")
-    writer_for(tmp_path / target)(original.roads, original.rank)
+    original.export(tmp_path / target)
     copy = Router.open(tmp_path / target)
     assert len(copy.roads.network.restrictions) == len(original.roads.network.restrictions) > 300
     for trip, _, _ in reference(shared, "portland"):

@@ -28,7 +28,7 @@ def fed(content):
         else (content if isinstance(content, str) else json.dumps(content)).encode()
     )
     kind, items = recognise(Document("feed", data))
-    town.router.apply(check("feed", kind, items, {}, town.router.roads, tally)[0])
+    town.router.apply(check("feed", kind, items, {}, town.router, tally)[0])
 
     def seconds(ends):
         try:

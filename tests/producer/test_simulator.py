@@ -1,7 +1,6 @@
 """Generated jams."""
 
-from jamroute.producer.jams import Jams
-
+from jamroute.simulation.jams import Jams
 from tests.cluster import wait_for
 
 

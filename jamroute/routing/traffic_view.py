@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.views import Bounds, touching
-from jamroute.traffic.live import LiveTraffic
+from jamroute.messages.requests import ViewRequest
+from jamroute.roads.views import touching
+from jamroute.routing.planner import Planner
 
 MAX_SEGMENTS = 20_000
 
 
-def traffic_view(roads: RoadMap, traffic: LiveTraffic, bounds: Bounds) -> dict[str, Any]:
+def view_traffic(planner: Planner, request: ViewRequest) -> dict[str, Any]:
     """The segments whose speed is not the map's; the slowest, if there are too many.
 
     Each is [lat, lon, lat, lon, its share of the usual speed, 2 * road + direction, seconds lost or null if closed].
     """
-    speeds, network, segments = traffic.speeds, roads.network, roads.segments
+    roads, bounds = planner.roads, request.bounds
+    speeds, network, segments = planner.traffic.speeds, roads.network, roads.segments
     chosen = np.flatnonzero(speeds.speed_kmh != speeds.usual_kmh)
     chosen = chosen[touching(network, segments.tail[chosen], segments.head[chosen], bounds)]
     total, chosen = len(chosen), chosen[np.argsort(speeds.speed_kmh[chosen] / speeds.usual_kmh[chosen])[:MAX_SEGMENTS]]

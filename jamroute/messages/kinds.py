@@ -1,0 +1,60 @@
+"""Every kind of request. From its row follow each door's `ask`, the job, the HTTP route and the metric's label."""
+
+from typing import Any, NamedTuple
+
+from jamroute.messages import requests
+from jamroute.messages.answers import Answer, Matrix
+from jamroute.messages.errors import RouteError
+from jamroute.messages.fields import quote
+
+HERE, THERE = {"lat": 55.80, "lon": 37.55}, {"lat": 55.71, "lon": 37.68}
+
+
+class Kind(NamedTuple):
+    name: str  # the job is jamroute.NAME
+    request: type[requests.Queued]
+    solver: str  # module:function in `jamroute.routing`, which takes the planner and the request
+    answer: Any = None  # a class with `from_dict`; without one, the answer is a dict
+    summary: str = ""  # a kind that has one is public, at POST /v1/NAME
+    example: Any = None
+    also_job: str = ""
+    also_path: str = ""
+
+    def read(self, reply: dict[str, Any]) -> Any:
+        return self.answer.from_dict(reply) if self.answer else reply
+
+
+_ROWS = (
+    Kind(
+        "route",
+        requests.Request,
+        "routes:solve_route",
+        Answer,
+        "The best route, the K shortest, every route within a bound, or distinct alternatives.",
+        {"origin": HERE, "destination": THERE, "k": 3},
+        also_job="solve",
+        also_path="routes",
+    ),
+    Kind(
+        "matrix",
+        requests.MatrixRequest,
+        "matrix:solve_matrix",
+        Matrix,
+        "Durations and distances from every origin to every destination.",
+        {"origins": [HERE], "destinations": [THERE]},
+    ),
+    Kind("plan_trip", requests.TripRequest, "journey:plan_trip"),
+    Kind("directions", requests.DirectionsRequest, "directions:directions"),
+    Kind("nearest", requests.NearestRequest, "directions:nearest"),
+    Kind("view_traffic", requests.ViewRequest, "traffic_view:view_traffic"),
+)
+KINDS = {kind.name: kind for kind in _ROWS}
+JOBS = {f"jamroute.{name}": kind for kind in _ROWS for name in (kind.also_job, kind.name) if name}
+SOLVE_LABELS = sorted({label for kind in _ROWS for label in kind.request.LABELS})
+
+
+def kind_named(name: str) -> Kind:
+    if name not in KINDS:
+        public = ", ".join(kind.name for kind in _ROWS if kind.summary)
+        raise RouteError("bad_request", f"There is no kind of request named {quote(name)}. There are: {public}.")
+    return KINDS[name]

@@ -1,0 +1,150 @@
+"""A `Router` that follows Redis: the published map and, for those who read the log, the traffic."""
+
+import ctypes
+import logging
+import time
+from typing import NamedTuple
+
+from jamroute.bus import keys, log, maps
+from jamroute.bus.link import Link
+from jamroute.bus.serving import Bookmark, Delivery
+from jamroute.messages.errors import InputError, RouteError
+from jamroute.messages.reports import Rejection
+from jamroute.router import Router
+
+logger = logging.getLogger("jamroute.replica")
+
+SNAPSHOT_AFTER_REPORTS = 5_000
+SNAPSHOT_AFTER_S = 10.0
+
+
+class Progress(NamedTuple):
+    """What one read of the log brought."""
+
+    applied: int = 0
+    rejected: int = 0
+    lag_s: float = 0.0
+
+
+class Replica:
+    """A program that needs only the map calls `latest`. One that answers calls `start_over`, and then `follow`."""
+
+    def __init__(self, link: Link, patience_s: float = 0.0) -> None:
+        self._link, self._patience_s = link, patience_s
+        self.loaded: Router | None = None
+        self._why_none = maps.NO_MAP
+        self._load = b""
+        self._now = 0.0
+        self._rejections: list[tuple[str, float, list[Rejection]]] = []
+        self._snapshot_position = log.BEGINNING
+        self._unsaved = 0
+        self._unsaved_since = 0.0
+        self.bookmark = Bookmark(b"", "")
+
+    @property
+    def router(self) -> Router:
+        if self.loaded is None:
+            raise RouteError("no_map", self._why_none)
+        return self.loaded
+
+    def latest(self) -> Router | None:
+        """A router on the published map, which is fetched again if it has changed. None if there is none."""
+        published = self._link.run(maps.published_map(), self._patience_s)
+        self._load, self._why_none = published.load if published else b"", maps.NO_MAP
+        if published is None:
+            self.loaded = None
+        elif self.loaded is None or self.loaded.map_version != published.version:
+            self.loaded = None  # two maps at once might not fit
+            published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
+            self._load = published.load
+            try:
+                self.loaded = Router.from_bytes(compiled, lazy=True)
+            except InputError as error:
+                raise InputError(f"The published map cannot be used: {error}.") from None
+        return self.loaded
+
+    def require(self) -> Router:
+        """As `latest`, but having no map is an error."""
+        self.latest()
+        return self.router
+
+    def start_over(self) -> None:
+        """Take the published map and the snapshot. The log after the snapshot then does the rest.
+
+        Every replica does this when the map changes, so they all match the same reports against it.
+        """
+        self.bookmark = Bookmark(b"start over", "")  # in case Redis fails half way
+        try:
+            if (router := self.latest()) is None:
+                raise InputError(maps.NO_MAP)
+            self._restore(router)
+            router.get_ready()
+            _release_freed_memory()
+        except InputError as error:
+            self.loaded, self._why_none = None, str(error)
+            self.bookmark = Bookmark(self._load, "")
+            logger.warning("%s", error)
+
+    def follow(self, delivery: Delivery) -> Progress:
+        """Apply the delivered log entries. Once they are all there is, let the clock move on too."""
+        if self.loaded is None:
+            return Progress()
+        if delivery.snapshot_position != self._snapshot_position:
+            self._snapshot_position = delivery.snapshot_position
+            self._unsaved = int(delivery.snapshot_position != self.bookmark.position)
+            self._unsaved_since = time.monotonic()
+        applied, rejected, lag_s = 0, 0, 0.0
+        for entry_id, fields in delivery.entries:
+            entry = log.read_entry(entry_id, fields)
+            outcome = self.loaded.apply_at(entry.reports, entry.accepted_at)
+            if refused := entry.refused + outcome.rejected:
+                self._rejections.append((entry.id, entry.accepted_at, refused))
+            if not self._unsaved:
+                self._unsaved_since = time.monotonic()
+            self._unsaved += outcome.applied + len(refused) or 1
+            self.bookmark, self.loaded.traffic_version = Bookmark(self.bookmark.load, entry.id), entry.id
+            applied, rejected = applied + outcome.applied, rejected + len(refused)
+            lag_s = max(lag_s, delivery.now - entry.accepted_at)
+        if delivery.state != "behind":
+            self._now = delivery.now
+            if delivery.entries:
+                self.loaded.bring_up_to_date()
+        return Progress(applied, rejected, lag_s)
+
+    def write_back(self) -> None:
+        """Store rejected reports, and a snapshot if one is due."""
+        if self._rejections:
+            self._link.run(log.keep_rejections(self._rejections))
+            self._rejections = []
+        if self.loaded is not None and self._snapshot_due(self.loaded.report_count):
+            if self._link.run(log.lock_snapshot()):
+                self._link.run(log.save_snapshot(*self.bookmark, *self.loaded.save_traffic()))
+                self._unsaved = 0
+            else:
+                self._unsaved, self._unsaved_since = 1, time.monotonic()
+
+    def _snapshot_due(self, size: int) -> bool:
+        """A larger snapshot is made less often, so that its cost for each report stays the same."""
+        waited_s = time.monotonic() - self._unsaved_since
+        overdue = self._unsaved > 0 and waited_s > SNAPSHOT_AFTER_S + size / 2_000
+        return overdue or self._unsaved >= max(SNAPSHOT_AFTER_REPORTS, size)
+
+    def _restore(self, router: Router) -> None:
+        position, saved = self._link.run(log.fetch_snapshot())
+        self._now, router.clock = 0.0, lambda: self._now
+        try:
+            misfits = router.restore_traffic(saved)
+        except InputError as error:
+            raise InputError(f"The traffic snapshot in {keys.SNAPSHOT} {error}.") from None
+        self.bookmark, router.traffic_version = Bookmark(self._load, position), position
+        self._snapshot_position, self._unsaved = position, 0
+        if misfits:
+            prefix = f"it does not fit map {router.map_version}: "
+            self._rejections.append(("", time.time(), [Rejection(report, prefix + why) for report, why in misfits]))
+        logger.info("Serving map %s, with %d reports from the snapshot.", router.map_version, router.report_count)
+
+
+def _release_freed_memory() -> None:
+    """Building a map frees as much as it keeps, and glibc holds on to that unless asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

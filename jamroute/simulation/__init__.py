@@ -1,0 +1,1 @@
+"""Generated jams, and vehicles that drive through them."""

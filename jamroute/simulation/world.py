@@ -1,0 +1,58 @@
+"""One map with generated jams on it. Its vehicles meet only those jams, not other sources' reports."""
+
+import random
+import time
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import orjson
+
+from jamroute.messages.reports import parse_report
+from jamroute.roads.roadmap import RoadMap
+from jamroute.routing.progress import restore_course, segments_along
+from jamroute.simulation.jams import Jams
+from jamroute.simulation.vehicles import Vehicle as Vehicle
+from jamroute.traffic.live import LiveTraffic
+
+
+class World:
+    def __init__(self, roads: RoadMap, jams: int | None, seed: int | None) -> None:
+        self._roads, self._chance = roads, random.Random(seed)
+        self._jams = Jams(roads, jams or min(max(len(roads.arcs.road) // 800, 1), 200), seed)
+        self._traffic = LiveTraffic(roads)
+
+    def move_jams(self, ttl_s: float) -> list[dict[str, Any]]:
+        """Move every jam on, and return the reports that say how things now stand."""
+        reports, now = self._jams.step(ttl_s), time.time()
+        for report in reports:
+            self._traffic.apply(parse_report(report), now)
+        self._traffic.advance(now)
+        self._traffic.changed_arcs()
+        return reports
+
+    def clear_jams(self) -> list[dict[str, Any]]:
+        return self._jams.clear_all()
+
+    def random_ends(self) -> list[dict[str, Any]]:
+        """Two intersections on the public roads of the main network, or none if it has fewer."""
+        nodes = self._chance.sample(self._nodes, 2) if len(self._nodes) > 1 else []
+        return [{"node": self._roads.network.node_ids[node]} for node in nodes]
+
+    def route_of(self, trip_state: bytes) -> list[int]:
+        """The segments of a stored trip's route."""
+        saved = orjson.loads(trip_state)["course"]
+        course = restore_course(self._roads, saved) if saved else None
+        return segments_along(self._roads, course)[0].tolist() if course else []
+
+    def vehicle(self, route: list[int]) -> Vehicle:
+        return Vehicle(self._roads, self._traffic.speeds, route)
+
+    @cached_property
+    def _nodes(self) -> list[int]:
+        from jamroute.roads.summary import main_arcs  # it loads SciPy
+
+        roads = self._roads
+        arcs = main_arcs(roads) & ~roads.network.private[roads.arcs.road]
+        nodes: list[int] = np.unique(roads.segments.tail[roads.arcs.first_segment[:-1][arcs]]).tolist()
+        return nodes

@@ -1,0 +1,50 @@
+"""What import-linter cannot see of the architecture."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+from jamroute import AsyncClient, Client, RouteError, Router
+from jamroute.messages.kinds import KINDS
+
+ROOT = Path(__file__).resolve().parents[1]
+A, C = {"node": 65}, {"node": 67}
+REQUESTS = {"route": {"origin": A, "destination": C}, "matrix": {"origins": [A], "destinations": [C]}}
+
+
+@pytest.mark.parametrize("program", ["gateway", "producer", "worker"])
+def test_a_program_never_reaches_through_router(program):
+    reaches = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / program).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and node.attr in ("planner", "roads", "rank")
+    ]
+    assert reaches == []
+
+
+@pytest.mark.parametrize("name", [kind.name for kind in KINDS.values() if kind.summary])
+def test_every_door_gives_the_same_answer(name, town, service, http):
+    request = REQUESTS[name]
+    answers = [
+        town.router.ask(name, request).to_dict(),
+        service.client.ask(name, request).to_dict(),
+        service.queue.enqueue(f"jamroute.{name}", request).latest_result(timeout=4).return_value,
+        http.post(f"/v1/{name}", json=request).json(),
+    ]
+    first, *others = (answer | {"solve_ms": 0} for answer in answers)
+    assert others == [first] * 3
+    assert all(hasattr(door, name) for door in (Router, Client, AsyncClient))
+
+
+def test_an_unknown_kind_is_named(town):
+    with pytest.raises(RouteError, match="no kind of request named 'fly'"):
+        town.router.ask("fly", {})
+
+
+def test_the_clients_methods_are_ordinary_to_inspect():
+    assert inspect.iscoroutinefunction(AsyncClient.route)
+    assert not inspect.iscoroutinefunction(Client.route)
+    assert list(inspect.signature(Client("redis://localhost:1").trip_events).parameters) == ["trip_id", "after", "wait"]
