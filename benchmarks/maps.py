@@ -4,12 +4,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
 from jamroute import Router
-from jamroute.mapfiles.tables import write_tables
 from tests.jam_lines import accuracy, jam_lines
 from tests.mapfiles.test_real_maps import CITIES, reference
 
@@ -45,7 +43,7 @@ def growth() -> None:
     moscow, rows = Router.open(map_path("moscow")).roads.network, []
     for nodes in (100, len(moscow.node_ids) // 10, len(moscow.node_ids) // 3, len(moscow.node_ids)):
         with tempfile.TemporaryDirectory() as folder:
-            write_tables(central_part(moscow, nodes), Path(folder))
+            Router(central_part(moscow, nodes), lazy=True).export(folder)
             started = time.perf_counter()
             command = [sys.executable, "-c", COMPILE, folder]
             peak_kb = int(subprocess.run(command, check=True, capture_output=True).stdout)

@@ -15,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., object])
 _LEAN: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
 
 index: Any = np.uint64  # an unsigned index spares Numba its test for negative ones
+wide: Any = np.int64  # for an argument: Numba compiles a kernel anew for a plain int, and for each width
 
 UNREACHABLE = 1 << 60  # a few of these can be added without overflow
 

@@ -1,9 +1,14 @@
-"""Small random maps with restrictions, and every route on them, found by following the rules to the letter."""
+"""Small random maps with restrictions and turn delays, and every route on them, following the rules to the letter."""
 
+import cmath
 import math
 import re
+import tempfile
+from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
+from jamroute import Router
 from tests.drawing import open_osm, osm_text, point
 
 
@@ -33,6 +38,31 @@ class RandomTown:
         positions = {node: point(*xy) for node, xy in self.xy.items()}
         signals = {node: {"highway": "traffic_signals"} for node in self.signals}
         self.router = open_osm(osm_text(positions, ways, signals, [self._relation(*rule) for rule in self.rules]))
+        self.listed = None
+        if chance.random() < 0.6:
+            self._list_turns(chance)
+
+    def _list_turns(self, chance):
+        """In place of the delays by angle. Some are so long that a loop is quicker."""
+        turns = [(drive.start, drive.end, onto.end) for drive in self.drives for onto in self.exits(drive.end)]
+        self.listed = {turn: chance.choice((0, 3, 10, 40, 400)) for turn in turns}
+        rows = "".join(f"{a},{via},{b},{delay_s}\n" for (a, via, b), delay_s in self.listed.items())
+        with tempfile.TemporaryDirectory() as folder:
+            self.router.export(folder)
+            (Path(folder) / "turns.csv").write_text(f"from,via,to,delay_s\n{rows}")
+            self.router = Router.open(folder)
+
+    def turn_s(self, drive, onto):
+        round_s = 20 * (drive.way == onto.way)
+        if self.listed is not None:
+            return round_s + self.listed[drive.start, drive.end, onto.end]
+        if round_s or len({other.way for other in self.drives if drive.end in other[1:]}) <= 2:
+            return round_s
+        before, after = (complex(*self.xy[step.end]) - complex(*self.xy[step.start]) for step in (drive, onto))
+        right = cmath.phase(after / before) / math.pi  # y runs south
+        if right >= 0:
+            return 7.5 / (1 + math.exp(6.5 * 1.075 - 13 * right / 1.075))
+        return 7.5 / (1 + math.exp(6.5 / 1.075 + 13 * right * 1.075))
 
     def _rule(self, chance, length, kind=None):
         run = [chance.choice(self.drives)]
@@ -70,16 +100,19 @@ class RandomTown:
 
     def seconds(self, path):
         driving = sum(math.dist(self.xy[drive.start], self.xy[drive.end]) / 10 for drive in path)
-        turning = sum(20 * (path[at].way == path[at - 1].way) for at in range(1, len(path)))
-        return driving + turning + sum(7 * (drive.end in self.signals) for drive in path[:-1])
+        turning = sum(self.turn_s(*turn) for turn in pairwise(path))
+        return driving + turning + sum(2 * (drive.end in self.signals) for drive in path[:-1])
 
-    def routes(self, origin, destination, path=(), passed_up=frozenset()):
-        """`passed_up` holds every road that the path could have turned into before."""
-        here = path[-1].end if path else origin
+    def routes(self, origin, destination, path=(), passed_up=None):
+        """`passed_up` holds every road that the path could have turned into before, and how soon it would be done."""
+        here, passed_up = path[-1].end if path else origin, passed_up or {}
         if here == destination:
             yield path
             return
         onward = [(*path, drive) for drive in self.exits(here) if self.legal((*path, drive))]
+        soonest = dict(passed_up)
+        for longer in onward:
+            soonest[self.copy_of(longer)] = min(self.seconds(longer), soonest.get(self.copy_of(longer), math.inf))
         for longer in onward if here != origin or not path else ():
-            if self.copy_of(longer) not in passed_up:
-                yield from self.routes(origin, destination, longer, passed_up | set(map(self.copy_of, onward)))
+            if self.seconds(longer) < passed_up.get(self.copy_of(longer), math.inf):
+                yield from self.routes(origin, destination, longer, soonest)

@@ -34,17 +34,18 @@ def osm_text(positions, ways, node_tags=None, relations=()):
     return "\n".join([*parts, "</osm>"])
 
 
-def open_osm(text):
+def open_osm(text, profile=""):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "town.osm"
         path.write_text(text)
-        return Router.open(path)
+        path.with_name("car.toml").write_text(profile)
+        return Router.open(path, profile=path.with_name("car.toml"))
 
 
 class Town:
     """A drawing, read through the real OpenStreetMap reader. Capital letters are nodes."""
 
-    def __init__(self, picture, roads, speed_kmh, tags, restrictions):
+    def __init__(self, picture, roads, speed_kmh, tags, restrictions, turns):
         rows = [row for row in picture.split("\n") if row.strip()]
         margin = min(len(row) - len(row.lstrip()) for row in rows)
         self.positions = {
@@ -69,7 +70,7 @@ class Town:
             {ord(letter): tags.get(letter, {}) for letter in self.positions},
             [self._relation(*(rule if isinstance(rule, tuple) else (rule, {}))) for rule in restrictions],
         )
-        self.router = open_osm(self.osm)
+        self.router = open_osm(self.osm, "" if turns else "turn_delay_s = 0")
         self.now = 1_000_000.0
         self.router.clock = lambda: self.now
 
@@ -110,9 +111,12 @@ class Town:
         assert self.router.apply(self.reports(where, **what)).rejected == []
 
 
-def draw(picture, *, roads, speed_kmh=36, tags=None, restrictions=()):
-    """A road is the letters that it passes; with a > among them it is one-way. `tags` are by road or by letter."""
-    return Town(picture, roads, speed_kmh, tags or {}, restrictions)
+def draw(picture, *, roads, speed_kmh=36, tags=None, restrictions=(), turns=False):
+    """A road is the letters that it passes; with a > among them it is one-way. `tags` are by road or by letter.
+
+    Turns are free unless `turns` is set, so that times stay round.
+    """
+    return Town(picture, roads, speed_kmh, tags or {}, restrictions, turns)
 
 
 def weighted(**roads):

@@ -53,7 +53,7 @@ def writer_for(path: Path) -> Callable[[RoadMap, Callable[[], Int32Array]], None
     """What writes a map, given with what finds its contraction order, in the format that the path's ending names."""
     suffix = path.suffix.lower()
     if path.is_dir() or not suffix:
-        return lambda roads, _: write_tables(roads.network, path)
+        return lambda roads, _: write_tables(roads, path)
     if suffix in (".geojson", ".json"):
         return lambda roads, _: write_geojson(roads.network, path)
     if suffix == ".graphml":

@@ -12,7 +12,7 @@ from jamroute.messages.errors import MapError
 from jamroute.roads.ids import Ids
 from jamroute.roads.network import Network, Restriction
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".jamroute"
 MAX_BYTES = 16 << 30
 
@@ -28,16 +28,16 @@ def dump_compiled(network: Network, rank: Int32Array) -> bytes:
     return buffer.getvalue()
 
 
-def load_compiled(data: bytes) -> tuple[Network, Int32Array]:
-    """The network, and the order in which to contract its intersections."""
+def load_compiled(data: bytes) -> tuple[Network, Int32Array | None]:
+    """The network, and the order in which to contract its states. Format 1 ordered intersections, which is no use."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise MapError(f"it unpacks to more than {MAX_BYTES >> 30} GB, which is the limit")
             document = orjson.loads(archive.read("map.json"))
-            if document["format"] != FORMAT:
+            if document["format"] not in range(1, FORMAT + 1):
                 raise MapError(
-                    f"it has format {document['format']}, and this jamroute reads {FORMAT}. Upgrade jamroute"
+                    f"it has format {document['format']}, and this jamroute reads up to {FORMAT}. Upgrade jamroute"
                 )
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             parts = {name[:-4]: np.load(archive.open(name), allow_pickle=False) for name in names}
@@ -52,4 +52,4 @@ def load_compiled(data: bytes) -> tuple[Network, Int32Array]:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise MapError(f"it is truncated, or not a compiled map: {error}") from None
-    return network, rank.astype(np.int32)
+    return network, rank.astype(np.int32) if document["format"] > 1 else None

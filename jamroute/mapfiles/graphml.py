@@ -21,7 +21,8 @@ from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 
-FORMAT = 1
+FORMAT = 2
+SIGNAL_AND_TURNS_S = 7.0  # where turns are free, a signal stands in for them too
 MAX_BYTES = 2 << 30
 
 
@@ -33,16 +34,19 @@ def read_graphml(path: Path, profile: Profile) -> Network:
         graph = nx.parse_graphml(text, force_multigraph=True, edge_key_type=str)
     except (ParseError, nx.NetworkXError, KeyError, ValueError, RecursionError) as error:
         raise MapError(f"it is truncated, or not GraphML: {error}") from None
-    if str(graph.graph.get("jamroute_format", FORMAT)) != str(FORMAT):
+    if str(graph.graph.get("jamroute_format", FORMAT)) not in map(str, range(1, FORMAT + 1)):
         raise MapError(
             f"a newer jamroute wrote it, in format {quote(graph.graph['jamroute_format'])}. Upgrade jamroute"
         )
 
     builder = NetworkBuilder()
+    given = profile.model_fields_set
+    builder.turn_scale_s = profile.turn_delay_s if "turn_delay_s" in given else 0.0
+    signal_s = profile.signal_delay_s if builder.turn_scale_s or "signal_delay_s" in given else SIGNAL_AND_TURNS_S
     _to_degrees(graph)
     for _, node in graph.nodes(data=True):
         if node.get("highway") == "traffic_signals":
-            node.setdefault("delay_s", profile.signal_delay_s)
+            node.setdefault("delay_s", signal_s)
     for _, _, edge in graph.edges(data=True):
         if "osmid" in edge:
             edge["id"], edge["name"] = min(_values(edge["osmid"]), default=None), _values(edge.get("name"))

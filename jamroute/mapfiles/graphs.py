@@ -60,8 +60,10 @@ def from_networkx(graph: Any, builder: NetworkBuilder | None = None) -> Network:
             builder.add_restriction(only, steps)
         for previous, node in load_json(graph.graph.get("undelayed", "[]")):
             builder.undelayed.append((builder.node_index[previous], builder.node_index[node]))
+        for previous, via, onward, delay_s in load_json(graph.graph.get("turns", "[]")):
+            builder.add_turn(_id(previous), _id(via), _id(onward), delay_s)
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise MapError(f"the graph's restrictions or undelayed attribute does not fit it: {error}") from None
+        raise MapError(f"the graph's restrictions, undelayed or turns attribute does not fit it: {error}") from None
     return builder.build()
 
 

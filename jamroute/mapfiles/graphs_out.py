@@ -14,7 +14,7 @@ def to_networkx(roads: RoadMap, speed_kmh: FloatArray, delay_s: FloatArray, *, f
     """A MultiDiGraph with an edge for each arc, at these segments' speeds and delays.
 
     With `fold_delays`, the delays that a plain graph cannot hold (at shape points, or on one approach only) lower the
-    edge's speed instead, so that length / speed_kph plus the nodes' delay_s is a route's time.
+    edge's speed instead, so that length / speed_kph plus the nodes' delay_s is a route's time without its turns.
     """
     import networkx as nx
 
@@ -36,6 +36,8 @@ def to_networkx(roads: RoadMap, speed_kmh: FloatArray, delay_s: FloatArray, *, f
     graph = nx.MultiDiGraph(crs="epsg:4326")
     if network.restrictions:
         graph.graph["restrictions"] = _json([(rule.only, network.steps_of(rule)) for rule in network.restrictions])
+    if turns := list(roads.listed_turns()):
+        graph.graph["turns"] = _json(turns)
     if len(network.undelayed) and not fold_delays:
         graph.graph["undelayed"] = _json([[ids[node] for node in pair] for pair in network.undelayed.tolist()])
     for node in np.unique(np.concatenate((segments.tail[first[:-1]], segments.head[first[1:] - 1]))).tolist():

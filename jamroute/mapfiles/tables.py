@@ -1,4 +1,4 @@
-"""A map as CSV tables in a folder: nodes.csv, roads.csv and restrictions.csv. docs/maps.md lists the columns."""
+"""A map as CSV tables in a folder: nodes.csv, roads.csv, restrictions.csv and turns.csv. docs/maps.md has more."""
 
 import csv
 import math
@@ -14,6 +14,7 @@ from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
 from jamroute.roads.network import Network
+from jamroute.roads.roadmap import RoadMap
 
 MAX_BYTES = 2 << 30
 Row = dict[str, str]
@@ -22,8 +23,13 @@ _COLUMNS = {
     "nodes": ("id", "lat", "lon", "name", "delay_s", "barrier", "undelayed_from"),
     "roads": ("from", "to", "id", "length_m", "speed_kmh", "name", "oneway", "backward_kmh", "private", "shape"),
     "restrictions": ("restriction", "kind", "road", "from", "to"),
+    "turns": ("from", "via", "to", "delay_s"),
 }
-_REQUIRED = {"nodes": {"id"}, "roads": {"from", "to"}, "restrictions": set(_COLUMNS["restrictions"])}
+_REQUIRED = {
+    "nodes": {"id"},
+    "roads": {"from", "to"},
+    **{kind: set(_COLUMNS[kind]) for kind in ("restrictions", "turns")},
+}
 _OTHER_NAMES = {
     "nodes": {"id": "node_id node osmid", "lat": "y latitude", "lon": "x lng long longitude", "delay_s": "delay"},
     "roads": {
@@ -35,6 +41,12 @@ _OTHER_NAMES = {
         "oneway": "one_way",
     },
     "restrictions": {},
+    "turns": {
+        "from": "from_id from_node",
+        "via": "via_id via_node",
+        "to": "to_id to_node",
+        "delay_s": "delay penalty penalty_s",
+    },
 }
 
 
@@ -61,6 +73,7 @@ class _Reader:
                 builder.add_restriction(only, steps)
             except MapError as error:
                 raise MapError(f"restrictions.csv, restriction {quote(name)}: {error}") from None
+        self._each_row("turns", self._turn)
         return builder.build()
 
     def _each_row(self, kind: str, take: Callable[[Row, Numbers], None]) -> bool:
@@ -138,6 +151,10 @@ class _Reader:
         steps = self._restrictions.setdefault(row["restriction"], (row["kind"].lower() == "only", []))[1]
         steps.append((read_id(row["road"], "road"), read_id(row["from"], "from"), read_id(row["to"], "to")))
 
+    def _turn(self, row: Row, numbers: Numbers) -> None:
+        previous, via, onward = (read_id(row[column], column) for column in ("from", "via", "to"))
+        self._builder.add_turn(previous, via, onward, numbers.read(row["delay_s"], "delay_s"))
+
     def _known(self, node_id: str) -> int:
         node = self._builder.node_index.get(node_id)
         if node is None and self._listed_nodes:
@@ -153,7 +170,8 @@ def _write_ids(ids: Iterable[str]) -> str:
     return " ".join(escape(node_id, safe="/~") for node_id in ids)
 
 
-def write_tables(network: Network, folder: Path) -> None:
+def write_tables(roadmap: RoadMap, folder: Path) -> None:
+    network = roadmap.network
     ids, undelayed = network.node_ids, defaultdict(list)
     for previous, node in network.undelayed.tolist():
         undelayed[node].append(ids[previous])
@@ -178,7 +196,7 @@ def write_tables(network: Network, folder: Path) -> None:
         for step in network.steps_of(rule)
     )
     roads = (_road_row(network, road, length_m) for road, length_m in enumerate(network.road_lengths_m().tolist()))
-    for kind, rows in (("nodes", nodes), ("roads", roads), ("restrictions", steps)):
+    for kind, rows in (("nodes", nodes), ("roads", roads), ("restrictions", steps), ("turns", roadmap.listed_turns())):
         with replacing(folder / f"{kind}.csv") as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(_COLUMNS[kind])

@@ -75,11 +75,12 @@ class Matrix:
 
     durations_s: list[list[float | None]]
     distances_m: list[list[float | None]]
-    origins: list[dict[str, Any]]
-    destinations: list[dict[str, Any]]
+    origins: list[Any]  # where each landed; None for one that is `unplaced`
+    destinations: list[Any]
     map_version: str = ""
     traffic_version: str = ""
     solve_ms: float = 0.0
+    unplaced: list[str] = field(default_factory=list)  # with `partial`, such as "origins.1"
 
     def to_dict(self) -> dict[str, Any]:
         return {"status": "ok"} | {name: getattr(self, name) for name in self.__slots__}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, explain
@@ -17,8 +17,8 @@ DEFAULT_DISTINCT_PERCENT = 25.0
 MAX_VIA = 100
 MAX_AVOID = 1_000
 MAX_POLYGON_POINTS = 1_000  # in all of a request's polygons
-MAX_MATRIX_SIDE = 1_000
-MAX_MATRIX_CELLS = 100_000
+MAX_MATRIX_SIDE = 10_000
+MAX_MATRIX_CELLS = 1_000_000
 
 By: TypeAlias = Literal["time", "distance"]
 PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
@@ -81,6 +81,15 @@ class TooBigError(ValueError):
     """A request past a limit that no single field shows."""
 
 
+def _few_points(avoid: list[Avoid]) -> list[Avoid]:
+    if sum(len(item.polygon or ()) for item in avoid) > MAX_POLYGON_POINTS:
+        raise TooBigError(f"it has more than {MAX_POLYGON_POINTS} polygon points in all, which is the limit")
+    return avoid
+
+
+Avoids = Annotated[list[Avoid], Field(max_length=MAX_AVOID), AfterValidator(_few_points)]
+
+
 class Queued(Message):
     """What every kind of job carries."""
 
@@ -105,7 +114,7 @@ class Request(Queued):
     within_percent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     max_overlap: Annotated[Number, Field(ge=0, le=1)] | None = None
     via: Annotated[list[AnyPlace], Field(max_length=MAX_VIA)] | None = None
-    avoid: Annotated[list[Avoid], Field(max_length=MAX_AVOID)] | None = None
+    avoid: Avoids | None = None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
@@ -113,8 +122,6 @@ class Request(Queued):
             raise ValueError("give within or within_percent, not both")
         if self.via and self.most_routes > 1:
             raise ValueError("via gives one route, so it does not go with k, within or max_overlap")
-        if self.avoid and sum(len(item.polygon or ()) for item in self.avoid) > MAX_POLYGON_POINTS:
-            raise TooBigError(f"avoid has more than {MAX_POLYGON_POINTS} polygon points in all, which is the limit")
         return self
 
     @property
@@ -150,6 +157,8 @@ class MatrixRequest(Queued):
     origins: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     destinations: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     by: By = "time"
+    avoid: Avoids | None = None
+    partial: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _not_too_big(self) -> Self:

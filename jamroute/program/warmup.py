@@ -12,7 +12,6 @@ from jamroute.roads.tiles import draw_tile
 from jamroute.router import Router
 from jamroute.routing.courses import Mark
 from jamroute.routing.progress import locate_on
-from jamroute.search.engine import Ends
 
 
 def warm_up() -> None:
@@ -22,12 +21,12 @@ def warm_up() -> None:
         builder.add_node(str(node), lat / 1000, lon / 1000)
     for road, ends in enumerate([(0, 1), (1, 2), (2, 3), (4, 5), (0, 6), (6, 1)]):
         builder.add_road(str(road), ends, 30, 30)
-    router = Router(builder.build(), np.arange(7, dtype=np.int32))
+    network = builder.build()
+    router = Router(network, np.arange(2 * len(network.road_ids), dtype=np.int32))
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
     router.route((0.0, 0.0005), (0.0, 0.0045), k=2, avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
     router.route({"node": 0}, {"node": 2}, max_overlap=0.9, within_percent=100)
-    router.planner.engine.is_padded(np.zeros(1, np.int32))
-    router.planner.engine.as_path(0, Ends([(0, 0, False)], [(4, 0)]), np.array([2], np.int32))
+    router.ask("directions", {"request": {"origin": {"node": 0}, "destination": {"node": 2}}, "detailed": True})
     draw_tile(router.roads, 0, 0, 0)
     router.matrix([{"node": 0}], [{"node": 2}])
     (course,) = router.planner.plan(parse(Request, {"origin": {"node": 0}, "destination": {"node": 2}})).courses

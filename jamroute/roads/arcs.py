@@ -37,7 +37,7 @@ def lay_out(network: Network) -> tuple[Arcs, Segments]:
     head_stop = np.where(backward[arc], tail_stop - 1, tail_stop + 1)
     tail, head = network.stops[tail_stop], network.stops[head_stop]
     delay_s = network.delay_s[head]
-    delay_s[np.isin(_pairs(tail, head), _pairs(*network.undelayed.T))] = 0
+    delay_s[np.isin(pair_keys(tail, head), pair_keys(*network.undelayed.T))] = 0
     length_m = network.length_m[np.maximum(tail_stop, head_stop)]
     segments = Segments(arc, tail, head, length_m, network.speed_kmh.ravel()[directed][arc], sparse_copy(delay_s))
 
@@ -47,7 +47,7 @@ def lay_out(network: Network) -> tuple[Arcs, Segments]:
     return Arcs(road, backward, tail_vertex, head_vertex, twin, first_segment), segments
 
 
-def _pairs(first: Int32Array, second: Int32Array) -> np.ndarray:
+def pair_keys(first: Int32Array, second: Int32Array) -> np.ndarray:
     return first.astype(np.int64) << 32 | second
 
 
@@ -59,7 +59,7 @@ def _twins(network: Network, road: Int32Array, first_segment: Int32Array, segmen
 
     lone = np.flatnonzero(twin < 0)
     tail, head = segments.tail[first_segment[lone]], segments.head[first_segment[lone + 1] - 1]
-    lone = lone[np.isin(_pairs(tail, head), _pairs(head, tail)) & (tail != head)]
+    lone = lone[np.isin(pair_keys(tail, head), pair_keys(head, tail)) & (tail != head)]
     waiting: defaultdict[tuple[int, int, bytes], list[int]] = defaultdict(list)
     lengths_m = np.add.reduceat(segments.length_m, first_segment[:-1])
     for arc in lone[np.argsort(lengths_m[lone], kind="stable")].tolist():

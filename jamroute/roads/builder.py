@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from jamroute.roads.network import Network, Restriction
 DEFAULT_SPEED_KMH = 50.0
 MAX_NODES = 50_000_000
 MAX_RESTRICTION_ROADS = 500
+MAX_TURN_DELAY_S = 1_000_000
 MAX_AMOUNT = 1e9  # of a length, a speed or a delay, so that sums stay far from overflow
 
 
@@ -27,6 +29,8 @@ class NetworkBuilder:
         self.node_index: dict[str, int] = {}
         self.restrictions: list[Restriction] = []
         self.undelayed: list[tuple[int, int]] = []
+        self.turn_scale_s = 0.0
+        self.turns: dict[tuple[int, int, int], float] = {}
         self.notes: Counter[str] = Counter()
         self._node_names: dict[str, str] = {}
         self._node_numbers = array("d")  # lat, lon, delay_s, barrier
@@ -37,6 +41,7 @@ class NetworkBuilder:
         self._first_stop = array("i", [0])
         self._made_ids: set[str] = set()
         self._directed: dict[tuple[str, str, str], tuple[int, str]] = {}  # filled once all roads are in
+        self._next_along: dict[tuple[int, int], list[int]] = {}  # likewise
 
     def add_node(
         self,
@@ -113,6 +118,30 @@ class NetworkBuilder:
             roads.append(road)
         self.restrictions.append(Restriction(only, tuple(roads)))
 
+    def add_turn(self, from_id: str, via_id: str, to_id: str, delay_s: float) -> None:
+        """`via_id` is an intersection. Each of the others is the next node along a road from there, or its far end."""
+        if not 0 <= delay_s <= MAX_TURN_DELAY_S:
+            raise MapError(f"delay_s is {delay_s:g}; expected a number from 0 to {MAX_TURN_DELAY_S:,}")
+        for previous, onward in product(self._neighbours(via_id, from_id), self._neighbours(via_id, to_id)):
+            if self.turns.setdefault((previous, self.node_index[via_id], onward), delay_s) != delay_s:
+                raise MapError(
+                    f"the turn from {quote(from_id)} via {quote(via_id)} to {quote(to_id)} is given two delays"
+                )
+
+    def _neighbours(self, via_id: str, other_id: str) -> list[int]:
+        if not self._next_along:
+            runs = [self._stops[first:end] for first, end in pairwise(self._first_stop)]
+            runs += [run[::-1] for run in runs]
+            for run in runs:
+                self._next_along.setdefault((run[0], run[-1]), []).append(run[1])
+            self._next_along |= {(run[0], run[1]): [run[1]] for run in runs}
+        for node_id in (via_id, other_id):
+            if node_id not in self.node_index:
+                raise MapError(f"node {quote(node_id)} is not on the map")
+        if (ends := (self.node_index[via_id], self.node_index[other_id])) not in self._next_along:
+            raise MapError(f"no road that ends at {quote(via_id)} leads straight to {quote(other_id)}")
+        return self._next_along[ends]
+
     def make_road_id(self, from_id: str, to_id: str) -> str:
         """An id for a road that came without one. It stays the same when other roads are added or removed."""
         road_id = stem = f"{from_id}-{to_id}"[: MAX_ID_CHARS - 10]
@@ -150,6 +179,9 @@ class NetworkBuilder:
             length_m=self._segment_lengths(lat[stops], lon[stops], first_stop, roads[:, 4]),
             restrictions=self.restrictions,
             notes=dict(sorted(self.notes.items())),
+            turn_scale_s=self.turn_scale_s,
+            turns=np.array(list(self.turns), np.int32).reshape(-1, 3),
+            turn_delay_s=np.array(list(self.turns.values()), np.float64),
         )
 
     def _segment_lengths(self, lat: FloatArray, lon: FloatArray, first: Int32Array, given_m: FloatArray) -> FloatArray:

@@ -29,6 +29,11 @@ def edited(network: Network, edits: Edits) -> Network:
 
     pairs = ((renumbered[previous], renumbered[node]) for previous, node in network.undelayed.tolist())
     builder.undelayed = [pair for pair in pairs if min(pair) >= 0]
+    builder.turn_scale_s = network.turn_scale_s
+    for nodes, delay_s in zip(network.turns.tolist(), network.turn_delay_s.tolist(), strict=True):
+        previous, via, onward = (renumbered[node] for node in nodes)
+        if min(previous, via, onward) >= 0:
+            builder.turns[previous, via, onward] = delay_s
     for rule in network.restrictions:
         if all(road // 2 in kept for road in rule.roads):
             builder.restrictions.append(

@@ -12,6 +12,7 @@ from jamroute.arrays import BoolArray, FloatArray, Int32Array
 from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1
+_ADDED = {"turn_scale_s"}  # since format 1. Unused, they leave a map's version as it was, as empty arrays do
 
 
 class Restriction(NamedTuple):
@@ -48,6 +49,10 @@ class Network:
     restrictions: list[Restriction]
     notes: dict[str, int] = field(default_factory=dict)  # what the reader dropped or assumed, and how often
 
+    turn_scale_s: float = 0.0  # what the sharpest turn costs, where turns are priced by their angle
+    turns: Int32Array = field(default_factory=lambda: np.empty((0, 3), np.int32))  # rows of neighbouring nodes
+    turn_delay_s: FloatArray = field(default_factory=lambda: np.empty(0))  # of each of those, whatever its angle
+
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Every field by name: the arrays, and the rest as JSON types."""
         values = {part.name: getattr(self, part.name) for part in fields(self)}
@@ -60,6 +65,7 @@ class Network:
     def version(self) -> str:
         """A digest of the content, so the same map has the same version everywhere."""
         arrays, rest = self.parts()
+        rest = {name: value for name, value in rest.items() if value or name not in _ADDED}
         digest = hashlib.sha256(orjson.dumps(rest | {"notes": None}))
         for array in arrays.values():
             digest.update(np.ascontiguousarray(array).ravel().data)

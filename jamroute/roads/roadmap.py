@@ -1,6 +1,7 @@
 """A network with everything derived from it that routing and traffic look up."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from jamroute.arrays import Int32Array, group_by
 from jamroute.roads.arcs import lay_out
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
+from jamroute.roads.turn_delays import listed_turns, turn_delays_ms
 from jamroute.roads.turns import allowed_turns
 
 
@@ -16,7 +18,8 @@ class RoadMap:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.arcs, self.segments = lay_out(network)
-        self.turns, self.turns_round = allowed_turns(network, self.arcs)
+        self.turns = allowed_turns(network, self.arcs)
+        self.turn_ms = turn_delays_ms(network, self.arcs, self.segments, self.turns)
         self.states = group_by(self.turns.arc, len(self.arcs.road))
         self.leaving = group_by(self.segments.tail, len(network.node_ids))
         self.arriving = group_by(self.segments.head, len(network.node_ids))
@@ -25,6 +28,9 @@ class RoadMap:
     @property
     def vertex_count(self) -> int:
         return int(max(self.arcs.tail.max(), self.arcs.head.max())) + 1
+
+    def listed_turns(self) -> Iterator[tuple[str, str, str, float]]:
+        return listed_turns(self.network, self.arcs, self.segments, self.turns, self.turn_ms)
 
     def segments_of(self, arc: int) -> range:
         return range(self.arcs.first_segment.item(arc), self.arcs.first_segment.item(arc + 1))

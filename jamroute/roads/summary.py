@@ -25,6 +25,7 @@ def summarize(roads: RoadMap) -> dict[str, Any]:
         "private_roads": int(network.private.sum()),
         "signals_and_delays": int((network.delay_s > 0).sum()),
         "barriers": int(network.barrier.sum()),
+        "turns_with_a_delay": sum(1 for _ in roads.listed_turns()),
         "turn_restrictions": len(network.restrictions),
         "restrictions_via_roads": sum(len(rule.roads) > 2 for rule in network.restrictions),
         "arcs_outside_the_main_network": int((~main_arcs(roads)).sum()),

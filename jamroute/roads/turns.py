@@ -23,8 +23,7 @@ class Turns(NamedTuple):
     identity: Int32Array  # the state that a private road's copy was made from; else the state itself
 
 
-def allowed_turns(network: Network, arcs: Arcs) -> tuple[Turns, BoolArray]:
-    """The graph of states, and the arcs whose only way on is to turn round."""
+def allowed_turns(network: Network, arcs: Arcs) -> Turns:
     leaving = group_by(arcs.tail, int(max(arcs.tail.max(), arcs.head.max())) + 1)
     exits = np.diff(leaving.first)[arcs.head]
     source, position = spread(exits)
@@ -41,7 +40,7 @@ def allowed_turns(network: Network, arcs: Arcs) -> tuple[Turns, BoolArray]:
 
     source, target, identity = _confine_private(source, target, network.private[arcs.road[state_arc]])
     by_source = group_by(source, len(identity))
-    return Turns(by_source.first, target[by_source.items], state_arc[identity], identity), turns_round
+    return Turns(by_source.first, target[by_source.items], state_arc[identity], identity)
 
 
 class _Rules:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jamroute.arrays import Int32Array, inline_kernel
 from jamroute.roads.snapping import Location, Spot
-from jamroute.traffic.speeds import CLOSED, Speeds, drive, drive_arc
+from jamroute.traffic.speeds import CLOSED, Speeds, drive, drive_arc, turn_ms
 
 
 class Mark(NamedTuple):
@@ -52,10 +52,13 @@ def totals(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int
     if len(arcs) == 1:
         return drive(speeds, first, start, last, end, False, True)
     time_ms, distance_cm = drive(speeds, first, start, speeds.first_segment[arcs[0] + 1] - 1, 1.0, True, True)
-    for arc in arcs[1:-1]:
+    for position in range(1, len(arcs)):
+        arc = arcs[position]
         if time_ms >= CLOSED:
             break
-        arc_ms, arc_cm = drive_arc(speeds, arc)
-        time_ms, distance_cm = time_ms + arc_ms, distance_cm + arc_cm
-    arc_ms, arc_cm = drive(speeds, speeds.first_segment[arcs[-1]], 0.0, last, end, False, False)
-    return time_ms + arc_ms, distance_cm + arc_cm
+        if position < len(arcs) - 1:
+            arc_ms, arc_cm = drive_arc(speeds, arc)
+        else:
+            arc_ms, arc_cm = drive(speeds, speeds.first_segment[arc], 0.0, last, end, False, False)
+        time_ms, distance_cm = time_ms + turn_ms(speeds, arcs[position - 1], arc) + arc_ms, distance_cm + arc_cm
+    return time_ms, distance_cm

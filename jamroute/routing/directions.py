@@ -12,7 +12,7 @@ from jamroute.roads.snapping import Location, candidates, locate
 from jamroute.routing.courses import Course
 from jamroute.routing.planner import Planner
 from jamroute.routing.progress import segments_along
-from jamroute.traffic.speeds import TURN_ROUND_S
+from jamroute.traffic.speeds import turn_ms
 
 
 def directions(planner: Planner, wanted: DirectionsRequest) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def _detail(planner: Planner, leg: Course) -> dict[str, Any]:
     parts = np.ones(len(segments))
     parts[-1] = leg.end.fraction
     parts[0] -= leg.start.fraction
-    if leg.start.fraction == 1 and len(segments) > 1:
+    if skipped_first := leg.start.fraction == 1 and len(segments) > 1:
         segments, parts = segments[1:], parts[1:]
     arc, heads = speeds.arc[segments], roads.segments.head[segments]
     at_junction = roads.arcs.first_segment[arc + 1] - 1 == segments
@@ -60,7 +60,13 @@ def _detail(planner: Planner, leg: Course) -> dict[str, Any]:
     seconds = (
         3.6 * metres / np.where(speeds.speed_kmh[segments] > 0, speeds.speed_kmh[segments], speeds.usual_kmh[segments])
     )
-    seconds[:-1] += (speeds.delay_s[segments] + TURN_ROUND_S * (at_junction & speeds.turns_round[arc]))[:-1]
+    seconds[:-1] += speeds.delay_s[segments[:-1]]
+    seconds[np.flatnonzero(at_junction[:-1])] += [
+        turn_ms(speeds, before, after) / 1000
+        for before, after in np.column_stack((arc[:-1], arc[1:]))[at_junction[:-1]].tolist()
+    ]
+    if skipped_first:  # a leg that begins at the end of an arc pays for the turn out of it
+        seconds[0] += turn_ms(speeds, leg.arcs.item(0), arc.item(0)) / 1000
     return {
         "points": planner.describer.shape(leg)[-len(segments) - 1 :].tolist(),
         "nodes": [roads.network.node_ids[node] for node in (roads.segments.tail[segments[0]], *heads)],

@@ -1,77 +1,162 @@
 """Every origin to every destination. Each cell is what a single request would answer."""
 
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from jamroute.arrays import offsets
+from jamroute.arrays import BoolArray, Int64Array
 from jamroute.messages.answers import Matrix
-from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import MatrixRequest, Place, Request
-from jamroute.roads.snapping import Location, locate
+from jamroute.messages.requests import MatrixRequest, Place
+from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.snapping import Location, candidates, locate
 from jamroute.routing.ends import by_arc, cost_from, cost_to
 from jamroute.routing.planner import METRICS, Planner
-from jamroute.search.many import Origins
-from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
-
-MAX_HARD_CELLS = 10_000
+from jamroute.routing.reachable import NONE, Goals, Options
+from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME, drive
 
 
 def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
-    roads, speeds, metric = planner.roads, planner.traffic.speeds, METRICS[request.by]
-    origins = [locate(roads, place, f"origins.{row}") for row, place in enumerate(request.origins)]
-    goals = [locate(roads, place, f"destinations.{column}") for column, place in enumerate(request.destinations)]
-    prepared = _prepare(planner, origins, metric)
-    costs = np.empty((len(origins), len(goals), 2), np.int64)
-    for column, goal in enumerate(goals):
-        finishes = [
-            (state, both[metric], both[1 - metric])
-            for arc, spot in by_arc(roads, goal.arriving).items()
-            for both in [cost_to(roads, speeds, spot)]
-            for state in roads.states.of(arc)
+    roads, sides = planner.roads, {"origins": request.origins, "destinations": request.destinations}
+    known: dict[Place, Location | None] = {}  # the two lists are often the same
+    located = {
+        side: [
+            known[place]
+            if place in known
+            else known.setdefault(place, _locate(roads, place, side, at, request.partial))
+            for at, place in enumerate(places)
         ]
-        costs[:, column, [metric, 1 - metric]] = planner.engine.best_costs(metric, prepared, finishes)
-
-    # What is left lies on one road, on an island or behind a closure.
-    same = np.equal.outer([origin.node for origin in origins], [goal.node if goal.node >= 0 else -2 for goal in goals])
-    costs[same] = 0
-    hard = np.argwhere(costs[:, :, TIME] >= CLOSED).tolist()
-    if len(hard) > MAX_HARD_CELLS:
-        raise RouteError(
-            "too_big", f"More than {MAX_HARD_CELLS:,} cells have no direct route. Ask for a smaller matrix."
-        )
-    for row, column in hard:
-        costs[row, column] = _single(planner, request, request.origins[row], request.destinations[column])
+        for side, places in sides.items()
+    }
+    with planner.avoiding(request.avoid) if request.avoid else nullcontext():
+        table = _Table(planner, request, located["origins"], located["destinations"])
+        table.look_further()
+    described = {place: at and at.describe(place) | {"street": at.street(roads)} for place, at in known.items()}
+    missing = table.costs[TIME] >= CLOSED
     return Matrix(
-        np.where(costs[:, :, TIME] < CLOSED, costs[:, :, TIME] / 1000, np.array(None)).tolist(),
-        np.where(costs[:, :, TIME] < CLOSED, costs[:, :, DISTANCE] / 100, np.array(None)).tolist(),
-        _described(planner, origins, request.origins),
-        _described(planner, goals, request.destinations),
+        _cells(table.costs[TIME] / 1000, missing),
+        _cells(table.costs[DISTANCE] / 100, missing),
+        [described[place] for place in request.origins],
+        [described[place] for place in request.destinations],
+        unplaced=[f"{side}.{at}" for side in sides for at, location in enumerate(located[side]) if location is None],
     )
 
 
-def _described(planner: Planner, locations: list[Location], places: list[Place]) -> list[dict[str, Any]]:
-    return [
-        at.describe(place) | {"street": at.street(planner.roads)} for at, place in zip(locations, places, strict=True)
-    ]
+def _locate(roads: RoadMap, place: Place, side: str, position: int, partial: bool) -> Location | None:
+    if not partial:
+        return locate(roads, place, f"{side}.{position}")
+    if place.node is not None and roads.network.node_index.find(place.node) < 0:
+        return None
+    return next(candidates(roads, place), None)
 
 
-def _prepare(planner: Planner, origins: list[Location], metric: int) -> Origins:
-    roads, speeds = planner.roads, planner.traffic.speeds
-    leaving = [by_arc(roads, origin.leaving) for origin in origins]
-    starts = [(arc, cost_from(roads, speeds, spot)) for spots in leaving for arc, spot in spots.items()]
-    barred = [[state for arc in spots for state in roads.states.of(arc)] for spots in leaving]
-    return Origins(
-        offsets(np.array([len(spots) for spots in leaving])),
-        np.array([(arc, both[metric], 0, both[1 - metric]) for arc, both in starts], np.int64).reshape(-1, 4),
-        offsets(np.array([len(states) for states in barred])),
-        np.array([state for states in barred for state in states], np.int32),
-    )
+def _cells(values: Any, missing: BoolArray) -> list[list[float | None]]:
+    cells: list[list[float | None]] = values.tolist()
+    for row in np.flatnonzero(missing.any(axis=1)).tolist():
+        for column in np.flatnonzero(missing[row]).tolist():
+            cells[row][column] = None
+    return cells
 
 
-def _single(planner: Planner, request: MatrixRequest, origin: Place, destination: Place) -> tuple[int, int]:
-    try:
-        courses = planner.plan(Request(origin=origin, destination=destination, by=request.by)).courses
-    except RouteError:
-        return CLOSED, CLOSED
-    return courses[0].cost(planner.traffic.speeds) if courses else (0, 0)
+class _Table:
+    """The steps of `Planner._plan`, each taken for all the cells that still need it."""
+
+    def __init__(
+        self,
+        planner: Planner,
+        request: MatrixRequest,
+        origins: Sequence[Location | None],
+        goals: Sequence[Location | None],
+    ) -> None:
+        self._planner, self._request, self._metric = planner, request, METRICS[request.by]
+        nowhere = Location([], [], -1, 0.0, 0.0)
+        self._origins = [origin or nowhere for origin in origins]
+        self.costs = self._between(self._origins, [goal or nowhere for goal in goals])
+        self._open = (self.costs[TIME] >= CLOSED) & np.outer(list(map(bool, origins)), list(map(bool, goals)))
+
+    def look_further(self) -> None:
+        """First step off islands and one-way traps, then see what closures leave."""
+        if not self._open.any():
+            return
+        planner, roads, places = self._planner, self._planner.roads, self._request.origins
+        wanted = self._open.any(axis=0)
+        options = [
+            Options.of(roads, place) if needed else Options(roads, [])
+            for place, needed in zip(self._request.destinations, wanted, strict=True)
+        ]
+        rows = np.flatnonzero(self._open.any(axis=1)).tolist()
+        groups = [(row, Options.of(roads, places[row]), self._open[row].copy()) for row in rows]
+        settled = self._move(Goals(roads, planner.engine.usual_reach, planner.traffic.usual, options), groups)
+
+        def facing(row: int) -> Callable[[Location], Options]:
+            return planner.either_way if places[row].heading is not None else lambda at: Options(roads, [at])
+
+        groups = [(row, facing(row)(at), left) for row, at, cells in settled if (left := cells & self._open[row]).any()]
+        if groups:
+            self._move(Goals(roads, planner.engine.live_reach, planner.traffic.speeds, options), groups)
+
+    def _move(
+        self, goals: Goals, groups: list[tuple[int, Options, BoolArray]]
+    ) -> list[tuple[int, Location, BoolArray]]:
+        """Solve some cells of each row between their nearest joined locations. Returns where each now sets off."""
+        settled, chosen = [], []
+        for row, origins, columns in groups:
+            start, goal = goals.nearest_connected(origins, columns)
+            for position in set(start[start != NONE].tolist()):
+                origin = origins.at(position)
+                assert origin is not None
+                settled.append((row, origin, start == position))
+                chosen.append(goal[start == position])
+        # Few origins move, and they need every destination; the many that stay need only the few that move.
+        for moved in (False, True):
+            part = [n for n, (row, origin, _) in enumerate(settled) if (origin != self._origins[row]) == moved]
+            if part:
+                used = np.unique(np.concatenate([chosen[n] for n in part]))
+                costs = self._between([settled[n][1] for n in part], [goals.locations[at] for at in used])
+                for position, n in enumerate(part):
+                    row, _, cells = settled[n]
+                    self.costs[:, row, cells] = costs[:, position, used.searchsorted(chosen[n])]
+        self._open &= self.costs[TIME] >= CLOSED
+        return settled
+
+    def _between(self, origins: Sequence[Location], goals: Sequence[Location]) -> Int64Array:
+        """A table of times, and one of distances."""
+        roads, speeds, metric = self._planner.roads, self._planner.traffic.speeds, self._metric
+        leaving = [by_arc(roads, origin.leaving) for origin in origins]
+        arriving = [by_arc(roads, goal.arriving) for goal in goals]
+        starts = [
+            [
+                (arc, both[metric], both[1 - metric])
+                for arc, spot in spots.items()
+                for both in [cost_from(roads, speeds, spot)]
+            ]
+            for spots in leaving
+        ]
+        finishes = [
+            [
+                (state, both[metric], both[1 - metric])
+                for arc, spot in spots.items()
+                for both in [cost_to(roads, speeds, spot)]
+                for state in roads.states.of(arc)
+            ]
+            for spots in arriving
+        ]
+        costs = self._planner.engine.best_costs(metric, starts, finishes)
+
+        # The search knows only routes that make a turn.
+        on_arc, at_node = defaultdict(list), defaultdict(list)
+        for column, (goal, spots) in enumerate(zip(goals, arriving, strict=True)):
+            at_node[goal.node].append(column)
+            for arc, spot in spots.items():
+                on_arc[arc].append((column, spot))
+        for row, (origin, spots) in enumerate(zip(origins, leaving, strict=True)):
+            for arc, start in spots.items():
+                for column, end in on_arc.get(arc, ()):
+                    both = drive(speeds, *start, *end, False, True) if end >= start else (CLOSED, CLOSED)
+                    if both[metric] <= costs[metric, row, column]:
+                        costs[:, row, column] = both
+            if origin.node >= 0 and origin.node in at_node:
+                costs[:, row, at_node[origin.node]] = 0
+        return costs

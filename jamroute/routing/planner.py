@@ -18,13 +18,12 @@ from jamroute.routing.courses import Plan
 from jamroute.routing.describing import Describer
 from jamroute.routing.distinct import Distinct
 from jamroute.routing.ends import course_of, ends_of
-from jamroute.routing.reachable import nearest_connected
+from jamroute.routing.reachable import Options, nearest_pair
 from jamroute.routing.via import Passage, pass_through
 from jamroute.search.engine import Engine
-from jamroute.search.hierarchy import rank_nodes
-from jamroute.search.ranking import NO_BOUND
+from jamroute.search.hierarchy import rank_states
 from jamroute.traffic.live import LiveTraffic
-from jamroute.traffic.speeds import DISTANCE, TIME, weigh
+from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME, weigh
 
 METRICS: dict[By, int] = {"time": TIME, "distance": DISTANCE}
 COST_PER_UNIT = {TIME: 1000, DISTANCE: 100}
@@ -41,16 +40,16 @@ class Planner:
 
     @property
     def rank(self) -> Int32Array:
-        roads = self.roads
-        if self._rank is None or len(self._rank) != roads.vertex_count:
-            self._rank = rank_nodes(roads.vertex_count, roads.arcs.tail, roads.arcs.head)
+        turns = self.roads.turns
+        if self._rank is None or len(self._rank) != len(turns.arc):
+            self._rank = rank_states(turns.first_turn, turns.turn_to)
         return self._rank
 
     @cached_property
     def engine(self) -> Engine:
         roads = self.roads
         weights = weigh(self.traffic.speeds, np.arange(len(roads.arcs.road), dtype=np.int32))
-        return Engine(self.rank, roads.arcs.tail, roads.arcs.head, roads.turns, list(weights))
+        return Engine(self.rank, roads.turns, weights, (roads.turn_ms, None))
 
     def forget_traffic(self) -> None:
         self.traffic = LiveTraffic(self.roads)
@@ -65,7 +64,7 @@ class Planner:
         """`vehicle`, if given, is exactly where the origin lies and which way it faces."""
         if not request.avoid:
             return self._plan(request, vehicle)
-        with self._closing(request.avoid):
+        with self.avoiding(request.avoid):
             return self._plan(request, vehicle)
 
     def describe(self, request: Request, plan: Plan) -> Answer:
@@ -86,11 +85,14 @@ class Planner:
         )
 
     def _reweigh(self, arcs: Int32Array) -> None:
-        for metric, weights in enumerate(weigh(self.traffic.speeds, arcs)):
-            self.engine.reweigh(metric, arcs, weights)
+        self.engine.reweigh(arcs, weigh(self.traffic.speeds, arcs))
+
+    def either_way(self, location: Location) -> Options:
+        """A vehicle as it faces, and failing that turned round."""
+        return Options(self.roads, [location, any_heading(self.roads, location)])
 
     @contextmanager
-    def _closing(self, avoid: Sequence[Avoid]) -> Iterator[None]:
+    def avoiding(self, avoid: Sequence[Avoid]) -> Iterator[None]:
         speeds, segments = self.traffic.speeds, avoided_segments(self.roads, avoid)
         before_kmh = speeds.speed_kmh[segments]
         try:
@@ -116,16 +118,16 @@ class Planner:
             return Plan(origin, destination, [])
         metric, wanted, speeds = METRICS[request.by], request.most_routes, self.traffic.speeds
         ends = ends_of(self.roads, speeds, metric, origin, destination)
-        within, share = _bound(request)
-        # With a bound, one route more than is wanted tells whether any is missing.
-        count = wanted + request.bounded if request.max_overlap is None else 1
-        paths, finished = self.engine.best_paths(metric, ends, count, within=within, share=share)
-        if not paths:
+        if (best := self.engine.best_path(metric, ends)) is None:
             return None
+        if wanted == 1 and not request.bounded:
+            return Plan(origin, destination, [course_of(self.roads, best.states, origin, destination)])
+        ceiling = _ceiling(request, best.cost)
         if request.max_overlap is not None:
-            ceiling = paths[0].cost + within + int(min(share * paths[0].cost, 1e17))
             distinct = Distinct(self.roads, self.engine, speeds, metric, (origin, destination), ends)
-            return Plan(origin, destination, distinct.find(paths[0], ceiling, request.max_overlap, wanted))
+            return Plan(origin, destination, distinct.find(best, ceiling, request.max_overlap, wanted))
+        # With a bound, one route more than is wanted tells whether any is missing.
+        paths, finished = self.engine.next_paths(metric, ends, best, wanted + request.bounded, ceiling)
         courses, size = [], 0
         for path in paths[:wanted]:
             if size > MAX_ANSWER_ROADS:
@@ -142,19 +144,17 @@ class Planner:
         A closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
         """
         roads, traffic = self.roads, self.traffic
-        starts = [vehicle, any_heading(roads, vehicle)] if vehicle else candidates(roads, request.origin)
-        pair = nearest_connected(
-            roads, self.engine, traffic.usual, None, starts, candidates(roads, request.destination)
-        )
+        starts = self.either_way(vehicle) if vehicle else Options.of(roads, request.origin)
+        goals = Options.of(roads, request.destination)
+        pair = nearest_pair(roads, self.engine.usual_reach, traffic.usual, starts, goals)
         if pair is None:
             raise RouteError("no_route", "No road leads from the origin to the destination.")
         if pair != (origin, destination) and (plan := self._search(request, *pair)):
             return plan
 
         origin, destination = pair
-        origins = [origin, any_heading(roads, origin)] if vehicle or request.origin.heading is not None else [origin]
-        goals = candidates(roads, request.destination)
-        pair = nearest_connected(roads, self.engine, traffic.speeds, self.engine.weight(DISTANCE), origins, goals)
+        starts = self.either_way(origin) if vehicle or request.origin.heading is not None else Options(roads, [origin])
+        pair = nearest_pair(roads, self.engine.live_reach, traffic.speeds, starts, goals)
         if pair is None or (plan := self._search(request, *pair)) is None:
             raise RouteError("no_route", "Closures cut the destination off from the origin.")
         moved = (pair[1].lat, pair[1].lon) != (destination.lat, destination.lon) and request.destination.node is None
@@ -181,17 +181,17 @@ class Planner:
 
     def _connected(self, place: Place, direct: Plan) -> Location:
         options = list(islice(candidates(self.roads, place), _VIA_CANDIDATES))
+        roads, reach, usual = self.roads, self.engine.usual_reach, self.traffic.usual
         for location in options:
-            legs = ([direct.origin], [location]), ([location], [direct.destination])
-            if all(nearest_connected(self.roads, self.engine, self.traffic.usual, None, *leg) for leg in legs):
+            legs = (direct.origin, location), (location, direct.destination)
+            if all(nearest_pair(roads, reach, usual, Options(roads, [a]), Options(roads, [b])) for a, b in legs):
                 return location
         return options[0]
 
 
-def _bound(request: Request) -> tuple[int, float]:
-    """E, as an amount and as a share of the optimum."""
+def _ceiling(request: Request, optimum: int) -> int:
+    """The most that a listed route may cost."""
     if request.within is not None:
-        return int(request.within * COST_PER_UNIT[METRICS[request.by]] + 1e-6), 0.0
-    if request.within_percent is not None:
-        return 0, request.within_percent / 100
-    return (0, DEFAULT_DISTINCT_PERCENT / 100) if request.bounded else (NO_BOUND, 0.0)
+        return optimum + int(request.within * COST_PER_UNIT[METRICS[request.by]] + 1e-6)
+    percent = DEFAULT_DISTINCT_PERCENT if request.within_percent is None else request.within_percent
+    return optimum + int(optimum * percent / 100 + 1e-6) if request.bounded else CLOSED

@@ -73,7 +73,7 @@ def _next_leg(
                     (state, leaving[state].cost + drive(speeds, *leaving[state].spot, *spot, False, True)[metric], True)
                 ]
             ends = Ends([*starts, *direct], [(state, cost_to(roads, speeds, spot)[metric])])
-            for path in engine.best_paths(metric, ends, 1)[0]:
+            if path := engine.best_path(metric, ends):
                 before = leaving[path.states.item(0)]
                 arcs = before.arcs + roads.turns.arc[path.states[1:]].tolist()
                 yield _Arrival(path.cost, state, spot, before.start, arcs, before.marks)

@@ -1,21 +1,29 @@
-"""One map's search: the hierarchy, its metrics and the scratch arrays. It serves one caller at a time."""
+"""One map's search: the hierarchy, its metrics and the scratch arrays. It serves one caller at a time.
 
-from collections.abc import Sequence
+Callers speak of the map's states and of plain costs. Ranks, and the low bits of a cost, stay in here.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array
-from jamroute.search.astar import Graph, Query, aim, new_labels, release
-from jamroute.search.direct import direct_route, legalize, new_climb
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, group_by, offsets, spread
+from jamroute.search import plateaus
+from jamroute.search.astar import PASSABLE, Labels, Query, new_labels
+from jamroute.search.climbing import best_route, climb_from, new_climb
+from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, lay_out, new_metric, with_hops
 from jamroute.search.hierarchy import contract
-from jamroute.search.many import Origins, Scratch, best_costs
-from jamroute.search.metric import customize, new_metric, reweigh
-from jamroute.search.plateaus import Plateaus
-from jamroute.search.potentials import new_potentials
-from jamroute.search.ranking import MAX_STEPS, MAX_WORK, NO_BOUND, is_padded, new_tree, rank_routes, trace
+from jamroute.search.many import Places, Search, best_costs
+from jamroute.search.metric import customize, reweigh
+from jamroute.search.potentials import Potentials, forget, new_potentials
+from jamroute.search.ranking import MAX_STEPS, MAX_WORK, Tree, new_tree, rank_routes, trace
 from jamroute.search.reach import Reach
+
+Turns = tuple[Int32Array, Int32Array, Int32Array, Int32Array]  # first_turn, turn_to, each state's arc and identity
+End = tuple[int, int, int]  # a start or a finish: its state, its cost, and its cost in the other metric
 
 
 class Ends(NamedTuple):
@@ -32,106 +40,150 @@ class Path(NamedTuple):
 
 class Engine:
     def __init__(
-        self,
-        rank: Int32Array,
-        tail: Int32Array,
-        head: Int32Array,
-        turns: tuple[Int32Array, Int32Array, Int32Array, Int32Array],
-        weights: Sequence[Int64Array],
+        self, rank: Int32Array, turns: Turns, weights: Int64Array, delays: Sequence[Int32Array | None]
     ) -> None:
-        """`turns` is the first four fields of `Graph`. Each of `weights` becomes a metric, known by its index."""
-        self.hierarchy, self._arcs = contract(rank, tail, head)
-        state_arc = turns[2]
-        self.graph = Graph(*turns, self._arcs.tail[state_arc], self._arcs.head[state_arc])
-        self.reach = Reach(self.graph)
-        scratch = new_potentials(len(rank)), new_labels(self.graph)
-        self._arcs = self._arcs._replace(
-            tail=self.graph.tail[: len(tail)], head=self.graph.head[: len(head)]
-        )  # one copy
-        self._queries = [Query(self.graph, self.hierarchy, new_metric(self.hierarchy, w), *scratch) for w in weights]
-        self._stale = [True] * len(weights)
+        """There are two metrics, known by their index. Each has a weight for every arc, and may have turn delays."""
+        self._rank, arc_count = rank, len(weights[0])
+        self._graph, turn = lay_out(rank, *turns)
+        self._hierarchy = contract(self._graph)
+        self._nodes_of = group_by(self._graph.arc, arc_count)
+        self._metrics = [
+            new_metric(
+                np.zeros(len(rank), np.int64),
+                np.zeros(len(turn), np.int32) if delay is None else delay[turn],
+                len(self._hierarchy.head),
+            )
+            for delay in delays
+        ]
+        self._stale = [True] * len(delays)
+        self._live_reach: Reach | None = None
         self._climb = new_climb(len(rank))
         self._best = np.full(2 * len(rank), UNREACHABLE, np.int64)
-        self._tree = new_tree(MAX_STEPS + 8 * (len(state_arc) + len(self.graph.turn_to)))
-        self._states = np.empty(len(state_arc) + 1, np.int32)
+        self._nodes = np.empty(2 * len(rank) + 2, np.int32)
+        self.reweigh(np.arange(arc_count, dtype=np.int32), weights)
 
-    def weight(self, metric: int) -> Int64Array:
-        return self._queries[metric].metric.weight
+    def reweigh(self, arcs: Int32Array, weights: Int64Array) -> None:
+        """Change some arcs' weights, given in a row for each metric. A hierarchy follows when it is next searched."""
+        first = self._nodes_of.first
+        position, copy = spread(first[arcs + 1] - first[arcs])
+        nodes = self._nodes_of.items[first[arcs[position]] + copy]
+        for number, metric in enumerate(self._metrics):
+            changed, flipped = reweigh(self._graph, metric, nodes, weights[number, position])
+            self._stale[number] |= changed > 0
+            if flipped:
+                self._live_reach = None
 
-    def reweigh(self, metric: int, arcs: Int32Array, weights: Int64Array) -> None:
-        """Change some weights. The hierarchy follows when that metric is next searched."""
-        self._stale[metric] |= reweigh(self._arcs, self._queries[metric].metric, arcs, weights)
+    def weights(self, metric: int, arcs: Int32Array) -> Int64Array:
+        return self._metrics[metric].weight[self._rank[arcs]] >> HOP_BITS
 
-    def customized(self, metric: int) -> Query:
-        query = self._queries[metric]
+    def customized(self, metric: int) -> Metric:
         if self._stale[metric]:
-            customize(self.hierarchy, self._arcs, query.metric, self._best)
+            customize(self._graph, self._hierarchy, self._metrics[metric], self._best)
             self._stale[metric] = False
-        return query
+        return self._metrics[metric]
 
-    def best_paths(
-        self, metric: int, ends: Ends, count: int, *, within: int = NO_BOUND, share: float = 0.0
-    ) -> tuple[list[Path], bool]:
-        """Up to `count` paths in ascending order, and whether the search ended inside its work limit."""
-        query, tree = self.customized(metric), self._tree
-        starts = np.array(ends.starts, np.int64).reshape(-1, 3)
-        finishes = np.array(ends.finishes, np.int64).reshape(-1, 2)
-        cost, length = direct_route(
-            self.graph, self.hierarchy, self._arcs, query.metric, self._climb, starts, finishes, self._states
+    def best_path(self, metric: int, ends: Ends) -> Path | None:
+        cost, length = best_route(
+            self._graph, self._hierarchy, self.customized(metric), self._climb, *self._rows(ends), self._nodes
         )
-        best = self._states[:length].copy()
-        if length and count == 1:
-            return [Path(cost, best)], True
-        found = np.empty(count, np.int32)
-        try:
-            aim(query, finishes)
-            count, finished = rank_routes(query, tree, starts, best, within, share, MAX_WORK, found)
-        finally:
-            release(query, finishes)
-        return [self._path(step) for step in found[:count].tolist()], finished
+        best = Path(cost >> HOP_BITS, self._graph.state.take(self._nodes[:length])) if length else None
+        for state, cost, arrived in ends.starts:
+            if arrived and cost < LARGEST and (best is None or cost <= best.cost):
+                best = Path(cost, np.array([state], np.int32))
+        return best
 
-    def best_costs(self, metric: int, origins: Origins, finishes: Sequence[tuple[int, int, int]]) -> Int64Array:
-        """From each origin, the best route's cost in this metric and in the other of the two.
-
-        Each finish is (state, cost, cost in the other metric).
-        """
-        query, ends = self.customized(metric), np.array(finishes, np.int64).reshape(-1, 3)
-        costs = np.empty((len(origins.first_start) - 1, 2), np.int64)
-        try:
-            aim(query, ends)
-            best_costs(
-                query,
-                Scratch(self._arcs, self._climb, self._tree, self._states),
-                origins,
-                ends,
-                self.weight(1 - metric),
-                costs,
-            )
-        finally:
-            release(query, ends)
-        return costs
-
-    def as_path(self, metric: int, ends: Ends, arcs: Int32Array) -> Path | None:
-        """Whole arcs as a path between the ends, if that is legal."""
-        graph, weights = self.graph, self._queries[metric].metric
-        starts = [
-            (cost, state) for state, cost, done in ends.starts if not done and graph.head[state] == graph.tail[arcs[0]]
+    def next_paths(self, metric: int, ends: Ends, best: Path, count: int, ceiling: int) -> tuple[list[Path], bool]:
+        """Up to `count` paths from the best on, in ascending order, and whether that took less than the work limit."""
+        starts = [(self._rank.item(state), with_hops(cost), arrived) for state, cost, arrived in ends.starts]
+        tree, found = self._tree, np.empty(count, np.int32)
+        with self._aimed(metric, ends, self._ahead) as weights:
+            query = Query(self._graph, self._hierarchy, weights, self._ahead, self._labels)
+            arguments = np.array(starts, np.int64), self._rank[best.states], with_hops(ceiling + 1) - 1
+            count, finished = rank_routes(query, tree, *arguments, MAX_WORK, found)
+        paths = [
+            self._path(tree.cost.item(step), self._nodes[trace(tree, step, self._nodes) :])
+            for step in found[:count].tolist()
         ]
-        goals = [(cost, state) for state, cost in ends.finishes if graph.tail[state] == graph.head[arcs[-1]]]
-        if not starts or not goals:
-            return None
-        (start_cost, start), (finish, goal) = min(starts), min(goals)
-        states = np.concatenate(([start], arcs, [graph.arc[goal]]), dtype=np.int32)
-        if not legalize(graph, weights, np.array(ends.finishes, np.int64), states):
-            return None
-        return Path(start_cost + int(weights.weight[arcs].sum()) + finish, states)
+        return paths, finished
 
-    def is_padded(self, states: Int32Array) -> bool:
-        return is_padded(self._queries[0], states)
+    def alternatives(
+        self, metric: int, ends: Ends, best: Path, taste: plateaus.Taste, taken: Int64Array, length_metric: int
+    ) -> Generator[Path, None, None]:
+        """Candidates for distinct alternatives. Close the iterator before any other search."""
+        lengths = self._metrics[length_metric].weight
+        with self._aimed(metric, ends, self._ahead, self._back) as weights:
+            survey = plateaus.Survey(
+                self._graph, self._hierarchy, weights, self._ahead, self._back, self._labels, lengths, taken
+            )
+            route, starts = self._rank[best.states[:-1]], self._rank[[start[0] for start in ends.starts]]
+            for cost, nodes in plateaus.candidates(survey, route, starts, taste, self._nodes):
+                yield self._path(cost, nodes)
+
+    def best_costs(self, metric: int, origins: Sequence[Sequence[End]], goals: Sequence[Sequence[End]]) -> Int64Array:
+        """From each origin's starts to each goal's finishes: a table for each metric, along the same routes."""
+        metrics = self.customized(metric), self._metrics[1 - metric]
+        search = Search(self._graph, self._hierarchy, *metrics, self._climb, self._nodes)
+        costs = best_costs(search, self._places(origins), self._places(goals))
+        unreachable = costs[0] >= UNREACHABLE
+        costs >>= HOP_BITS
+        costs[:, unreachable] = UNREACHABLE
+        return costs[::-1] if metric else costs
 
     @cached_property
-    def plateaus(self) -> Plateaus:
-        return Plateaus(self.hierarchy, self._arcs)
+    def usual_reach(self) -> Reach:
+        """With no arc closed."""
+        return Reach(self._graph, self._rank, np.zeros(len(self._rank), np.int64))
 
-    def _path(self, step: int) -> Path:
-        return Path(self._tree.cost.item(step), self._states[trace(self._tree, step, self._states) :].copy())
+    @property
+    def live_reach(self) -> Reach:
+        self._live_reach = self._live_reach or Reach(self._graph, self._rank, self._metrics[-1].weight)
+        return self._live_reach
+
+    def _rows(self, ends: Ends) -> tuple[Int64Array, Int64Array]:
+        """The starts and the finishes to climb from."""
+        rank = self._rank.item
+        starts = [(rank(state), with_hops(cost)) for state, cost, arrived in ends.starts if not arrived]
+        finishes = [(rank(state), with_hops(cost)) for state, cost in ends.finishes]
+        rows = np.array(starts + finishes, np.int64).reshape(-1, 2)
+        return rows[: len(starts)], rows[len(starts) :]
+
+    def _places(self, places: Sequence[Sequence[End]]) -> Places:
+        rows = np.array([end for ends in places for end in ends], np.int64).reshape(-1, 3)
+        rows[:, 0], rows[:, 1:] = self._rank[rows[:, 0]], np.minimum(rows[:, 1:], LARGEST) << HOP_BITS
+        return Places(offsets(np.array([len(ends) for ends in places])), rows)
+
+    def _path(self, cost: int, nodes: Int32Array) -> Path:
+        return Path(cost >> HOP_BITS, self._graph.state.take(nodes))
+
+    @contextmanager
+    def _aimed(self, metric: int, ends: Ends, *potentials: Potentials) -> Iterator[Metric]:
+        """Set the finishes, and climb from the end that each of the potentials leads to."""
+        weights, rows, climb = self.customized(metric), self._rows(ends), self._climb
+        sides, (nodes, costs) = [1 - towards.side for towards in potentials], rows[BACKWARD].T
+        visited = [climb_from(self._graph, self._hierarchy, weights, climb, side, rows[side]) for side in sides]
+        self._labels.finish[nodes] = costs
+        try:
+            yield weights
+        finally:
+            self._labels.finish[nodes] = PASSABLE
+            for towards, side, count in zip(potentials, sides, visited, strict=True):
+                forget(towards)
+                climb.cost[side, climb.nodes[side, :count]] = UNREACHABLE
+
+    # Scratch that only a request for several routes needs.
+
+    @cached_property
+    def _ahead(self) -> Potentials:
+        return new_potentials(FORWARD, self._climb.cost[BACKWARD])
+
+    @cached_property
+    def _back(self) -> Potentials:
+        return new_potentials(BACKWARD, self._climb.cost[FORWARD])
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return new_labels(self._graph)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return new_tree(MAX_STEPS + 4 * (len(self._rank) + len(self._graph.neighbour)))

@@ -1,102 +1,93 @@
-"""Customization: the cost of every shortcut under one set of arc weights."""
+"""Customization: the cost of every shortcut under one set of weights."""
 
-from typing import NamedTuple
-
-import numpy as np
-
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, index, inline_kernel, kernel
-from jamroute.search.hierarchy import Arcs, Hierarchy
-
-
-class Metric(NamedTuple):
-    weight: Int64Array  # of each arc
-    up: Int64Array  # of each shortcut, driven from its lower end to its upper end
-    down: Int64Array
-    stale: BoolArray  # nodes whose shortcuts may be out of date
-    halves: Int32Array  # what each shortcut, up and down, is made of, once a query has found that out; else zeros
-    has_halves: BoolArray  # nodes with any such shortcut
-
-
-def new_metric(hierarchy: Hierarchy, weight: Int64Array) -> Metric:
-    shortcuts = len(hierarchy.head)
-    stale = np.ones(len(hierarchy.parent), np.bool_)
-    up, down, halves = (
-        np.zeros(shortcuts, np.int64),
-        np.zeros(shortcuts, np.int64),
-        np.zeros((shortcuts, 2, 3), np.int32),
-    )
-    return Metric(weight, up, down, stale, halves, ~stale)
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel
+from jamroute.search.graph import HOP_BITS, LARGEST, Graph, Metric, edge_cost
+from jamroute.search.hierarchy import Hierarchy
 
 
 @kernel
-def reweigh(arcs: Arcs, metric: Metric, changed: Int32Array, weights: Int64Array) -> bool:
-    """Give some arcs new weights. Returns whether `customize` has anything to do."""
-    differs = False
-    for position, arc in enumerate(changed):
-        if metric.weight[arc] != weights[position]:
-            metric.weight[arc] = weights[position]
-            metric.stale[min(arcs.tail[arc], arcs.head[arc])] = True
-            differs = True
-    return differs
+def reweigh(graph: Graph, metric: Metric, nodes: Int32Array, weights: Int64Array) -> tuple[int, int]:
+    """Give some nodes' arcs new weights. Returns how many changed, and how many of those opened or closed."""
+    changed = flipped = 0
+    for position, node in enumerate(nodes):
+        weight = (weights[position] << HOP_BITS) + 1 if weights[position] < LARGEST else UNREACHABLE
+        if metric.weight[node] != weight:
+            changed, flipped = changed + 1, flipped + (max(weight, metric.weight[node]) == UNREACHABLE)
+            metric.weight[node] = weight
+            for edge in range(graph.first[2 * node + 1], graph.first[2 * node + 2]):
+                metric.stale[min(node, graph.neighbour[edge])] = True
+    return changed, flipped
 
 
 @kernel
-def customize(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, best: Int64Array) -> None:
+def customize(graph: Graph, hierarchy: Hierarchy, metric: Metric, best: Int64Array) -> None:
     """Recompute the shortcuts of the stale nodes, bottom up, and of the nodes that their changes reach.
 
-    With every node stale this is a full customization, and a partial one never costs more than that.
-    `best` is scratch, with an up and a down slot for each node. They are all UNREACHABLE before and after.
+    With every node stale this is a full customization, and a partial one never costs much more than that.
+    `best` is scratch, with a slot for each row. They are all UNREACHABLE before and after.
     """
+    first_out = hierarchy.first_out
     for node in range(len(metric.stale)):
         if not metric.stale[node]:
             continue
-        first, last = hierarchy.first_out[node], hierarchy.first_out[node + 1]
         if metric.has_halves[node]:
-            for shortcut in range(first, last):
-                metric.halves[shortcut, 0, 0] = metric.halves[shortcut, 1, 0] = 0
+            for shortcut in range(first_out[2 * node], first_out[2 * node + 2]):
+                metric.halves[shortcut, 0] = 0
         metric.stale[node] = metric.has_halves[node] = False
-        _cheapest_ways_up(hierarchy, arcs, metric, best, node)
-        changed = False
-        for step in range(last - first):  # from the top, so that `changed` covers this shortcut and those above it
-            shortcut = last - 1 - step
-            head = hierarchy.head[shortcut]
-            changed |= (best[2 * head] != metric.up[shortcut]) | (best[2 * head + 1] != metric.down[shortcut])
-            if changed and not metric.stale[head]:
-                metric.stale[head] = _bears_on(hierarchy, metric, best, shortcut, last)
-        for shortcut in range(index(first), index(last)):
-            slot = index(2 * hierarchy.head[shortcut])
-            metric.up[shortcut], metric.down[shortcut] = best[slot], best[index(slot + 1)]
-            best[slot] = best[index(slot + 1)] = UNREACHABLE
+        for row in range(2 * node, 2 * node + 2):
+            _cheapest_ways_up(graph, hierarchy, metric, best, row)
+        for row in range(2 * node, 2 * node + 2):
+            _pass_on_changes(hierarchy, metric, best, row)
+        for row in range(2 * node, 2 * node + 2):
+            for shortcut in range(index(first_out[row]), index(first_out[row + 1])):
+                slot = index(2 * hierarchy.head[shortcut] + (row & 1))
+                metric.cost[shortcut], best[slot] = best[slot], UNREACHABLE
 
 
 @inline_kernel
-def _bears_on(hierarchy: Hierarchy, metric: Metric, best: Int64Array, shortcut: int, last: int) -> bool:
-    """Whether the new costs in `best` matter to a shortcut's head, by way of the triangles that the two are in."""
-    head = hierarchy.head[shortcut]
-    third = hierarchy.first_out[head]
-    for other in range(shortcut + 1, last):
-        top = hierarchy.head[other]
-        while hierarchy.head[third] != top:
-            third += 1
-        rising = metric.down[shortcut] + metric.up[other], best[2 * head + 1] + best[2 * top], metric.up[third]
-        falling = metric.down[other] + metric.up[shortcut], best[2 * top + 1] + best[2 * head], metric.down[third]
-        for old, new, present in (rising, falling):
-            if old != new and min(old, new) <= present:
-                return True
+def _cheapest_ways_up(graph: Graph, hierarchy: Hierarchy, metric: Metric, best: Int64Array, row: int) -> None:
+    """For each of a row's upper ends, the cheapest way: a turn, or two shortcuts by way of a lower node."""
+    node, side = row >> 1, row & 1
+    for edge in range(graph.first[row], graph.first[row + 1]):
+        if graph.neighbour[edge] > node:
+            best[2 * graph.neighbour[edge] + side] = min(edge_cost(graph, metric, node, side, edge), UNREACHABLE)
+    for position in range(index(hierarchy.first_in[row ^ 1]), index(hierarchy.first_in[(row ^ 1) + 1])):
+        to_lower, lower = metric.cost[index(hierarchy.in_shortcut[position])], 2 * hierarchy.in_tail[position] + side
+        first, onward = hierarchy.first_out[index(lower)], hierarchy.first_out[index(lower + 1)] - 1
+        while onward >= first and hierarchy.head[index(onward)] > node:
+            slot = index(2 * hierarchy.head[index(onward)] + side)
+            best[slot] = min(best[slot], to_lower + metric.cost[index(onward)])
+            onward -= 1
+
+
+@inline_kernel
+def _pass_on_changes(hierarchy: Hierarchy, metric: Metric, best: Int64Array, row: int) -> None:
+    """Mark the upper ends of a row to which the new costs in `best` matter."""
+    head, side = hierarchy.head, row & 1
+    first, other = hierarchy.first_out[row ^ 1], hierarchy.first_out[(row ^ 1) + 1] - 1
+    while other >= first and best[index(2 * head[other] + 1 - side)] == metric.cost[other]:
+        other -= 1
+    highest_change = head[other] if other >= first else -1
+    for shortcut in range(index(hierarchy.first_out[row]), index(hierarchy.first_out[row + 1])):
+        upper = head[shortcut]
+        if not metric.stale[upper] and (upper < highest_change or best[2 * upper + side] != metric.cost[shortcut]):
+            metric.stale[upper] = _bears_on(hierarchy, metric, best, row, shortcut)
+
+
+@inline_kernel
+def _bears_on(hierarchy: Hierarchy, metric: Metric, best: Int64Array, row: int, shortcut: int) -> bool:
+    """Whether a triangle of this shortcut and one of the other side has changed, and is or was the cheapest way."""
+    head, side = hierarchy.head, row & 1
+    upper = head[shortcut]
+    third = hierarchy.first_out[2 * upper + 2 - side] - 1
+    for other in range(hierarchy.first_out[(row ^ 1) + 1] - 1, hierarchy.first_out[row ^ 1] - 1, -1):
+        top = head[index(other)]
+        if top <= upper:
+            break
+        while head[index(third)] != top:
+            third -= 1
+        old = metric.cost[shortcut] + metric.cost[index(other)]
+        new = best[index(2 * upper + side)] + best[index(2 * top + 1 - side)]
+        if old != new and min(old, new) <= metric.cost[index(third)]:
+            return True
     return False
-
-
-@inline_kernel
-def _cheapest_ways_up(hierarchy: Hierarchy, arcs: Arcs, metric: Metric, best: Int64Array, node: int) -> None:
-    """For each upper neighbour, the cheapest way there and back: a map's arc, or two shortcuts via a lower node."""
-    for position in range(index(arcs.first_at[node]), index(arcs.first_at[node + 1])):
-        slot = index(arcs.slot[position])
-        best[slot] = min(best[slot], metric.weight[index(arcs.at[position])])
-    best[2 * node] = UNREACHABLE  # a loop leads nowhere
-    for position in range(index(hierarchy.first_in[node]), index(hierarchy.first_in[node + 1])):
-        below = index(hierarchy.in_shortcut[position])
-        to_lower, from_lower = metric.down[below], metric.up[below]
-        for onward in range(index(below + 1), index(hierarchy.first_out[index(hierarchy.in_tail[position] + 1)])):
-            slot = index(2 * hierarchy.head[onward])
-            best[slot] = min(best[slot], to_lower + metric.up[onward])
-            best[index(slot + 1)] = min(best[index(slot + 1)], from_lower + metric.down[onward])

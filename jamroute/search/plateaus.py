@@ -4,33 +4,20 @@ A plateau is a stretch that lies both on the best way from the origin to its end
 to the destination. The route through a long plateau has no pointless detour anywhere (Cambridge Vehicle Information
 Technology's choice routing). Instead of growing both trees in full, we look for plateaus at the hierarchy's separators
 above the best route, which every other way must cross, and from there outward as far as a budget allows.
-Turn rules are ignored here.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, group_by, inline_kernel, kernel
-from jamroute.search.hierarchy import Arcs, Hierarchy
-from jamroute.search.metric import Metric
-from jamroute.search.potentials import UNKNOWN, Potentials, add_goal, forget, new_potentials, potential, remove_goal
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel, wide
+from jamroute.search.astar import PASSABLE, Labels, pass_up, would_pad
+from jamroute.search.graph import HOP_BITS, Graph, Metric, cost_between, edge_cost, turn_cost
+from jamroute.search.hierarchy import Hierarchy
+from jamroute.search.potentials import Potentials, potential
 
-BUDGET = 200  # nodes inside the bound to look at
-_LONGEST_PATH = 20_000
-
-
-class Side(NamedTuple):
-    """The costs to one end of the trip, and the arcs that lead towards that end."""
-
-    hierarchy: Hierarchy
-    metric: Metric
-    potentials: Potentials
-    first_arc: Int32Array
-    arcs: Int32Array
-    far_end: Int32Array
+BUDGET = 300  # nodes inside the bound to look at
 
 
 class Taste(NamedTuple):
@@ -47,183 +34,144 @@ class Taste(NamedTuple):
 
 
 class Survey(NamedTuple):
-    back: Side  # to the origin, against the traffic
-    ahead: Side
-    length: Int64Array
+    graph: Graph
+    hierarchy: Hierarchy
+    metric: Metric
+    ahead: Potentials  # to the destination
+    back: Potentials  # from the origin
+    labels: Labels
+    length: Int64Array  # of each node's arc
     taken: Int64Array  # for each arc, a bit for each route that drives it; the best route's is the lowest
 
-    def candidates(self, route: Int32Array, taste: Taste) -> Iterator[tuple[int, Int32Array]]:
-        """Cheapest first, each as an arc on its plateau and its whole arcs. Routes taken meanwhile are heeded."""
-        seen, found = np.zeros(len(self.taken), np.bool_), np.empty((4 * BUDGET, 3), np.int64)
-        found = found[: _explore(self.back, self.ahead, route, taste.ceiling, taste.min_plateau, BUDGET, seen, found)]
-        found, path = found[np.lexsort(found.T[::-1])], np.empty(min(len(seen) + 1, _LONGEST_PATH), np.int32)
-        row, length = _next_promising(self, taste, found, 0, path)
-        while length:
-            yield found.item(row, 2), path[:length]
-            row, length = _next_promising(self, taste, found, row + 1, path)
 
-
-class Plateaus:
-    def __init__(self, hierarchy: Hierarchy, arcs: Arcs) -> None:
-        count = len(hierarchy.parent)
-        self._hierarchy, self._arcs = hierarchy, arcs
-        self._taken = np.zeros(len(arcs.tail), np.int64)
-        self._back = new_potentials(count), *group_by(arcs.head, count), arcs.tail
-        self._ahead = new_potentials(count), *group_by(arcs.tail, count), arcs.head
-
-    @contextmanager
-    def survey(
-        self, metric: Metric, length: Int64Array, starts: Sequence[tuple[int, int]], goals: Sequence[tuple[int, int]]
-    ) -> Iterator[Survey]:
-        """Starts are (arc, cost to its end), and goals (arc, cost from its start). The caller resets `taken`."""
-        survey = Survey(
-            Side(self._hierarchy, metric._replace(up=metric.down, down=metric.up), *self._back),
-            Side(self._hierarchy, metric, *self._ahead),
-            length,
-            self._taken,
-        )
-        seeds = [
-            np.array([(ends[arc], cost) for arc, cost in pairs], np.int64).reshape(-1, 2)
-            for ends, pairs in ((self._arcs.head, starts), (self._arcs.tail, goals))
-        ]
-        try:
-            for side, rows in zip(survey[:2], seeds, strict=True):
-                _seed(side, rows, True)
-            yield survey
-        finally:
-            for side, rows in zip(survey[:2], seeds, strict=True):
-                _seed(side, rows, False)
-
-
-@kernel
-def _seed(side: Side, seeds: Int64Array, add: bool) -> None:
-    forget(side.potentials)
-    for row in range(len(seeds)):
-        if add:
-            add_goal(side.hierarchy, side.metric, side.potentials, seeds[row, 0], seeds[row, 1])
-        else:
-            remove_goal(side.hierarchy, side.potentials, seeds[row, 0])
+def candidates(
+    survey: Survey, route: Int32Array, starts: Int32Array, taste: Taste, path: Int32Array
+) -> Iterator[tuple[int, Int32Array]]:
+    """Routes that are not padded, cheapest first, as their cost and nodes. Those taken meanwhile are heeded."""
+    seen, found = np.zeros(len(survey.length), np.bool_), np.empty((4 * BUDGET, 3), np.int64)
+    found = found[: _explore(survey, taste, route, starts, BUDGET, seen, found)]
+    for cost, plateau, middle in sorted(found.tolist()):
+        if length := _promising(survey, taste, cost >> HOP_BITS, plateau, middle, path):
+            yield cost, path[:length]
 
 
 @inline_kernel
-def _cost(side: Side, node: int) -> int:
-    cost: int = side.potentials.to_go[node]
-    return cost if cost != UNKNOWN else _settle(side.hierarchy, side.metric, side.potentials, np.int64(node))
+def _total(survey: Survey, node: int) -> int:
+    """The cost of the best route that drives all of a node's arc."""
+    hierarchy, metric = survey.hierarchy, survey.metric
+    return potential(hierarchy, metric, survey.ahead, node) + potential(hierarchy, metric, survey.back, node)
 
 
 @kernel
-def _settle(hierarchy: Hierarchy, metric: Metric, potentials: Potentials, node: np.int64) -> int:
-    return potential(hierarchy, metric, potentials, int(node))
-
-
-@inline_kernel
-def _next_arc(side: Side, node: int) -> int:
-    """The first arc of the best way from a node to this side's end, or -1 at that end."""
-    here = _cost(side, node)
-    for position in range(side.first_arc[node], side.first_arc[node + 1]):
-        arc: int = side.arcs[position]
-        if side.metric.weight[arc] + _cost(side, side.far_end[arc]) == here < UNREACHABLE:
-            return arc
+def _next(graph: Graph, hierarchy: Hierarchy, metric: Metric, towards: Potentials, node: int) -> int:
+    """The next node on the best way to one end, or -1 where that is a start, or turns into a finish."""
+    here, row = potential(hierarchy, metric, towards, node), 2 * node + towards.side
+    for edge in range(graph.first[row], graph.first[row + 1]):
+        other: int = graph.neighbour[edge]
+        cost = edge_cost(graph, metric, node, towards.side, edge)
+        if cost + potential(hierarchy, metric, towards, other) == here:
+            return other
     return -1
 
 
-@inline_kernel
-def _on_plateau(back: Side, ahead: Side, arc: int) -> int:
-    """How much of an arc is. Past the point where another way is as good, it is not."""
-    tail, head, weight = back.far_end[arc], ahead.far_end[arc], ahead.metric.weight[arc]
-    better_ways = _cost(back, tail) + weight - _cost(back, head) + weight + _cost(ahead, head) - _cost(ahead, tail)
-    part: int = max(weight - better_ways // 2, 0)
-    return part
-
-
 @kernel
-def _measure(back: Side, ahead: Side, arc: int, total: int, seen: BoolArray) -> int:
-    """The cost of the plateau through an arc, whose arcs are marked as seen."""
-    length = _on_plateau(back, ahead, arc)
-    seen[arc] = True
-    for side in (back, ahead):
-        node = side.far_end[arc]
-        while _cost(back, node) + _cost(ahead, node) == total:
-            onward = _next_arc(side, node)
-            if onward < 0:
-                length += _cost(side, node)  # the road that the trip begins or ends on
-            if onward < 0 or seen[onward]:
-                break
-            seen[onward] = True
-            length += _on_plateau(back, ahead, onward)
-            node = side.far_end[onward]
-    return length
+def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolArray) -> int:
+    """The cost of the plateau through a node, whose nodes are marked as seen.
+
+    Of its first and last arcs, the part counts from which no other way is as good.
+    """
+    graph, hierarchy, metric = survey.graph, survey.hierarchy, survey.metric
+    length = metric.weight[middle]
+    seen[middle] = True
+    for towards in (survey.back, survey.ahead):
+        node, onward = middle, _next(graph, hierarchy, metric, towards, middle)
+        while onward >= 0 and not seen[onward] and _total(survey, onward) == total:
+            seen[onward], length, node = True, length + metric.weight[onward], onward
+            onward = _next(graph, hierarchy, metric, towards, node)
+        better_by = total - (_total(survey, onward) if onward >= 0 else optimum)
+        length -= min(better_by // 2, metric.weight[node])
+    plateau: int = length >> HOP_BITS
+    return plateau
 
 
 @kernel
 def _explore(
-    back: Side,
-    ahead: Side,
-    route: Int32Array,
-    ceiling: int,
-    shortest: int,
-    budget: int,
-    seen: BoolArray,
-    found: Int64Array,
+    survey: Survey, taste: Taste, route: Int32Array, starts: Int32Array, budget: int, seen: BoolArray, found: Int64Array
 ) -> int:
     """Asking for a node's cost settles its ancestors too, so the list of known nodes serves as the work list."""
-    for arc in route:
-        seen[arc] = True
-        _cost(ahead, ahead.far_end[arc])
+    graph, ahead, ceiling = survey.graph, survey.ahead, (taste.ceiling + 1) << HOP_BITS
+    for node in route:
+        seen[node] = True
+        potential(survey.hierarchy, survey.metric, ahead, node)
+    for node in starts:
+        potential(survey.hierarchy, survey.metric, ahead, node)
     count = position = 0
-    while position < ahead.potentials.known_count[0] and budget > 0:
-        node = ahead.potentials.known[position]
+    while position < ahead.known_count[0] and budget > 0 and count < len(found):
+        node = ahead.known[position]
         position += 1
-        if _cost(ahead, node) > ceiling or _cost(back, node) + _cost(ahead, node) > ceiling:
+        total = _total(survey, node) if ahead.to_go[node] < ceiling else ceiling
+        if total >= ceiling:
             continue
         budget -= 1
-        for arc in ahead.arcs[ahead.first_arc[node] : ahead.first_arc[node + 1]]:
-            total = _cost(back, node) + ahead.metric.weight[arc] + _cost(ahead, ahead.far_end[arc])
-            if total <= ceiling and not seen[arc] and count < len(found):
-                found[count, 0], found[count, 1], found[count, 2] = total, _measure(back, ahead, arc, total, seen), arc
-                count += found[count, 1] >= shortest
+        if not seen[node]:
+            plateau = _measure(survey, wide(node), total, taste.optimum << HOP_BITS, seen)
+            found[count, 0], found[count, 1], found[count, 2] = total, plateau, node
+            count += plateau >= taste.min_plateau
+        for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
+            potential(survey.hierarchy, survey.metric, ahead, graph.neighbour[edge])
     return count
 
 
 @kernel
-def _next_promising(survey: Survey, taste: Taste, found: Int64Array, first: int, path: Int32Array) -> tuple[int, int]:
-    """The next row of `found` that is to taste, and the length of its path; 0 if there is none."""
-    for row in range(first, len(found)):
-        cost, plateau = found[row, 0], found[row, 1]
-        arcs = path[: _trace(survey.back, survey.ahead, found[row, 2], path)]
-        detour = whole = routes = 0
-        for arc in arcs:
-            detour += 0 if survey.taken[arc] & 1 else survey.ahead.metric.weight[arc]
-            whole += survey.length[arc]
-            routes |= survey.taken[arc]
-        avoided = detour - (cost - taste.optimum)
-        is_hop = 2 * detour < cost and (detour > taste.max_stretch * avoided or avoided < taste.min_avoided)
-        promising = plateau >= taste.plateau_of_detour * detour and not is_hop
-        while promising and routes:
-            bit, shared = routes & -routes, 0
-            for arc in arcs:
-                shared += survey.length[arc] if survey.taken[arc] & bit else 0
-            promising, routes = shared <= taste.max_overlap * (whole + taste.ends_length), routes - bit
-        if promising:
-            return row, len(arcs)
-    return 0, 0
-
-
-@kernel
-def _trace(back: Side, ahead: Side, middle: int, path: Int32Array) -> int:
-    """The whole arcs of the best way through one. Roads of no length may lead in circles, until `path` is full."""
-    path[0] = middle
-    length = _descend(back, path, 1)
-    for at in range(length // 2):
-        path[at], path[length - 1 - at] = path[length - 1 - at], path[at]
-    return _descend(ahead, path, length)
+def _promising(survey: Survey, taste: Taste, cost: int, plateau: int, middle: int, path: Int32Array) -> int:
+    """Put the best route through a node in `path`. Returns its length if it is to taste, and else 0."""
+    length, arc = _trace(survey, middle, path), survey.graph.arc
+    detour = whole = routes = 0
+    for node in path[1 : length - 1]:
+        detour += 0 if survey.taken[arc[node]] & 1 else survey.metric.weight[node] >> HOP_BITS
+        whole += survey.length[node] >> HOP_BITS
+        routes |= survey.taken[arc[node]]
+    avoided = detour - (cost - taste.optimum)
+    is_hop = 2 * detour < cost and (detour > taste.max_stretch * avoided or avoided < taste.min_avoided)
+    promising = length == 2 or (length > 2 and plateau >= taste.plateau_of_detour * detour and not is_hop)
+    while promising and routes:
+        bit, shared = routes & -routes, 0
+        for node in path[1 : length - 1]:
+            shared += survey.length[node] >> HOP_BITS if survey.taken[arc[node]] & bit else 0
+        promising, routes = shared <= taste.max_overlap * (whole + taste.ends_length), routes - bit
+    return length if promising and _is_proper(survey, path[:length]) else 0
 
 
 @inline_kernel
-def _descend(side: Side, path: Int32Array, length: int) -> int:
-    arc = _next_arc(side, side.far_end[path[length - 1]])
-    while arc >= 0 and length < len(path):
-        path[length] = arc
-        length += 1
-        arc = _next_arc(side, side.far_end[arc])
-    return length
+def _trace(survey: Survey, middle: int, path: Int32Array) -> int:
+    """`path` has room for two routes: each half is one, though together they may pass a node twice."""
+    graph, length, finish = survey.graph, 1, survey.labels.finish
+    path[0] = middle
+    for towards in (survey.back, survey.ahead):
+        for low in range(length // 2):
+            path[low], path[length - 1 - low] = path[length - 1 - low], path[low]
+        node = _next(graph, survey.hierarchy, survey.metric, towards, middle)
+        while node >= 0:
+            path[length] = node
+            length, node = length + 1, _next(graph, survey.hierarchy, survey.metric, towards, node)
+    last = path[length - 1]
+    for edge in range(graph.first[2 * last], graph.first[2 * last + 1]):
+        onto = graph.neighbour[edge]
+        if finish[onto] != PASSABLE and turn_cost(survey.metric, edge) + finish[onto] == survey.ahead.to_go[last]:
+            path[length] = onto
+    return length + 1
+
+
+@inline_kernel
+def _is_proper(survey: Survey, path: Int32Array) -> bool:
+    """Whether it passes neither of its own ends, and is not padded."""
+    graph, metric, labels, cost = survey.graph, survey.metric, survey.labels, 0
+    labels.round[0] += 1
+    for position in range(1, len(path)):
+        node, onto = path[position - 1], path[position]
+        entering = cost + cost_between(graph, metric, node, onto)
+        if would_pad(graph, labels, onto, entering) or (position > 1 and labels.finish[node] != PASSABLE):
+            return False
+        pass_up(graph, metric, labels, node, cost)
+        cost = min(entering + metric.weight[onto], UNREACHABLE)
+    return True

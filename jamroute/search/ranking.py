@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel
-from jamroute.search.astar import PASSABLE, Query, search, still_to_go
+from jamroute.arrays import BoolArray, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.search.astar import PASSABLE, Query, pass_up, search, still_to_go, would_pad
+from jamroute.search.graph import cost_between, turn_cost
 from jamroute.search.heap import pop, push
 
 MAX_STEPS = 4_000_000
-MAX_WORK = 20_000_000  # states settled: a second or two
-NO_BOUND = -1
+MAX_WORK = 20_000_000  # nodes settled: a second or two
 
 
 class Tree(NamedTuple):
-    state: Int32Array
+    node: Int32Array
     parent: Int32Array  # -1 at the origin
     cost: Int64Array
     arrived: BoolArray  # the step ends at the destination
@@ -43,44 +43,31 @@ def new_tree(capacity: int) -> Tree:
 
 @kernel
 def rank_routes(
-    query: Query,
-    tree: Tree,
-    starts: Int64Array,
-    best: Int32Array,
-    within: int,
-    share: float,
-    max_work: int,
-    found: Int32Array,
+    query: Query, tree: Tree, starts: Int64Array, best: Int32Array, ceiling: int, max_work: int, found: Int32Array
 ) -> tuple[int, bool]:
-    """Fill `found` with the last steps of the best routes, as far as they cost at most optimum + E.
+    """Fill `found` with the last steps of the best routes, as far as they cost at most `ceiling`.
 
-    `starts` has rows of (state, cost, arrived). E is `within` plus `share` of the optimum, unless `within` is NO_BOUND.
-    `best` is the states of the best route, if that is known already, or else empty.
+    `starts` has rows of (node, cost, arrived), and `best` the nodes of the best route.
     Returns how many were found, and whether the search ended before it ran out of work or room.
     """
-    tree.used[0] = size = count = work = trunk = 0
+    tree.used[0] = size = work = step = 0
     for row in range(len(starts)):
-        step = _add_step(tree, starts[row, 0], -1, starts[row, 1], starts[row, 2] != 0)
-        if len(best) == 0 or best[0] != starts[row, 0]:
-            size = _enqueue(query, tree, size, step, UNREACHABLE - 1)
+        start = _add_step(tree, starts[row, 0], -1, starts[row, 1], starts[row, 2] != 0)
+        if best[0] == starts[row, 0]:
+            step = start
         else:
-            trunk = step
-    if len(best):
-        size = _enqueue(query, tree, size, _extend(query, tree, trunk, best), UNREACHABLE - 1)
-    floor, ceiling = tree.queue[0, 0], UNREACHABLE - 1
-    headroom = len(query.graph.arc) + len(query.graph.turn_to)
-    while size > 0 and tree.queue[0, 0] <= ceiling:
-        if (count > 0 and work > max_work) or tree.used[0] + headroom > len(tree.state):
-            return count, False
-        bound, step = tree.queue[0, 0], tree.queue[0, 1]
-        size = pop(tree.queue, size)
+            size = _enqueue(query, tree, size, start, ceiling)
+    for onto in best[1:]:
+        entering = tree.cost[step] + cost_between(query.graph, query.metric, tree.node[step], onto)
+        step = _add_turn(query, tree, step, onto, entering)
+    count, floor, bound = 0, tree.cost[step], tree.cost[step]
+    headroom = len(query.graph.arc) + len(query.graph.neighbour)
+    while True:
         if tree.arrived[step]:
             found[count] = step
             count += 1
             if count == len(found):
-                break
-            if count == 1 and within != NO_BOUND:
-                ceiling = bound + within + int(min(bound * share + 1e-6, 1e18))
+                return count, True
             size = _branch(query, tree, size, step, ceiling)
         else:
             # A turn-off that cannot reach the destination would flood the map, so it yields to the next in line.
@@ -90,58 +77,43 @@ def rank_routes(
             work += effort
             if bound <= ceiling:
                 size = push(tree.queue, size, bound, step)
-    return count, True
+        if size == 0 or work > max_work or tree.used[0] + headroom > len(tree.node):
+            return count, size == 0
+        bound, step = tree.queue[0, 0], tree.queue[0, 1]
+        size = pop(tree.queue, size)
 
 
 @kernel
-def trace(tree: Tree, step: int, states: Int32Array) -> int:
-    """Write the states that lead to `step` at the end of `states`, and return where they begin."""
-    position = len(states)
+def trace(tree: Tree, step: int, nodes: Int32Array) -> int:
+    """Write the nodes that lead to `step` at the end of `nodes`, and return where they begin."""
+    position = len(nodes)
     while step >= 0:
         position -= 1
-        states[position] = tree.state[step]
+        nodes[position] = tree.node[step]
         step = tree.parent[step]
     return position
 
 
-@kernel
-def is_padded(query: Query, states: Int32Array) -> bool:
-    """Whether a path enters a road that it could have turned into earlier."""
-    query.labels.round[0] += 1
-    for position in range(1, len(states)):
-        if query.labels.blocked[query.graph.identity[states[position]]] == query.labels.round[0]:
-            return True
-        _block_turns_from(query, states[position - 1])
-    return False
-
-
 @inline_kernel
-def _add_step(tree: Tree, state: int, parent: int, cost: int, arrived: bool) -> int:
+def _add_step(tree: Tree, node: int, parent: int, cost: int, arrived: bool) -> int:
     step: int = tree.used[0]
     tree.used[0] += 1
-    tree.state[step], tree.parent[step], tree.cost[step] = state, parent, cost
+    tree.node[step], tree.parent[step], tree.cost[step] = node, parent, cost
     tree.arrived[step], tree.branched[step] = arrived, False
     return step
 
 
 @inline_kernel
-def _add_turn(query: Query, tree: Tree, step: int, onto: int) -> int:
+def _add_turn(query: Query, tree: Tree, step: int, onto: int, entering: int) -> int:
     arrives = query.labels.finish[onto] != PASSABLE
-    cost = query.labels.finish[onto] if arrives else query.metric.weight[query.graph.arc[onto]]
-    return _add_step(tree, onto, step, tree.cost[step] + cost, arrives)
-
-
-@inline_kernel
-def _extend(query: Query, tree: Tree, step: int, states: Int32Array) -> int:
-    for position in range(1, len(states)):
-        step = _add_turn(query, tree, step, states[position])
-    return step
+    cost = query.labels.finish[onto] if arrives else query.metric.weight[onto]
+    return _add_step(tree, onto, step, entering + cost, arrives)
 
 
 @inline_kernel
 def _enqueue(query: Query, tree: Tree, size: int, step: int, ceiling: int) -> int:
     """Queue the newest step by its lower bound, or take it back if that is past the ceiling."""
-    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(query, tree.state[step]))
+    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(query, tree.node[step]))
     if bound > ceiling:
         tree.used[0] -= 1
         return size
@@ -152,34 +124,19 @@ def _enqueue(query: Query, tree: Tree, size: int, step: int, ceiling: int) -> in
 def _follow(query: Query, tree: Tree, step: int, limit: int) -> tuple[int, int, int]:
     """Search on from a turn-off. Returns what to queue in its place, as (bound, step), and the work done."""
     labels = query.labels
-    length = _block_passed_turns(query, tree, step)
-    cost, last, state, settled = search(query, tree.state[step], tree.cost[step], limit)
+    labels.round[0] += 1
+    length, earlier = 0, tree.parent[step]
+    while earlier >= 0:
+        pass_up(query.graph, query.metric, labels, tree.node[earlier], tree.cost[earlier])
+        length, earlier = length + 1, tree.parent[earlier]
+    cost, last, node, settled = search(query, tree.node[step], tree.cost[step], limit)
     if last < 0:
         return cost, step, settled + length // 4
     arrival = child = _add_step(tree, last, step, cost, True)
-    while state != tree.state[step]:
-        tree.parent[child] = _add_step(tree, state, step, labels.cost[state], False)
-        child, state = tree.parent[child], labels.previous[state]
+    while node != tree.node[step]:
+        tree.parent[child] = _add_step(tree, node, step, labels.cost[node], False)
+        child, node = tree.parent[child], labels.previous[node]
     return cost, arrival, settled + length // 4
-
-
-@inline_kernel
-def _block_passed_turns(query: Query, tree: Tree, step: int) -> int:
-    """Open a new round in which no road may be entered that the route could have turned into before `step`."""
-    query.labels.round[0] += 1
-    length = 0
-    while tree.parent[step] >= 0:
-        step = tree.parent[step]
-        _block_turns_from(query, tree.state[step])
-        length += 1
-    return length
-
-
-@inline_kernel
-def _block_turns_from(query: Query, state: int) -> None:
-    graph = query.graph
-    for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
-        query.labels.blocked[graph.identity[graph.turn_to[turn]]] = query.labels.round[0]
 
 
 @kernel
@@ -194,12 +151,12 @@ def _branch(query: Query, tree: Tree, size: int, arrival: int, ceiling: int) -> 
     labels.round[0] += 1
     for position in range(length - 1, -1, -1):
         step = steps[position]
-        state, taken = tree.state[step], tree.state[steps[position - 1] if position else arrival]
+        node, taken = tree.node[step], tree.node[steps[position - 1] if position else arrival]
         if not tree.branched[step]:
             tree.branched[step] = True
-            for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
-                onto = graph.turn_to[turn]
-                if onto != taken and labels.blocked[graph.identity[onto]] != labels.round[0]:
-                    size = _enqueue(query, tree, size, _add_turn(query, tree, step, onto), ceiling)
-        _block_turns_from(query, state)
+            for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
+                onto, entering = graph.neighbour[edge], tree.cost[step] + turn_cost(query.metric, edge)
+                if onto != taken and not would_pad(graph, labels, onto, entering):
+                    size = _enqueue(query, tree, size, _add_turn(query, tree, step, onto, entering), ceiling)
+        pass_up(graph, query.metric, labels, node, tree.cost[step])
     return size

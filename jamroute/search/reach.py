@@ -1,57 +1,71 @@
-"""Where a vehicle can get to at all."""
+"""Where a vehicle can get to at all. Marks are by the map's states, and are never changed once they are given out."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, group_by, kernel
-from jamroute.search.astar import Graph
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, kernel
+from jamroute.search.graph import BACKWARD, FORWARD, Graph
+
+
+class Hub(NamedTuple):
+    """One state of the main network. Most floods pass it, and so are mostly known beforehand."""
+
+    leading_in: BoolArray
+    beyond: BoolArray
 
 
 class Reach:
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self._stack = np.empty(len(graph.arc) + 1, np.int32)
-        self._all_open = np.zeros(int(graph.arc.max()) + 1, np.int64)
+    """It holds while no arc opens or closes."""
 
-    def flood(self, weight: Int64Array | None, starts: Sequence[int], entered: BoolArray) -> None:
-        """Mark every state that can be entered from the end of a start. Without weights, no arc is closed."""
-        if weight is None:
-            to_hub, from_hub = self._hub
-            if any(to_hub[start] for start in starts):
-                entered |= from_hub  # most of the map, at a stroke
-        for start in starts:
-            _flood(self._graph, self._all_open if weight is None else weight, start, entered, self._stack)
+    def __init__(self, graph: Graph, rank: Int32Array, weight: Int64Array) -> None:
+        self._graph, self._rank, self._weight = graph, rank, weight
+        self._stack = np.empty(2 * len(rank), np.int32)
+        self.nothing = np.zeros(len(rank), np.bool_)
+        self.hub = self._find_hub()
 
-    @cached_property
-    def _hub(self) -> tuple[BoolArray, BoolArray]:
-        """The states that lead to one state of the main network, and those that it leads to.
+    def is_open(self, state: int) -> bool:
+        return bool(self._weight.item(self._rank.item(state)) < UNREACHABLE)
 
-        Any state would give right results. Of a few spread over the map, the best connected is taken.
-        """
-        graph, count = self._graph, len(self._graph.arc)
-        first, turns = group_by(graph.turn_to, count)
-        source = np.repeat(np.arange(count, dtype=np.int32), np.diff(graph.first_turn))
-        backwards = graph._replace(first_turn=first, turn_to=source[turns])
-        options = []
-        for hub in range(count // 6, count, count // 3 + 1):
-            options.append((np.zeros(count, np.bool_), np.zeros(count, np.bool_)))
-            for way, marks in zip((backwards, graph), options[-1], strict=True):
-                _flood(way, self._all_open, hub, marks, self._stack)
-        return max(options, key=lambda marks: np.count_nonzero(marks[0] & marks[1]))
+    def onward(self, starts: Sequence[int], entered: BoolArray) -> BoolArray:
+        """`entered`, and every state that can be entered from the end of a start."""
+        leading_in, beyond = self.hub
+        if any(leading_in[start] for start in starts):
+            entered = beyond if entered is self.nothing else entered | beyond
+        return self.flood(FORWARD, [start for start in starts if not (beyond[start] and self._within(start))], entered)
+
+    def flood(self, side: int, seeds: Sequence[int], marks: BoolArray) -> BoolArray:
+        """`marks`, and every state that is reached from a seed, with the traffic or against it, without passing one."""
+        if len(seeds) == 0:
+            return marks
+        marks, self._stack[: len(seeds)] = marks.copy(), self._rank.take(seeds)
+        _flood(self._graph, self._weight, side, self._stack, len(seeds), marks)
+        return marks
+
+    def _within(self, state: int) -> bool:
+        return bool(self.hub.leading_in[state]) and self.is_open(state)
+
+    def _find_hub(self) -> Hub:
+        """Any open state would give right results. Of a few spread over the map, the best connected is taken."""
+        count, best, most = len(self._rank), Hub(self.nothing, self.nothing), 0
+        for state in filter(self.is_open, range(count // 14, count, count // 7 + 1)):
+            if not (best.leading_in[state] and best.beyond[state]) and 2 * most < count:
+                hub = Hub(self.flood(BACKWARD, [state], self.nothing), self.flood(FORWARD, [state], self.nothing))
+                if (size := int(np.count_nonzero(hub.leading_in & hub.beyond))) > most:
+                    best, most = hub, size
+        return best
 
 
 @kernel
-def _flood(graph: Graph, weight: Int64Array, start: int, entered: BoolArray, stack: Int32Array) -> None:
-    stack[0], size = start, 1
+def _flood(graph: Graph, weight: Int64Array, side: int, stack: Int32Array, size: int, marks: BoolArray) -> None:
     while size > 0:
         size -= 1
-        state = stack[size]
-        for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
-            onto = graph.turn_to[turn]
-            if not entered[onto]:
-                entered[onto] = True
-                if weight[graph.arc[onto]] < UNREACHABLE:
-                    stack[size] = onto
+        row = 2 * stack[size] + side
+        for edge in range(graph.first[row], graph.first[row + 1]):
+            node = graph.neighbour[edge]
+            if not marks[graph.state[node]]:
+                marks[graph.state[node]] = True
+                if weight[node] < UNREACHABLE:
+                    stack[size] = node
                     size += 1

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.speeds import TURN_ROUND_S, Speeds
+from jamroute.roads.turn_delays import TURN_ROUND_S
+from jamroute.traffic.speeds import Speeds, turn_ms
 
 
 class Vehicle:
@@ -36,8 +37,9 @@ class Vehicle:
         segment, *onward = self.segments[:2]
         if onward and (speeds.speed_kmh[onward[0]] == 0 or math.isinf(speeds.delay_s[segment])):
             return seconds
-        turning = onward and speeds.arc[onward[0]] != speeds.arc[segment] and speeds.turns_round[speeds.arc[segment]]
-        self._waiting_s = speeds.delay_s[segment] + (TURN_ROUND_S if turning else 0)
+        self._waiting_s = speeds.delay_s[segment]
+        if onward and speeds.arc[onward[0]] != speeds.arc[segment]:
+            self._waiting_s += turn_ms(speeds, speeds.arc.item(segment), speeds.arc.item(onward[0])) / 1000
         self.segments, self.fraction = self.segments[1:], 0.0
         return 0.0
 

@@ -5,18 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, allocating_kernel, inline_kernel, sparse_copy
+from jamroute.arrays import (
+    UNREACHABLE,
+    FloatArray,
+    Int32Array,
+    Int64Array,
+    allocating_kernel,
+    inline_kernel,
+    sparse_copy,
+)
 from jamroute.roads.roadmap import RoadMap
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
-CLOSED = 1 << 60
-TURN_ROUND_S = 20.0
+CLOSED = UNREACHABLE
 _LONGEST_S = 1e9  # for one road, however slow, so that no sum comes near CLOSED
 
 
 class Speeds(NamedTuple):
     first_segment: Int32Array
-    turns_round: BoolArray
+    first_turn: Int32Array
+    turn_arc: Int32Array
+    turn_ms: Int32Array
     arc: Int32Array
     length_m: FloatArray
     usual_kmh: FloatArray
@@ -30,7 +39,9 @@ def free_flow(roads: RoadMap) -> Speeds:
     usual_kmh = segments.speed_kmh
     return Speeds(
         roads.arcs.first_segment,
-        roads.turns_round,
+        roads.turns.first_turn,
+        roads.turns.arc[roads.turns.turn_to],
+        roads.turn_ms,
         segments.arc,
         segments.length_m,
         usual_kmh,
@@ -79,9 +90,17 @@ def drive(
             if math.isinf(speeds.delay_s[segment]):
                 return CLOSED, CLOSED
             seconds += speeds.delay_s[segment]
-    if passing and speeds.turns_round[speeds.arc[last]]:
-        seconds += TURN_ROUND_S
     return round(1000 * min(seconds, _LONGEST_S)), round(100 * metres)
+
+
+@inline_kernel
+def turn_ms(speeds: Speeds, arc: int, onto: int) -> int:
+    """The delay between two arcs; 0 if the one does not lead into the other."""
+    for turn in range(speeds.first_turn[arc], speeds.first_turn[arc + 1]):
+        if speeds.turn_arc[turn] == onto:
+            delay_ms: int = speeds.turn_ms[turn]
+            return delay_ms
+    return 0
 
 
 @inline_kernel

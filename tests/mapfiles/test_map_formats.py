@@ -105,7 +105,7 @@ def test_an_export_keeps_shape_points_signals_barriers_and_odd_names(tmp_path, t
     tags = {"B": signal, "D": {"barrier": "bollard"}, "ABC": {"name": '=1+1,"<x>"', "maxspeed:backward": "90"}}
     town = draw("A---B---C---D---E", roads=["ABC", "CDE"], tags=tags)
     town.router = exported(town.router, tmp_path / target)
-    assert (town.seconds("A", "C"), town.seconds("C", "A"), town.seconds("B", "D")) == (27, 10, 20)
+    assert (town.seconds("A", "C"), town.seconds("C", "A"), town.seconds("B", "D")) == (22, 10, 20)
     assert town.answer("A", "C").routes[0].streets == ['=1+1,"<x>"']
     assert routes_or_none(town.router, town.place("A"), town.place("E")) == []
     if target == "tables":
@@ -187,6 +187,6 @@ def test_a_profile_overrides_speeds_and_delays(tmp_path):
 
 def test_a_compiled_map_of_a_newer_format_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "m.jamroute", "w") as archive:
-        archive.writestr("map.json", '{"format": 2}')
-    with pytest.raises(MapError, match="format 2"):
+        archive.writestr("map.json", '{"format": 3}')
+    with pytest.raises(MapError, match="format 3"):
         Router.open(tmp_path / "m.jamroute")

@@ -74,7 +74,7 @@ def test_one_way_spellings(tags, forward, backward):
     assert (speed_kmh(tags) > 0, speed_kmh(tags, "B", "A") > 0) == (forward, backward)
 
 
-@pytest.mark.parametrize(("direction", "seconds"), [("both", (27, 27)), ("forward", (27, 20)), ("backward", (20, 27))])
+@pytest.mark.parametrize(("direction", "seconds"), [("both", (22, 22)), ("forward", (22, 20)), ("backward", (20, 22))])
 def test_a_signal_on_a_shape_point_delays_those_whom_it_faces(direction, seconds):
     tags = {"B": {"highway": "traffic_signals", "traffic_signals:direction": direction}}
     town = draw("A---B---C", roads=["ABC"], tags=tags)

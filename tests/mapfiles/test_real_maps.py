@@ -23,9 +23,9 @@ def test_distances_and_times_agree_with_osrm(shared, real_map):
     for city in CITIES:
         route, pairs = real_map(city).route, reference(shared, city)
         ratios += [route(*trip, by="distance").routes[0].distance_m / metres for trip, metres, _ in pairs]
-        assert 0.85 <= np.median([route(*trip).routes[0].duration_s / seconds for trip, _, seconds in pairs]) <= 1.15
-    assert np.mean(np.abs(np.array(ratios) - 1) <= 0.01) >= 0.96
-    assert np.mean(np.array(ratios) < 0.99) <= 0.015
+        assert 0.95 <= np.median([route(*trip).routes[0].duration_s / seconds for trip, _, seconds in pairs]) <= 1.05
+    assert np.mean(np.abs(np.array(ratios) - 1) <= 0.01) >= 0.979
+    assert np.mean(np.array(ratios) < 0.99) == 0
 
 
 @pytest.mark.parametrize("name", ["antakya", "atlanta", "moscow"])

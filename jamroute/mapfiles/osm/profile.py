@@ -33,7 +33,8 @@ class Profile(Message):
     speed_kmh: dict[str, Speed] = CLASS_SPEEDS_KMH
     surface_kmh: dict[str, Speed] = SURFACE_CAPS_KMH  # by the value of surface, tracktype or smoothness
     maxspeed_factor: Annotated[Number, Field(ge=0, le=2)] = 0.8  # 0 ignores speed limits
-    signal_delay_s: Annotated[Number, Field(ge=0, le=3600)] = 7.0
+    signal_delay_s: Annotated[Number, Field(ge=0, le=3600)] = 2.0
+    turn_delay_s: Annotated[Number, Field(ge=0, le=3600)] = 7.5  # of the sharpest turn; 0 makes turns free
 
     @field_validator("speed_kmh")
     @classmethod

@@ -47,6 +47,7 @@ class _Reader:
     def __init__(self, file: osmium.io.File | osmium.io.FileBuffer, profile: Profile) -> None:
         self._file, self._profile = file, profile
         self._builder = NetworkBuilder()
+        self._builder.turn_scale_s = profile.turn_delay_s
         self._ways: dict[int, _Way] = {}
         self._relations: list[Relation] = []
         self._positions: dict[int, tuple[float, float]] = {}

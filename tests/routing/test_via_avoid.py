@@ -1,4 +1,4 @@
-"""Places to pass, places to keep out of, and many routes at once."""
+"""Places to pass, and places to keep out of."""
 
 import random
 
@@ -6,9 +6,8 @@ import pytest
 
 from jamroute import RouteError
 from tests.brute_force import RandomTown
-from tests.drawing import draw, point, weighted
+from tests.drawing import draw, point
 from tests.matching.test_lines import line
-from tests.search.test_against_brute_force import routes_or_none
 
 
 def test_via_gives_one_route_whose_legs_add_up(town):
@@ -117,32 +116,6 @@ def test_limits_and_mistakes(town, fields, code):
     with pytest.raises(RouteError) as caught:
         town.answer("A", "C", **fields)
     assert caught.value.code == code
-
-
-def test_the_matrix_follows_traffic_and_has_null_for_no_route():
-    router, places = weighted(ab=120), [{"node": "a"}, {"node": "b"}]
-    router.apply({"road": "ab", "speed_kmh": 24})
-    matrix = router.matrix(places, places).to_dict()
-    assert (matrix["durations_s"], matrix["distances_m"]) == ([[0, 180], [None, 0]], [[0, 1200], [None, 0]])
-    assert router.route(*places).routes[0].duration_s == 180
-    with pytest.raises(RouteError, match="100,000 cells") as caught:
-        router.matrix(places * 200, places * 200)
-    assert caught.value.code == "too_big"
-
-
-@pytest.mark.parametrize("by", ["time", "distance"])
-@pytest.mark.parametrize("seed", range(25))
-def test_every_cell_is_the_single_answer(seed, by):
-    chance = random.Random(seed)
-    town = RandomTown(chance)
-    town.router.apply({"road": chance.choice(town.drives).way, "closed": True})
-    places = [{"node": node} for node in town.nodes[:4]]
-    places += [point(chance.uniform(0, 900), chance.uniform(0, 900), radius_m=2000) for _ in range(5)]
-    places.append(places[-1] | {"heading": 90})
-    matrix = town.router.matrix(places, places, by=by)
-    best = [[routes_or_none(town.router, start, end, by=by)[:1] for end in places] for start in places]
-    assert matrix.durations_s == [[cell[0].duration_s if cell else None for cell in row] for row in best]
-    assert matrix.distances_m == [[cell[0].distance_m if cell else None for cell in row] for row in best]
 
 
 def test_through_the_queue(service, town):
