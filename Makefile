@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard $(addprefix jamroute/,arrays.py matching/*.py roads/*.py routing/*.py search/*.py traffic/*.py))
+KERNELS := $(wildcard $(addprefix jamroute/,arrays.py heap.py matching/*.py roads/*.py routing/*.py search/*.py traffic/*.py))
 
 .PHONY: demo test lint bench up clean
 

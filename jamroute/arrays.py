@@ -75,6 +75,16 @@ def _deal(keys: Int32Array, free: Int32Array) -> Int32Array:
     return items
 
 
+@inline_kernel
+def first_at_least(ascending: NDArray[Any], value: int) -> int:
+    """As `np.searchsorted`, which takes far longer to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
 def spread(counts: NDArray[Any]) -> tuple[Int32Array, Int32Array]:
     """For runs of these lengths laid end to end: each element's run, and its position within that run."""
     run = np.repeat(np.arange(len(counts), dtype=np.int32), counts)

@@ -5,7 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import FloatArray, Int32Array, Int64Array, allocating_kernel, inline_kernel, spread
+from jamroute.arrays import (
+    FloatArray,
+    Int32Array,
+    Int64Array,
+    allocating_kernel,
+    first_at_least,
+    inline_kernel,
+    kernel,
+    spread,
+    wide,
+)
+from jamroute.heap import pop, push
 from jamroute.messages.errors import MapError
 from jamroute.roads.arcs import Arcs, Segments
 from jamroute.roads.geometry import METRES_PER_DEGREE
@@ -57,27 +68,42 @@ def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatA
     Each row is (SEGMENT, FRACTION of the way along it, DISTANCE_M, the segment's BEARING).
     """
     east_scale = METRES_PER_DEGREE * max(math.cos(math.radians(lat)), 1e-3)
+    heap = np.empty((64, 2), np.int64)
+    size = _gather(grid, lat, lon, radius_m, east_scale, heap)
+    if size > len(heap):
+        heap = np.empty((size, 2), np.int64)
+        _gather(grid, lat, lon, radius_m, east_scale, heap)
+    near, count = np.empty((size, 4)), 0
+    while size > 0:
+        segment = -heap[0, 1]
+        size = pop(heap, size)
+        if count == 0 or near[count - 1, SEGMENT] != segment:
+            near[count, SEGMENT] = segment
+            near[count, FRACTION], near[count, DISTANCE_M], near[count, BEARING], _ = project(
+                grid, segment, lat, lon, east_scale
+            )
+            count += 1
+    return near[:count]
+
+
+@kernel
+def _gather(grid: Grid, lat: float, lon: float, radius_m: float, east_scale: float, heap: Int64Array) -> int:
+    """Put (nanometres away, -segment) on the heap as far as there is room, and return how many there are."""
     row, column = (lat + 90) / CELL_DEGREES, (lon + 180) / CELL_DEGREES
     rows = radius_m / METRES_PER_DEGREE / CELL_DEGREES + _SAMPLE_CELLS / 2
     columns = radius_m / east_scale / CELL_DEGREES + _SAMPLE_CELLS / 2
     west, east = max(int(column - columns), 0), min(int(column + columns), _COLUMNS - 1)
-    hits = []
+    size = wide(0)
     for grid_row in range(int(row - rows), int(row + rows) + 1):
-        position = np.searchsorted(grid.cell, grid_row * _COLUMNS + west)
+        position = first_at_least(grid.cell, grid_row * _COLUMNS + west)
         while position < len(grid.cell) and grid.cell[position] <= grid_row * _COLUMNS + east:
-            segment = grid.segment[position]
+            segment = wide(grid.segment[position])
             position += 1
-            fraction, distance_m, bearing, _ = project(grid, segment, lat, lon, east_scale)
+            distance_m = project(grid, segment, lat, lon, east_scale)[1]
             if distance_m <= radius_m:
-                hits.append((distance_m, segment, fraction, bearing))
-    hits.sort()
-    near, count = np.empty((len(hits), 4)), 0
-    for distance_m, segment, fraction, bearing in hits:
-        if count == 0 or near[count - 1, SEGMENT] != segment:
-            near[count, SEGMENT], near[count, FRACTION] = segment, fraction
-            near[count, DISTANCE_M], near[count, BEARING] = distance_m, bearing
-            count += 1
-    return near[:count]
+                size = push(heap, size, int(1e9 * distance_m), -segment) if size < len(heap) else size + 1
+    count: int = size
+    return count
 
 
 @inline_kernel

@@ -2,48 +2,88 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jamroute.arrays import Int32Array, offsets
+from jamroute.arrays import Int32Array, inline_kernel, kernel, offsets, wide
+from jamroute.messages.errors import MapError
+
+_ERRORS = "surrogatepass"
+
+
+class Packed(NamedTuple):
+    """Strings in UTF-8, each followed by a separator that none of them holds."""
+
+    text: NDArray[np.uint8]
+    first: Int32Array
 
 
 class Ids:
     """A list of strings, stored as one."""
 
     def __init__(self, ids: Sequence[str]) -> None:
-        self._text = "".join(ids)
-        self._first = offsets(np.fromiter(map(len, ids), np.int32, len(ids)))
-        self._first_view = self._first.data
+        whole = "".join(ids)
+        self._separator = next((chr(code) for code in range(128) if chr(code) not in whole), "")
+        if not self._separator:
+            raise MapError("its ids or names hold every control character, so they are not text")
+        self._text = self._separator.join([*ids, ""]).encode(errors=_ERRORS)
+        text = np.frombuffer(self._text, np.uint8)
+        self.packed = Packed(text, offsets(np.diff(np.flatnonzero(text == ord(self._separator)), prepend=-1)))
+        self._first = self.packed.first.data
+        self.longest = int(np.diff(self.packed.first).max(initial=0))  # in bytes, with the separator
 
     def __len__(self) -> int:
         return len(self._first) - 1
 
     def __getitem__(self, position: int) -> str:
-        return self._text[self._first_view[position] : self._first_view[position + 1]]
+        return self._text[self._first[position] : self._first[position + 1] - 1].decode(errors=_ERRORS)
 
     def __iter__(self) -> Iterator[str]:
-        return (self._text[start:end] for start, end in pairwise(self._first_view))
+        return iter(self.split(self._text))
 
     def take(self, positions: Int32Array) -> list[str]:
-        text, starts, ends = self._text, self._first.take(positions).tolist(), self._first[1:].take(positions).tolist()
-        return [text[start:end] for start, end in zip(starts, ends, strict=True)]
+        first = self.packed.first
+        text = np.empty((first[positions + 1] - first[positions]).sum(), np.uint8)
+        _copy_all(self.packed, np.ascontiguousarray(positions, np.int32), text)
+        return self.split(text.data)
+
+    def split(self, text: bytes | memoryview) -> list[str]:
+        """Undo `copy_id`."""
+        return str(text, "utf-8", _ERRORS).split(self._separator)[:-1]
+
+
+@inline_kernel
+def copy_id(ids: Packed, position: int, text: NDArray[np.uint8], length: int) -> int:
+    """Append one to `text`, and return its new length."""
+    for at in range(ids.first[position], ids.first[position + 1]):
+        text[length] = ids.text[at]
+        length += 1
+    return length
+
+
+@kernel
+def _copy_all(ids: Packed, positions: Int32Array, text: NDArray[np.uint8]) -> None:
+    length = wide(0)
+    for position in positions:
+        length = copy_id(ids, position, text, length)
 
 
 class IdIndex:
     def __init__(self, ids: Ids) -> None:
         hashes = np.fromiter(map(hash, ids), np.int64, len(ids))
-        order = np.argsort(hashes).astype(np.int32)
-        self._ids, self._hashes, self._order = ids, hashes[order].data, order.data
+        self._order = np.argsort(hashes).astype(np.int32)
+        self._ids, self._hashes = ids, hashes[self._order]
+        self._views = self._hashes.data, self._order.data
 
     def all(self, text: str) -> list[int]:
         """Every position that has this id, ascending."""
-        key, hashes, found = hash(text), self._hashes, []
+        key, (hashes, order), found = hash(text), self._views, []
         at = bisect_left(hashes, key)
         while at < len(hashes) and hashes[at] == key:
-            if self._ids[self._order[at]] == text:
-                found.append(self._order[at])
+            if self._ids[order[at]] == text:
+                found.append(order[at])
             at += 1
         return sorted(found)
 
@@ -51,3 +91,9 @@ class IdIndex:
         """Its first position, or -1."""
         found = self.all(text)
         return found[0] if found else -1
+
+    def find_each(self, texts: Sequence[str]) -> Int32Array:
+        """As `find`, for ids that do not repeat on the map. It trusts their 64-bit hashes, which are salted."""
+        keys = np.fromiter(map(hash, texts), np.int64, len(texts))
+        at = np.minimum(self._hashes.searchsorted(keys), len(self._hashes) - 1)
+        return np.where(self._hashes[at] == keys, self._order[at], np.int32(-1))

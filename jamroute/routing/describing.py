@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import FloatArray, Int32Array, allocating_kernel, inline_kernel
+from jamroute.arrays import FloatArray, Int32Array, inline_kernel, kernel, wide
 from jamroute.messages.answers import Route
+from jamroute.roads.ids import Ids, Packed, copy_id
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location
 from jamroute.routing.courses import Course, Mark
 from jamroute.traffic.speeds import Speeds
 
 _BYTES_PER_POINT = 14
+Text = NDArray[np.uint8]
 
 
 class _Outline(NamedTuple):
@@ -25,30 +27,36 @@ class _Outline(NamedTuple):
     head: Int32Array
     lat: FloatArray
     lon: FloatArray
+    node_ids: Packed
+    road_ids: Packed
+    streets: Packed
 
 
 class Describer:
     def __init__(self, roads: RoadMap, usual: Speeds) -> None:
         network, arcs, segments = roads.network, roads.arcs, roads.segments
         self._usual = usual
+        self._names = self._node_ids, _, _ = network.node_ids, network.road_ids, Ids(network.street_names)
         self._outline = _Outline(
-            arcs.first_segment, arcs.road, network.street, segments.tail, segments.head, network.lat, network.lon
+            *(arcs.first_segment, arcs.road, network.street, segments.tail, segments.head, network.lat, network.lon),
+            *(names.packed for names in self._names),
         )
-        self._node_ids, self._road_ids = network.node_ids, network.road_ids
-        self._streets = np.array(network.street_names, dtype=object)
+        self._longest_name = max(names.longest for names in self._names)
+        self._points, self._text = np.empty((0, 2)), np.empty((4, 0), np.uint8)  # scratch, which grows
 
     def route(self, speeds: Speeds, course: Course) -> Route:
         time_ms, distance_cm = course.cost(speeds)
         usual_ms, _ = course.cost(self._usual)
-        nodes, roads, streets = _names(self._outline, course.arcs, *course.start, *course.end)
+        _, *ends = self._write(course)
+        text, (nodes, roads, streets) = self._text, self._names
         return Route(
             time_ms / 1000,
             distance_cm / 100,
             (time_ms - usual_ms) / 1000,
-            self._node_ids.take(nodes),
-            self._road_ids.take(roads),
-            self._streets.take(streets).tolist(),
-            self.polyline(self.shape(course)),
+            nodes.split(text[0, : ends[0]].data),
+            roads.split(text[1, : ends[1]].data),
+            streets.split(text[2, : ends[2]].data),
+            str(text[3, : ends[3]].data, "ascii"),
         )
 
     def legs(self, speeds: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]) -> list[Route]:
@@ -71,46 +79,57 @@ class Describer:
     def standstill(self, location: Location) -> Route:
         """The route from a place to itself."""
         nodes = [self._node_ids[location.node]] if location.node >= 0 else []
-        return Route(0.0, 0.0, 0.0, nodes, [], [], self.polyline(np.array([[location.lat, location.lon]] * 2)))
+        text = np.empty(2 * _BYTES_PER_POINT, np.uint8)
+        length = _encode(np.array([[location.lat, location.lon]] * 2), text)
+        return Route(0.0, 0.0, 0.0, nodes, [], [], str(text[:length].data, "ascii"))
 
     def shape(self, course: Course) -> FloatArray:
         """Rows of (lat, lon)."""
-        return _shape(self._outline, course.arcs, *course.start, *course.end)
+        count = self._write(course)[0]
+        return self._points[:count].copy()
 
-    @staticmethod
-    def polyline(shape: FloatArray) -> str:
-        return _encode(shape).tobytes().decode("ascii")
-
-
-@allocating_kernel
-def _names(
-    outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float
-) -> tuple[Int32Array, Int32Array, Int32Array]:
-    """The intersections, the road of each arc, and the named streets without repeats."""
-    nodes = np.empty(len(arcs) + 1, np.int32)
-    roads = np.empty(len(arcs), np.int32)
-    streets = np.empty(len(arcs), np.int32)
-    starts_at_end = start == 1 and first == outline.first_segment[arcs[0] + 1] - 1
-    street_count = 0
-    nodes[0] = outline.tail[first]
-    for position, arc in enumerate(arcs):
-        nodes[position + 1] = outline.head[outline.first_segment[arc + 1] - 1]
-        roads[position] = outline.road[arc]
-        street = 0 if position == 0 and starts_at_end else outline.street[outline.road[arc]]
-        if street and (street_count == 0 or streets[street_count - 1] != street):
-            streets[street_count] = street
-            street_count += 1
-    first_node = 0 if start == 0 and first == outline.first_segment[arcs[0]] else 1
-    last_node = len(arcs) if end == 1 and last == outline.first_segment[arcs[-1] + 1] - 1 else len(arcs) - 1
-    return nodes[first_node : last_node + 1], roads[1 if starts_at_end else 0 :], streets[:street_count]
+    def _write(self, course: Course) -> tuple[int, int, int, int, int]:
+        while True:
+            lengths = _describe(self._outline, course.arcs, *course.start, *course.end, self._points, self._text)
+            if lengths[0] <= len(self._points):
+                return lengths
+            self._points = np.empty((2 * lengths[0], 2))
+            self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
 
 
-@allocating_kernel
-def _shape(outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float) -> FloatArray:
-    room = 1
+@kernel
+def _describe(
+    outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray, text: Text
+) -> tuple[int, int, int, int, int]:
+    """Write the shape, and in the rows of `text` the intersections, the roads, the streets and the polyline.
+
+    Returns the length of each; or, if there is no room, how many points are needed.
+    """
+    room = 2
     for arc in arcs:
         room += outline.first_segment[arc + 1] - outline.first_segment[arc]
-    points = np.empty((room, 2))
+    if room > len(points):
+        return room, 0, 0, 0, 0
+    count = _shape(outline, arcs, first, start, last, end, points)
+    nodes = roads = streets = street = wide(0)
+    if start == 0 and first == outline.first_segment[arcs[0]]:
+        nodes = copy_id(outline.node_ids, outline.tail[first], text[0], nodes)
+    for position, arc in enumerate(arcs):
+        final = outline.first_segment[arc + 1] - 1
+        if position < len(arcs) - 1 or (end == 1 and last == final):
+            nodes = copy_id(outline.node_ids, outline.head[final], text[0], nodes)
+        if position > 0 or start < 1 or first != final:  # a route may set off from the very end of its first arc
+            roads = copy_id(outline.road_ids, outline.road[arc], text[1], roads)
+            name = outline.street[outline.road[arc]]
+            if name and name != street:
+                streets, street = copy_id(outline.streets, name, text[2], streets), name
+    return count, nodes, roads, streets, _encode(points[:count], text[3])
+
+
+@inline_kernel
+def _shape(
+    outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray
+) -> int:
     points[0, 0], points[0, 1] = _point_on(outline, first, start)
     count = 1
     for position, arc in enumerate(arcs):
@@ -119,7 +138,7 @@ def _shape(outline: _Outline, arcs: Int32Array, first: int, start: float, last: 
             points[count, 0], points[count, 1] = outline.lat[outline.head[segment]], outline.lon[outline.head[segment]]
             count += 1
     points[count, 0], points[count, 1] = _point_on(outline, last, end)
-    return points[: count + 1]
+    return count + 1
 
 
 @inline_kernel
@@ -131,22 +150,20 @@ def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, 
     )
 
 
-@allocating_kernel
-def _encode(points: FloatArray) -> NDArray[np.uint8]:
+@kernel
+def _encode(points: FloatArray, text: Text) -> int:
     """Google's polyline encoding with six decimals. Points without coordinates are left out."""
-    text = np.empty(len(points) * _BYTES_PER_POINT, np.uint8)
-    previous = np.zeros(2, np.int64)
-    length = 0
+    length = north = east = 0
     for row in range(len(points)):
         if math.isnan(points[row, 0]):
             continue
-        for axis in range(2):
-            value = math.floor(points[row, axis] * 1e6 + 0.5)
-            step, previous[axis] = value - previous[axis], value
+        lat, lon = math.floor(points[row, 0] * 1e6 + 0.5), math.floor(points[row, 1] * 1e6 + 0.5)
+        for step in (lat - north, lon - east):
             bits = ~(step << 1) if step < 0 else step << 1
             while bits >= 32:
                 text[length] = (32 | bits & 31) + 63
                 length, bits = length + 1, bits >> 5
             text[length] = bits + 63
             length += 1
-    return text[:length]
+        north, east = lat, lon
+    return length

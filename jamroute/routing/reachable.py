@@ -11,8 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, spread
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
+from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.grid import SEGMENT, segments_near
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot, candidates
@@ -22,7 +23,7 @@ from jamroute.search.reach import Reach
 from jamroute.traffic.speeds import CLOSED, Speeds, drive
 
 NONE = np.iinfo(np.int64).max
-_LISTED_ANYWAY = 8  # further options are listed only if the origin reaches a road near the place
+_SHORT_LIST = 15
 
 
 class Options:
@@ -44,17 +45,20 @@ class Options:
     def __iter__(self) -> Iterator[Any]:
         return takewhile(bool, map(self.at, count()))
 
+    @property
+    def circle(self) -> tuple[float, float, float]:
+        """The (lat, lon, radius_m) that they all lie in."""
+        place = self.place
+        return (place.lat or 0.0, place.lon or 0.0, place.radius_m or DEFAULT_RADIUS_M) if place else (0, 0, math.inf)
+
     @cached_property
     def arcs(self) -> Int32Array:
-        return self.arcs_within(math.inf)
-
-    def arcs_within(self, handicap_m: float) -> Int32Array:
-        """At least those that the options up to this handicap lie on."""
+        """At least those that they lie on."""
         roads, place = self._roads, self.place
         if place is None:
             return roads.segments.arc[[spot.segment for at in self for spot in (*at.leaving, *at.arriving)]]
-        radius_m = min(handicap_m, place.radius_m or DEFAULT_RADIUS_M) + 1.0
-        near = segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, radius_m)
+        lat, lon, radius_m = self.circle
+        near = segments_near(roads.grid, lat, lon, radius_m + 1.0)
         arcs = roads.segments.arc[near[:, SEGMENT].astype(np.int32)]
         twins = roads.arcs.twin[arcs]
         return np.concatenate((arcs, twins[twins >= 0]))
@@ -66,13 +70,14 @@ class Goals:
     def __init__(self, roads: RoadMap, reach: Reach, speeds: Speeds, options: Sequence[Options]) -> None:
         self._roads, self._reach, self._speeds, self._options = roads, reach, speeds, options
         self.locations: list[Location] = []  # of one destination, the better come first
-        self._handicaps_m: FloatArray = np.empty(0)
+        self._handicaps_m = np.array([math.inf])  # of each of those, and of NONE
         self._ways: Int64Array = np.empty((4, 0), np.int64)  # of arriving: its destination, location, state, openness
         self._on_arc: dict[int, list[tuple[int, Spot]]] = {}
         self._listed = [0] * len(options)
         self._nearest_m = np.array([_handicap_m(each.at(0)) for each in options])
         self._next_m = self._nearest_m.copy()
-        self._upstream, self._traced = reach.hub.beyond, np.zeros(len(options), np.bool_)
+        self._circles = np.array([each.circle for each in options]).T
+        self._upstream: dict[int, _Area] = {}
 
     def nearest_connected(self, origins: Options, wanted: BoolArray) -> tuple[Int64Array, Int64Array]:
         """For each wanted destination, the pair with a route between them that lies nearest, in sum, to the places.
@@ -83,34 +88,30 @@ class Goals:
         roads, reach = self._roads, self._reach
         entered, best_m = reach.nothing, np.where(wanted, math.inf, -math.inf)
         start, goal = np.full((2, len(wanted)), NONE)
-        at_hub = screened = False
+        at_hub = False
         for position, origin in enumerate(origins):
-            slack_m = best_m - self._nearest_m
-            undecided = slack_m > origin.handicap_m
-            if not undecided.any():
+            if origin.handicap_m >= (best_m - self._nearest_m).max():
                 break
-            if at_hub and not screened and origins.place:
-                if not self._may_be_reached_locally(origins.arcs_within(slack_m.max()), undecided):
-                    break
-                screened = True
             starts = by_arc(roads, origin.leaving)
             if all(entered[arc] and reach.is_open(arc) for arc in starts):
                 continue
             leaving = [arc for arc, spot in starts.items() if cost_from(roads, self._speeds, spot)[0] < CLOSED]
             entered = reach.onward(leaving, entered)
             at_hub |= any(reach.hub.leading_in[arc] for arc in leaving)
-            found, found_m = self._first_reached(entered, starts, best_m - origin.handicap_m)
+            found, found_m = self._first_reached(entered, at_hub, starts, best_m - origin.handicap_m)
             better = found_m + origin.handicap_m < best_m
             start[better], goal[better], best_m[better] = position, found[better], found_m[better] + origin.handicap_m
-            if at_hub and not (best_m - self._nearest_m > origin.handicap_m + 1e-9).any():
-                break
+            if at_hub and origins.place:
+                undecided = np.flatnonzero(best_m - self._nearest_m > origin.handicap_m + 1e-9).tolist()
+                if not any(self._leading_aside(each).meets(origins) for each in undecided):
+                    break
         return start, goal
 
     def _first_reached(
-        self, entered: BoolArray, starts: dict[int, Spot], limit_m: FloatArray
+        self, entered: BoolArray, at_hub: bool, starts: dict[int, Spot], limit_m: FloatArray
     ) -> tuple[Int64Array, FloatArray]:
         """Each destination's best location that is reached, and its handicap. One past its limit may be missed."""
-        arcs = None
+        area = None if at_hub else _Area(self._roads, entered, list(starts))
         while True:
             destination, location, state, is_open = self._ways
             reached = entered[state] & (is_open > 0)
@@ -120,16 +121,18 @@ class Goals:
                         reached[way] = drive(self._speeds, *start, *spot, False, True)[0] < CLOSED
             found = np.full(len(limit_m), NONE)
             np.minimum.at(found, destination[reached], location[reached])
-            short = np.flatnonzero((found == NONE) & (self._next_m < limit_m)).tolist()
-            if any(self._listed[each] >= _LISTED_ANYWAY for each in short):
-                arcs = self._arcs_of(entered, list(starts)) if arcs is None else arcs
+            wanting = (found == NONE) & (self._next_m < limit_m)
+            short = np.flatnonzero(wanting & area.may_meet(*self._circles) if area else wanting).tolist()
+            # Listing is dear, so a long list grows only while a road that is reached lies near.
+            if any(self._listed[each] > _SHORT_LIST or area for each in short):
+                arcs = area.arcs if area else _arcs_of(self._roads, entered, list(starts))
                 short = [
-                    each
-                    for each in short
-                    if self._listed[each] < _LISTED_ANYWAY or arcs[self._options[each].arcs].any()
+                    n
+                    for n in short
+                    if (self._listed[n] <= _SHORT_LIST and not area) or arcs[self._options[n].arcs].any()
                 ]
             if not short:
-                return found, np.append(self._handicaps_m, math.inf)[np.minimum(found, len(self.locations))]
+                return found, self._handicaps_m.take(found, mode="clip")
             self._list_more(short)
 
     def _list_more(self, destinations: list[int]) -> None:
@@ -146,24 +149,49 @@ class Goals:
                 self.locations.append(location)
             self._listed[each], self._next_m[each] = 2 * listed + 1, _handicap_m(options.at(2 * listed + 1))
         self._ways = np.hstack((self._ways, np.array(ways, np.int64).reshape(-1, 4).T))
-        self._handicaps_m = np.append(self._handicaps_m, [at.handicap_m for at in self.locations[known:]])
+        self._handicaps_m = np.insert(self._handicaps_m, known, [at.handicap_m for at in self.locations[known:]])
 
-    def _may_be_reached_locally(self, arcs: Int32Array, destinations: BoolArray) -> bool:
-        """Whether these arcs may lead to a road near a destination that the main network does not lead to."""
-        roads, beyond = self._roads, self._reach.hub.beyond
-        for each in np.flatnonzero(destinations & ~self._traced).tolist():
-            near = np.zeros(len(roads.arcs.road), np.bool_)
-            near[self._options[each].arcs] = True
-            aside = near[roads.turns.arc] & ~beyond
-            self._upstream = self._reach.flood(BACKWARD, np.flatnonzero(aside).tolist(), self._upstream | aside)
-            self._traced[each] = True
-        return bool((self._upstream[arcs] & ~beyond[arcs]).any())
+    def _leading_aside(self, destination: int) -> "_Area":
+        """The roads that lead to those near a destination which the main network does not lead to."""
+        if destination not in self._upstream:
+            roads, beyond = self._roads, self._reach.hub.beyond
+            aside = [
+                s for arc in self._options[destination].arcs.tolist() for s in roads.states.of(arc) if not beyond[s]
+            ]
+            self._upstream[destination] = _Area(roads, self._reach.flood(BACKWARD, aside, beyond) & ~beyond, aside)
+        return self._upstream[destination]
 
-    def _arcs_of(self, states: BoolArray, more: list[int]) -> BoolArray:
-        count = len(self._roads.arcs.road)
-        arcs = states[:count].copy()
-        arcs[self._roads.turns.arc[count:][states[count:]]] = arcs[more] = True
-        return arcs
+
+class _Area:
+    """Some arcs, and the box around them."""
+
+    def __init__(self, roads: RoadMap, states: BoolArray, more: list[int]) -> None:
+        self.arcs = _arcs_of(roads, states, more)
+        arcs, first = np.flatnonzero(self.arcs), roads.arcs.first_segment
+        run, position = spread(first[arcs + 1] - first[arcs])
+        segments = first[arcs[run]] + position
+        nodes = np.concatenate((roads.segments.tail[segments], roads.segments.head[segments]))
+        self._box = [
+            (np.fmin.reduce(values[nodes], initial=math.inf), np.fmax.reduce(values[nodes], initial=-math.inf))
+            for values in (roads.network.lat, roads.network.lon)
+        ]
+
+    def may_meet(self, lat: Any, lon: Any, radius_m: Any) -> Any:
+        """Whether a circle, or each of many, comes near the box."""
+        (south, north), (west, east), reach = *self._box, (radius_m + 1) / METRES_PER_DEGREE
+        across = reach / np.maximum(np.cos(np.radians(lat)), 1e-3)
+        beside = ((lon + across >= west) & (lon - across <= east)) | (abs(lon) + across >= 180)
+        return (radius_m == math.inf) | ((lat + reach >= south) & (lat - reach <= north) & beside)
+
+    def meets(self, options: Options) -> bool:
+        return bool(self.may_meet(*options.circle) and self.arcs[options.arcs].any())
+
+
+def _arcs_of(roads: RoadMap, states: BoolArray, more: list[int]) -> BoolArray:
+    count = len(roads.arcs.road)
+    arcs = states[:count].copy()
+    arcs[roads.turns.arc[count:][states[count:]]] = arcs[roads.turns.arc[more]] = True
+    return arcs
 
 
 def _handicap_m(location: Location | None) -> float:

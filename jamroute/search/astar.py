@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, inline_kernel
+from jamroute.heap import pop, push
 from jamroute.search.graph import Graph, Metric, turn_cost
-from jamroute.search.heap import pop, push
 from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.potentials import Potentials, potential
 

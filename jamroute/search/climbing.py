@@ -1,10 +1,10 @@
 """The hierarchy's own query: climb from both ends, meet at the top, and unpack the shortcuts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, wide
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, first_at_least, index, inline_kernel, kernel, wide
 from jamroute.search.graph import BACKWARD, FORWARD, Graph, Metric, edge_cost, turn_cost
 from jamroute.search.hierarchy import Hierarchy
 
@@ -107,13 +107,9 @@ def _descend(hierarchy: Hierarchy, climb: Climb, side: int, node: int, size: int
 
 
 @inline_kernel
-def row_of(hierarchy: Hierarchy, shortcut: Any) -> int:
+def row_of(hierarchy: Hierarchy, shortcut: int) -> int:
     """Twice a shortcut's lower end, plus its side. Searching for it saves an array as long as the shortcuts."""
-    low, high = 0, len(hierarchy.first_out) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if hierarchy.first_out[middle] <= shortcut else (low, middle)
-    return low
+    return first_at_least(hierarchy.first_out, shortcut + 1) - 1
 
 
 @kernel

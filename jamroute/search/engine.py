@@ -122,7 +122,14 @@ class Engine:
     def best_costs(self, metric: int, origins: Sequence[Sequence[End]], goals: Sequence[Sequence[End]]) -> Int64Array:
         """From each origin's starts to each goal's finishes: a table for each metric, along the same routes."""
         metrics = self.customized(metric), self._metrics[1 - metric]
-        search = Search(self._graph, self._hierarchy, *metrics, self._climb, self._nodes)
+        search = Search(
+            self._graph,
+            self._hierarchy,
+            *metrics,
+            self._climb,
+            self._nodes,
+            np.zeros(len(self._hierarchy.head), np.int64),
+        )
         costs = best_costs(search, self._places(origins), self._places(goals))
         unreachable = costs[0] >= UNREACHABLE
         costs >>= HOP_BITS

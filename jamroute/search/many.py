@@ -38,6 +38,7 @@ class Search(NamedTuple):
     other: Metric  # only its weights and delays are read
     climb: Climb
     path: Int32Array
+    other_cost: Int64Array  # of each shortcut, once it has been unpacked; else 0
 
 
 class _Bands(NamedTuple):
@@ -165,8 +166,11 @@ def _work_out_other(search: Search, side: int, places: Places, trails: Trails, p
         trails.other[entry] = end[OTHER] + (cost_between(graph, other, trails.node[entry], end[0]) if side else 0)
     while entry != top:
         count -= 1
-        upper, cost = pending[count], trails.other[entry]
-        search.climb.stack[0], path[0] = trails.came_by[upper], trails.node[upper if side else entry]
-        for position in range(1, unpack(graph, search.hierarchy, search.metric, search.climb.stack, wide(1), path)):
-            cost += cost_between(graph, other, path[position - 1], path[position]) + other.weight[path[position]]
-        trails.other[upper], entry = min(cost, UNREACHABLE), upper
+        upper = pending[count]
+        shortcut = trails.came_by[upper]
+        if search.other_cost[shortcut] == 0:
+            search.climb.stack[0], path[0], cost = shortcut, trails.node[upper if side else entry], 0
+            for at in range(1, unpack(graph, search.hierarchy, search.metric, search.climb.stack, wide(1), path)):
+                cost += cost_between(graph, other, path[at - 1], path[at]) + other.weight[path[at]]
+            search.other_cost[shortcut] = cost
+        trails.other[upper], entry = trails.other[entry] + search.other_cost[shortcut], upper

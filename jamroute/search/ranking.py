@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.heap import pop, push
 from jamroute.search.astar import PASSABLE, Query, pass_up, search, still_to_go, would_pad
 from jamroute.search.graph import cost_between, turn_cost
-from jamroute.search.heap import pop, push
 
 MAX_STEPS = 4_000_000
 MAX_WORK = 20_000_000  # nodes settled: a second or two
