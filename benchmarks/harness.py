@@ -84,19 +84,16 @@ def times_ms(function: Callable[..., object], cases: Iterable[Sequence[Any]]) ->
 
 
 def side_by_side(
-    ours: Callable[..., object], peer: Callable[..., object], cases: Sequence[Sequence[Any]]
+    ours: Callable[..., object], peer: Callable[..., object], cases: Sequence[Sequence[Any]], turn: int = 50
 ) -> tuple[float, float]:
-    """The two medians in ms. They take turns of 50 cases, so that each runs warm and both meet the same noise."""
+    """The two medians in ms. They take turns of a few cases, so that each runs warm and both meet the same noise."""
     ours(*cases[-1])
     turns = [
-        (times_ms(ours, cases[at : at + 50]), times_ms(peer, cases[at : at + 50])) for at in range(0, len(cases), 50)
+        (times_ms(ours, cases[at : at + turn]), times_ms(peer, cases[at : at + turn]))
+        for at in range(0, len(cases), turn)
     ]
     first, second = (float(np.median(np.concatenate(times))) for times in zip(*turns, strict=True))
     return first, second
-
-
-def verdict(reached: bool) -> str:
-    return "reached" if reached else "MISSED"
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

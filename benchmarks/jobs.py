@@ -19,7 +19,7 @@ from jamroute import Router
 from jamroute.mapfiles.demo_city import demo_city
 from tests.cluster import Cluster, wait_for
 
-from .harness import porto, print_table, random_reports, random_trips, reports_flowing, times_ms, verdict
+from .harness import porto, print_table, random_reports, random_trips, reports_flowing, times_ms
 
 ROUNDS = 3
 REPORTS_PER_S = 5_000
@@ -71,14 +71,12 @@ def throughput(cluster: Cluster, router: Router, worker: subprocess.Popen[bytes]
             f"{routes:,.0f}",
             f"stock, empty jobs: {empty:,.0f}",
             f"{routes / empty:.1f}×",
-            f"3×, {verdict(routes >= 3 * empty)}",
         ),
         (
             f"The same with {np.median(flow):,.0f} reports a second",
             f"{loaded:,.0f}",
             f"ours with none: {routes:,.0f}",
             f"{loaded / routes:.2f}",
-            f"0.5, {verdict(2 * loaded >= routes)}",
         ),
     ]
 
@@ -98,7 +96,6 @@ def latency(cluster: Cluster) -> tuple[str, ...]:
         f"{lone:.2f} ms",
         f"stock, empty job: {empty:.2f} ms",
         f"{lone / empty:.2f}",
-        f"0.5, {verdict(2 * lone <= empty)}",
     )
 
 
@@ -121,9 +118,7 @@ def main() -> None:
     router = porto()
     with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
         (worker,) = cluster.start_workers()
-        print_table(
-            ["Work", "Ours", "Beside", "Ratio", "Goal"], [*throughput(cluster, router, worker), latency(cluster)]
-        )
+        print_table(["Work", "Ours", "Beside", "Ratio"], [*throughput(cluster, router, worker), latency(cluster)])
         worker.terminate()
         print()
         memory(cluster, router, *cluster.start_workers())

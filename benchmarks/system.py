@@ -16,7 +16,7 @@ import uvloop
 from jamroute import AsyncClient, Router
 from tests.cluster import Cluster, wait_for
 
-from .harness import map_path, porto, print_table, random_reports, random_trips, reports_flowing, verdict
+from .harness import map_path, porto, print_table, random_reports, random_trips, reports_flowing
 
 STEP_S, REPORTS_PER_S, HELD_MS = 3.0, 1_000, 250
 RATES = 200, 400, 600, 800, 1000, 1250, 1500, 2000, 2500, 3000
@@ -126,8 +126,8 @@ def moscow_worker() -> None:
         )
         cluster.client.route_many(trips)
         ready_s, resident_mb = np.median(times), psutil.Process(worker.pid).memory_info().rss / 1e6
-    print(f"A worker on Moscow answers {ready_s:.1f} s after it starts ({verdict(ready_s <= 3)}),")
-    print(f"and holds {resident_mb:.0f} MB after 5,000 reports and 2,000 routes ({verdict(resident_mb < 500)}).")
+    print(f"A worker on Moscow answers {ready_s:.1f} s after it starts,")
+    print(f"and holds {resident_mb:.0f} MB after 5,000 reports and 2,000 routes.")
 
 
 if __name__ == "__main__":

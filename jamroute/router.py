@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -17,10 +17,10 @@ from jamroute.mapfiles.graphs_out import to_networkx
 from jamroute.mapfiles.osm.profile import read_profile
 from jamroute.messages.answers import Answer, Matrix
 from jamroute.messages.edits import Edits
-from jamroute.messages.errors import ReportError
 from jamroute.messages.kinds import KINDS, kind_named
-from jamroute.messages.reports import Outcome, Rejection, Report, Reports, as_batch, parse_report
+from jamroute.messages.reports import Outcome, Rejection, Report, Reports, as_batch
 from jamroute.messages.requests import By, MatrixRequest, Place, PlaceLike, Request, parse
+from jamroute.messages.tables import ReportTable
 from jamroute.roads import tiles, views
 from jamroute.roads.editing import edited
 from jamroute.roads.network import Network
@@ -34,7 +34,7 @@ from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.speeds import TIME, count_slowed
-from jamroute.traffic.targets import match
+from jamroute.traffic.targets import misfits
 
 FilePath = str | os.PathLike[str]
 A = TypeVar("A", Answer, Matrix, dict[str, Any])
@@ -192,28 +192,18 @@ class Router:
             self.bring_up_to_date()
         return outcome
 
-    def apply_at(self, reports: Iterable[Any], accepted_at: float) -> Outcome:
+    def apply_at(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
         """For replaying a log: take in reports as of an earlier time, and let none expire yet."""
-        outcome = Outcome()
         with self._lock:
-            for report in reports:
-                try:
-                    self.planner.traffic.apply(parse_report(report), accepted_at)
-                    outcome.applied += 1
-                except ReportError as error:
-                    outcome.rejected.append(Rejection(report, str(error)))
-                except Exception as error:  # every worker reads every report: one must never stop them all
-                    outcome.rejected.append(Rejection(report, f"internal error: {type(error).__name__}"))
-        return outcome
+            return self.planner.traffic.apply(reports, accepted_at)
 
-    def check(self, report: Report) -> None:
-        """Raise ReportError if a report fits nothing on the map."""
-        match(self.roads, report)
+    def check(self, reports: Report | ReportTable) -> dict[int, str]:
+        """Why a report, as row 0, or each such row of a table, fits nothing on the map."""
+        return misfits(self.roads, reports)
 
     def bring_up_to_date(self) -> None:
         with self._lock:
-            self.planner.traffic.advance(self.clock())
-            self.planner.follow_traffic()
+            self.planner.follow_traffic(self.clock())
 
     def get_ready(self) -> None:
         """Bring the search up to date now, so that the next request need not."""

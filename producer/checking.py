@@ -5,6 +5,7 @@ from typing import Any
 
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Rejection, Report, parse_report
+from jamroute.messages.tables import ReportTable, gather
 from jamroute.router import Router
 
 from .documents import Format, Item
@@ -13,29 +14,32 @@ from .tally import Tally
 
 def check(
     name: str, kind: Format, items: list[Item], defaults: Mapping[str, Any], router: Router | None, tally: Tally
-) -> tuple[list[Report], list[Rejection]]:
+) -> tuple[list[Any], list[Rejection]]:
     """The well-formed reports and the malformed ones, counted in `tally`. `defaults` fills in fields left out.
 
     A report that does not fit the map counts as rejected, but is still given: whoever applies it has the last word.
     """
-    reports, malformed = [], []
-    for item in items:
-        where, report = f"{name}, {item.where}", None
-        if item.report is None and not item.problem:
+    reports, malformed = list[Any](), []
+    filled = [
+        None if problem else {**defaults, **said} if isinstance(said, dict) else said for _, said, problem in items
+    ]
+    for position, fields in gather(filled):
+        item = items[position]
+        if fields is None and not item.problem:
             tally.skipped += 1
             continue
         try:
             if item.problem:
                 raise ReportError(item.problem)
-            report = parse_report({**defaults, **item.report} if isinstance(item.report, dict) else item.report)
-            reports.append(report)
-            if router is not None:
-                router.check(report)
-            tally.applied += 1
+            reports.append(fields if isinstance(fields, ReportTable) else parse_report(fields))
         except ReportError as error:
-            tally.reject(where, str(error))
-            if report is None:
-                malformed.append(Rejection(item.report, f"{where}: {error}"))
+            tally.reject(f"{name}, {item.where}", str(error))
+            malformed.append(Rejection(item.report, f"{name}, {item.where}: {error}"))
+            continue
+        misfits = router.check(reports[-1]) if router else {}
+        for row, reason in misfits.items():
+            tally.reject(f"{name}, {items[position + row].where}", reason)
+        tally.applied += (len(fields) if isinstance(fields, ReportTable) else 1) - len(misfits)
     if kind.snapshot:
         reports.sort(key=_severity)
     return reports, malformed

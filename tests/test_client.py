@@ -6,9 +6,10 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import networkx as nx
 import pytest
 
-from jamroute import AsyncClient, Client, RouteError
+from jamroute import AsyncClient, Client, RouteError, Router
 from tests.cluster import wait_for
 
 A, C = {"node": 65}, {"node": 67}
@@ -163,3 +164,22 @@ def test_past_the_queue_depth_a_client_is_refused_without_queueing(cluster):
     with pytest.raises(RouteError, match="3 requests are already waiting") as caught:
         Client(cluster.url, max_queue_depth=3).route(A, C, timeout=600)
     assert (caught.value.code, len(cluster.queue)) == ("overloaded", 3)
+
+
+def test_a_speed_file_goes_through_the_log_and_the_snapshot_in_tables(service, maze, tmp_path):
+    graph = maze.to_networkx()
+    nodes = {node: str(number) for number, node in enumerate(graph)}
+    router = Router.from_networkx(nx.relabel_nodes(graph, nodes))
+    service.publish(router)
+    rows = [(nodes[start], nodes[end], 5 + number % 40) for number, (start, end, _) in enumerate(graph.edges)]
+    (tmp_path / "speeds.csv").write_text("".join(f"{a},{b},{kmh}\n" for a, b, kmh in [*rows, (1, 99_999, 5)]))
+    done = service.run("feed", tmp_path / "speeds.csv")
+    assert (done.stdout, "line 7921: unknown node" in done.stderr) == ("7,921 read, 7,920 applied, 1 rejected.\n", True)
+
+    router.apply([{"from": a, "to": b, "speed_kmh": kmh} for a, b, kmh in rows])
+    ends = {"node": 0}, {"node": 2024}
+    assert service.client.route(*ends).routes == router.route(*ends).routes
+    assert [set(fields) for _, fields in service.redis.xrevrange("jamroute:traffic", count=1)] == [{b"table"}]
+    wait_for(lambda: service.redis.hget("jamroute:snapshot", "format") == b"2")
+    service.publish(router)  # which makes the worker start again from the snapshot
+    assert service.client.route(*ends).routes == router.route(*ends).routes

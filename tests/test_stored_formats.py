@@ -59,9 +59,11 @@ def assert_same_answers(asker, expected):
     for request, routes in expected["routes"]:
         try:
             answer = asker.route(**request)
-            found = [[route.duration_s, route.distance_m, route.roads] for route in answer.routes]
+            found = [[route.duration_s, route.distance_m, sorted(route.roads)] for route in answer.routes]
         except RouteError as error:
             found = error.code
+        if isinstance(routes, list):  # a loop costs the same either way round, so the order of the roads may differ
+            routes = [[*costs, sorted(roads)] for *costs, roads in routes]
         assert found == routes, request
     places, *tables = expected["matrix"]
     matrix = asker.matrix(places, places)

@@ -1,16 +1,20 @@
 """The traffic log, its snapshot, and the reports that were rejected."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import orjson
+from pydantic import ValidationError
 
 from jamroute.bus import keys
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
 from jamroute.messages.errors import ReportError
-from jamroute.messages.fields import load_json, quote
-from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch, parse_report
+from jamroute.messages.fields import explain, load_json, quote
+from jamroute.messages.reports import Outcome, Rejection, as_batch, parse_report
+from jamroute.messages.tables import ReportTable, gather
 
 REJECTION_FORMAT = 1
 BEGINNING = "0-0"
@@ -18,6 +22,7 @@ MAX_ENTRY_BYTES = 32 << 20
 MAX_REJECTIONS_KEPT = 1_000
 _ENTRY_BYTES = 100_000
 _ENTRIES_PER_TRIP = 20
+_TABLE_ROWS = 500  # fewer go as they are
 _EXCERPT_CHARS = 300
 
 
@@ -31,22 +36,29 @@ class Entry(NamedTuple):
         return int(self.id.partition("-")[0]) / 1000
 
 
-def push_reports(reports: Reports, refused: Sequence[Rejection] = ()) -> Conversation[Outcome]:
+def push_reports(reports: Any, refused: Sequence[Rejection] = ()) -> Conversation[Outcome]:
     """Append the well-formed reports. The others go along as refusals, for workers to count and keep."""
-    outcome, encoded = Outcome(), []
-    for report in as_batch(reports):
-        try:
-            encoded.append(parse_report(report).to_json())
-        except ReportError as error:
-            outcome.rejected.append(Rejection(report, str(error)))
-    outcome.applied = len(encoded)
+    outcome, batch, entries = Outcome(), list(as_batch(reports)), list[tuple[str | bytes, ...]]()
+    for are_tables, items in groupby(map(itemgetter(1), gather(batch, _TABLE_ROWS)), _is_table):
+        encoded = []
+        for item in items:
+            try:
+                encoded.append((item if are_tables else parse_report(item)).to_json())
+                outcome.applied += len(item) if are_tables else 1
+            except ReportError as error:
+                outcome.rejected.append(Rejection(item, str(error)))
+        entries += (
+            [("table", table) for table in encoded] if are_tables else [("data", part) for part in _json_lists(encoded)]
+        )
     refusals = [orjson.dumps([excerpt(report), reason]) for report, reason in (*refused, *outcome.rejected)]
-    commands = [("XADD", keys.TRAFFIC, "*", "data", batch) for batch in _json_lists(encoded)]
-    extra = [("XADD", keys.TRAFFIC, "*", "data", "[]", "refused", batch) for batch in _json_lists(refusals)]
-    everything = [*commands, *extra]
-    for first in range(0, len(everything), _ENTRIES_PER_TRIP):
-        yield everything[first : first + _ENTRIES_PER_TRIP]
+    entries += [("data", "[]", "refused", part) for part in _json_lists(refusals)]
+    for first in range(0, len(entries), _ENTRIES_PER_TRIP):
+        yield [("XADD", keys.TRAFFIC, "*", *fields) for fields in entries[first : first + _ENTRIES_PER_TRIP]]
     return outcome
+
+
+def _is_table(item: Any) -> bool:
+    return isinstance(item, ReportTable)
 
 
 def _json_lists(items: list[bytes]) -> Iterator[bytes]:
@@ -60,7 +72,7 @@ def _json_lists(items: list[bytes]) -> Iterator[bytes]:
 
 def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> Entry:
     fields = pairs(flat_fields)
-    data = fields.get(b"data")
+    data = fields.get(b"data", fields.get(b"table"))
     if data is None:
         problem = (
             f"the log entry has no field named data, only {quote([name.decode(errors='replace') for name in fields])}"
@@ -69,9 +81,11 @@ def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> Entry:
         problem = f"the log entry is larger than {MAX_ENTRY_BYTES >> 20} MB, which is the limit"
     else:
         try:
-            reports = load_json(data)
+            reports = load_json(data) if b"data" in fields else ReportTable.model_validate(orjson.loads(data))
             refused = [Rejection(report, str(reason)) for report, reason in orjson.loads(fields.get(b"refused", b"[]"))]
             return Entry(entry_id.decode(), reports if isinstance(reports, list) else [reports], refused)
+        except ValidationError as error:
+            problem = f"the log entry's table cannot be read: {explain(error)}"
         except (ValueError, TypeError) as error:
             problem = f"the log entry is not JSON: {error}"
     return Entry(entry_id.decode(), [], [Rejection((data or b"")[:_EXCERPT_CHARS].decode(errors="replace"), problem)])

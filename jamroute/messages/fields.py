@@ -42,7 +42,7 @@ LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude
 
 def quote(value: Any) -> str:
     """A user's value, cut short and with control characters escaped, to show in a message."""
-    return _SHORT.repr(value)
+    return repr(value) if type(value) is str and value.isalnum() and len(value) < 50 else _SHORT.repr(value)
 
 
 def explain(error: ValidationError) -> str:

@@ -17,6 +17,10 @@ MAX_DELAY_S = 1_000_000
 
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
 Flag = Annotated[bool, Field(strict=True)]
+Speed = Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)]
+Limit = Annotated[Number, Field(gt=0, le=MAX_SPEED_KMH)]
+Congestion = Annotated[Number, Field(ge=0, le=1)]
+Ttl = Annotated[Number, Field(gt=0)]
 
 
 def epoch_seconds(moment: Any) -> Any:
@@ -46,14 +50,14 @@ class Report(Message):
     at: Point | None = None
     node: Id | None = None
 
-    speed_kmh: Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)] | None = None
-    limit_kmh: Annotated[Number, Field(gt=0, le=MAX_SPEED_KMH)] | None = None
-    congestion: Annotated[Number, Field(ge=0, le=1)] | None = None
+    speed_kmh: Speed | None = None
+    limit_kmh: Limit | None = None
+    congestion: Congestion | None = None
     delay_s: Annotated[Number, Field(ge=0, le=MAX_DELAY_S)] | None = None
     closed: Flag = False
     clear: Flag = False
 
-    ttl_s: Annotated[Number, Field(gt=0)] | None = DEFAULT_TTL_S
+    ttl_s: Ttl | None = DEFAULT_TTL_S
     source: Id = "default"
     observed_at: Annotated[Number | None, BeforeValidator(epoch_seconds)] = None
 

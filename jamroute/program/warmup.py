@@ -1,39 +1,71 @@
 """Compiling the kernels, or loading them from disk, before a request has to wait for that."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import orjson
 from numba.core import event
 
-from jamroute.messages.requests import Place, Request, parse
+from jamroute.messages.requests import Place
 from jamroute.roads.builder import NetworkBuilder
-from jamroute.roads.tiles import draw_tile
 from jamroute.router import Router
-from jamroute.routing.courses import Mark
-from jamroute.routing.progress import locate_on
+
+_TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
 
 
 def warm_up() -> None:
-    """Run every kernel on a tiny map: a block with a closure, a dead end beyond it, and an island."""
+    """Run every kernel. If they have to be compiled, a second process does the later ones meanwhile."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start_helper() -> None:
+        if (os.cpu_count() or 1) > 1:
+            command = [sys.executable, "-P", "-m", __name__]
+            helpers.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    listener = on_first_compilation(start_helper)
+    try:
+        router = _tiny_map()
+        _use_the_map(router)
+        router.route(**_TRIP, k=2)
+        for helper in helpers:
+            helper.wait()
+    finally:
+        event.unregister("numba:compile", listener)  # type: ignore[no-untyped-call]
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+    _use_the_larger_searches(router)
+
+
+def _tiny_map() -> Router:
+    """A block, a dead end beyond it, and an island."""
     builder = NetworkBuilder()
     for node, (lat, lon) in enumerate([(0, 0), (0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (0.5, 0.5)]):
         builder.add_node(str(node), lat / 1000, lon / 1000)
     for road, ends in enumerate([(0, 1), (1, 2), (2, 3), (4, 5), (0, 6), (6, 1)]):
         builder.add_road(str(road), ends, 30, 30)
-    network = builder.build()
-    router = Router(network, np.arange(2 * len(network.road_ids), dtype=np.int32))
+    return Router(builder.build(), np.arange(12, dtype=np.int32), lazy=True)
+
+
+def _use_the_map(router: Router) -> None:
+    router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
-    router.route((0.0, 0.0005), (0.0, 0.0045), k=2, avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
-    router.route({"node": 0}, {"node": 2}, max_overlap=0.9, within_percent=100)
-    router.ask("directions", {"request": {"origin": {"node": 0}, "destination": {"node": 2}}, "detailed": True})
-    draw_tile(router.roads, 0, 0, 0)
-    router.matrix([{"node": 0}], [{"node": 2}])
-    (course,) = router.planner.plan(parse(Request, {"origin": {"node": 0}, "destination": {"node": 2}})).courses
-    locate_on(router.roads, course, Mark(0, course.start), Place(lat=0.0, lon=0.0))
+    router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
+    router.ask("directions", {"request": _TRIP, "detailed": True})
+    router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), Place(lat=0.0, lon=0.0))
 
 
-def on_first_compilation(announce: Callable[[], None]) -> None:
+def _use_the_larger_searches(router: Router) -> None:
+    router.draw_tile(0, 0, 0)
+    router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
+    router.route(**_TRIP, max_overlap=0.9, within_percent=100)
+
+
+def on_first_compilation(announce: Callable[[], None]) -> Any:
     """Call `announce` once, if and when a kernel turns out not to be on disk yet."""
 
     class Listener(event.Listener):
@@ -47,4 +79,9 @@ def on_first_compilation(announce: Callable[[], None]) -> None:
         def on_end(self, event: Any) -> None:
             pass
 
-    event.register("numba:compile", Listener())  # type: ignore[no-untyped-call]
+    event.register("numba:compile", listener := Listener())  # type: ignore[no-untyped-call]
+    return listener
+
+
+if __name__ == "__main__":
+    _use_the_larger_searches(_tiny_map())

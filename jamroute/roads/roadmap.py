@@ -1,12 +1,12 @@
 """A network with everything derived from it that routing and traffic look up."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from jamroute.arrays import Int32Array, group_by
+from jamroute.arrays import Int32Array, group_by, spread
 from jamroute.roads.arcs import lay_out
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
@@ -20,7 +20,9 @@ class RoadMap:
         self.arcs, self.segments = lay_out(network)
         self.turns = allowed_turns(network, self.arcs)
         self.turn_ms = turn_delays_ms(network, self.arcs, self.segments, self.turns)
-        self.states = group_by(self.turns.arc, len(self.arcs.road))
+        self._copies: dict[int, list[int]] = {}
+        for state, arc in enumerate(self.turns.arc[len(self.arcs.road) :].tolist(), len(self.arcs.road)):
+            self._copies.setdefault(arc, [arc]).append(state)
         self.leaving = group_by(self.segments.tail, len(network.node_ids))
         self.arriving = group_by(self.segments.head, len(network.node_ids))
         self.grid = build_grid(network, self.arcs, self.segments)
@@ -32,6 +34,9 @@ class RoadMap:
     def listed_turns(self) -> Iterator[tuple[str, str, str, float]]:
         return listed_turns(self.network, self.arcs, self.segments, self.turns, self.turn_ms)
 
+    def states_of(self, arc: int) -> Sequence[int]:
+        return self._copies.get(arc) or (arc,)
+
     def segments_of(self, arc: int) -> range:
         return range(self.arcs.first_segment.item(arc), self.arcs.first_segment.item(arc + 1))
 
@@ -41,6 +46,17 @@ class RoadMap:
     def joining(self, start: int, end: int) -> list[int]:
         """The segments from one node straight to another."""
         return [segment for segment in self.leaving.of(start) if self.segments.head.item(segment) == end]
+
+    def sole_segments(self, start: Int32Array, end: Int32Array) -> Int32Array:
+        """For each pair of nodes, the segment from the one to the other; -1 if there is none, or several."""
+        first = self.leaving.first
+        pair, position = spread(np.where(start >= 0, first[start + 1] - first[start], 0))
+        segment = self.leaving.items[first[start[pair]] + position]
+        joins = self.segments.head[segment] == end[pair]
+        found = np.full(len(start), -1, np.int32)
+        found[pair[joins]] = segment[joins]
+        found[np.bincount(pair[joins], minlength=len(start)) > 1] = -1
+        return found
 
     def road_id(self, segment: int) -> str:
         return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]

@@ -56,6 +56,11 @@ def locate(roads: RoadMap, place: Place, role: str) -> Location:
         if node < 0:
             raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
         return at_node(roads, node)
+    if place.heading is None and (place.radius_m or DEFAULT_RADIUS_M) >= _FIRST_LOOK_M:  # the usual case, made quick
+        near = segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, _FIRST_LOOK_M)
+        if len(near):
+            segment, fraction, snap_m, _ = near[0].tolist()
+            return _either_way(roads, Spot(int(segment), fraction), snap_m, snap_m)
     for location in candidates(roads, place):
         return location
     raise RouteError("off_map", _why_off_map(roads, place, role))

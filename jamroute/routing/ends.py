@@ -21,7 +21,7 @@ def ends_of(roads: RoadMap, speeds: Speeds, metric: int, origin: Location, desti
             starts.append((arc, cost_from(roads, speeds, spot)[metric], False))
         if goal is None or goal >= spot:
             finishes[arc] = CLOSED
-    return Ends(starts, [(state, cost) for arc, cost in finishes.items() for state in roads.states.of(arc)])
+    return Ends(starts, [(state, cost) for arc, cost in finishes.items() for state in roads.states_of(arc)])
 
 
 def course_of(roads: RoadMap, states: Int32Array, origin: Location, destination: Location) -> Course:

@@ -139,7 +139,7 @@ class _Table:
                 (state, both[metric], both[1 - metric])
                 for arc, spot in spots.items()
                 for both in [cost_to(roads, speeds, spot)]
-                for state in roads.states.of(arc)
+                for state in roads.states_of(arc)
             ]
             for spots in arriving
         ]

@@ -55,8 +55,9 @@ class Planner:
         self.traffic = LiveTraffic(self.roads)
         self._reweigh(np.arange(len(self.roads.arcs.road), dtype=np.int32))
 
-    def follow_traffic(self) -> None:
-        """Hand the search whatever speeds have changed."""
+    def follow_traffic(self, now: float) -> None:
+        """Let reports expire, and hand the search whatever speeds have changed."""
+        self.traffic.advance(now)
         if (arcs := self.traffic.changed_arcs()) is not None:
             self._reweigh(arcs)
 

@@ -143,7 +143,7 @@ class Goals:
             for location in filter(None, map(options.at, range(listed, 2 * listed + 1))):
                 for arc, spot in by_arc(roads, location.arriving).items():
                     is_open = cost_to(roads, self._speeds, spot)[0] < CLOSED
-                    for state in roads.states.of(arc):
+                    for state in roads.states_of(arc):
                         self._on_arc.setdefault(arc, []).append((self._ways.shape[1] + len(ways), spot))
                         ways.append((each, len(self.locations), state, is_open))
                 self.locations.append(location)
@@ -156,7 +156,7 @@ class Goals:
         if destination not in self._upstream:
             roads, beyond = self._roads, self._reach.hub.beyond
             aside = [
-                s for arc in self._options[destination].arcs.tolist() for s in roads.states.of(arc) if not beyond[s]
+                s for arc in self._options[destination].arcs.tolist() for s in roads.states_of(arc) if not beyond[s]
             ]
             self._upstream[destination] = _Area(roads, self._reach.flood(BACKWARD, aside, beyond) & ~beyond, aside)
         return self._upstream[destination]

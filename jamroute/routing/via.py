@@ -66,7 +66,7 @@ def _next_leg(
     leaving = {roads.turns.identity.item(way.state): way for way in sorted(arrivals, reverse=True)}
     starts = [(state, way.cost + cost_from(roads, speeds, way.spot)[metric], False) for state, way in leaving.items()]
     for arc, spot in by_arc(roads, goal.arriving).items():
-        for state in roads.states.of(arc):
+        for state in roads.states_of(arc):
             direct = []
             if state in leaving and leaving[state].spot <= spot:
                 direct = [

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import orjson
 
-from jamroute.messages.reports import parse_report
 from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.progress import restore_course, segments_along
 from jamroute.simulation.jams import Jams
@@ -25,8 +24,7 @@ class World:
     def move_jams(self, ttl_s: float) -> list[dict[str, Any]]:
         """Move every jam on, and return the reports that say how things now stand."""
         reports, now = self._jams.step(ttl_s), time.time()
-        for report in reports:
-            self._traffic.apply(parse_report(report), now)
+        self._traffic.apply(reports, now)
         self._traffic.advance(now)
         self._traffic.changed_arcs()
         return reports

@@ -4,192 +4,163 @@ On each target, each source's latest observation stands, and of those the slowes
 reports, their order and the times of their acceptance, so that every worker arrives at the same one.
 """
 
-import heapq
 import math
-import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import FloatArray, Groups, Int32Array, kernel
 from jamroute.messages.errors import ReportError
-from jamroute.messages.reports import Report
+from jamroute.messages.reports import Outcome, Rejection, Report, parse_report
+from jamroute.messages.tables import ReportTable, gather
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.speeds import free_flow, writable
-from jamroute.traffic.targets import match, target_name
+from jamroute.traffic import ledger
+from jamroute.traffic.ledger import CLEAR, CONGESTION, LIMIT, ROW, TOUCHED, VALUE, Ledger, Rows, delay_at, speed_from
+from jamroute.traffic.speeds import Speeds, free_flow, writable
+from jamroute.traffic.targets import Part, match, match_table
 
-MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
 MAX_AHEAD_S = 86_400.0
 MAX_OBSERVATIONS = 2_000_000
-CRAWL_KMH = 1.0
+KINDS = {"speed_kmh": VALUE, "limit_kmh": LIMIT, "congestion": CONGESTION}
 _LARGEST_GAIN_S = 1e6  # more counts as an opening, so that the sum keeps its precision
 
 
-@dataclass(slots=True, eq=False)
-class _Observation:
-    report: bytes
+class Record(NamedTuple):
+    """What rows were made from. Plain rows, which name one segment by its two nodes, need only their source."""
+
     source: str
-    accepted_at: float
-    observed_at: float
-    expires_at: float
-    amount: float
-    kind: Literal["value", "limit", "congestion"]  # a value is a speed or a delay
-    targets: tuple[int, ...]
-    standing: int = 0  # on how many of them it is its source's latest
-    in_force: bool = True
-
-
-class Saved(NamedTuple):
-    """An observation in terms that do not depend on the map's numbering."""
-
-    report: bytes
-    accepted_at: float
-    superseded_on: Sequence[Sequence[str]]
+    report: bytes = b""
+    accepted_at: float = 0.0
+    parts: Sequence[Part] = ()
+    number: int = 0  # in order of acceptance
 
 
 class LiveTraffic:
     def __init__(self, roads: RoadMap) -> None:
-        self._roads = roads
+        self.roads = roads
         self.usual = free_flow(roads)
         self.speeds = writable(self.usual)
-        self._now = -math.inf
-        self._on: dict[int, tuple[_Observation, ...]] = {}
-        self._standing: dict[_Observation, None] = {}  # in order of acceptance
-        self._due: list[tuple[float, int, _Observation]] = []  # a heap of expiries, then of times to forget
-        self._sequence = 0
-        self._touched: set[int] = set()
+        self.ledger = ledger.new_ledger(len(roads.segments.arc) + len(roads.network.node_ids))
+        self.records: dict[int, Record] = {}  # by slot; some may have no row left
+        self._free_slots: list[int] = []
+        self._accepted = 0
+        self._pending: list[tuple[Any, ...]] = []
+        self._due = math.inf
         self.changes = 0  # how often speeds have been updated
         self.gained_s = 0.0  # the sum of all speed-ups: no route has become faster by more than this has grown
         self.openings = 0  # how many closures have ended, which `gained_s` leaves out
 
     def __len__(self) -> int:
-        return len(self._standing)
+        return int(self.ledger.counters[ledger.REPORTS])
 
-    def apply(self, report: Report, accepted_at: float, superseded_on: Sequence[Sequence[str]] = ()) -> None:
-        """Take in one report, or raise ReportError. `changed_arcs` then brings the speeds up to date."""
-        observed_at = accepted_at if report.observed_at is None else report.observed_at
-        if observed_at > accepted_at + MAX_AHEAD_S:
-            raise ReportError("observed_at is more than a day ahead. Is it in milliseconds? Give seconds")
-        if len(self._standing) >= MAX_OBSERVATIONS and not report.clear:
-            raise ReportError(f"{MAX_OBSERVATIONS:,} reports are in force, which is the limit")
-        targets = match(self._roads, report)
-        if superseded_on:
-            lost = set(map(tuple, superseded_on))
-            kept = [target for target in targets if target_name(self._roads, target) not in lost]
-        else:
-            kept = targets
+    def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
+        """Take in reports, or tables of them. `changed_arcs` then brings the speeds up to date."""
+        outcome = Outcome()
+        for position, item in gather(reports):
+            if isinstance(item, ReportTable):
+                refused = self._take_table(item, accepted_at)
+                sent = item.row if item is reports[position] else reports[position : position + len(item)].__getitem__
+                outcome.rejected += [Rejection(sent(row), reason) for row, reason in refused]
+                outcome.applied += len(item) - len(refused)
+            elif reason := self.take(item, accepted_at):
+                outcome.rejected.append(Rejection(item, reason))
+            else:
+                outcome.applied += 1
+        self.flush()
+        return outcome
 
-        lifetime_s = 0.0 if report.clear else report.ttl_s or math.inf
-        new = _Observation(
-            report.to_json(),
-            sys.intern(report.source),
-            accepted_at,
-            observed_at,
-            accepted_at + lifetime_s,
-            _amount(report),
-            "congestion" if report.congestion is not None else "limit" if report.limit_kmh else "value",
-            tuple(targets),
-            in_force=not report.clear,
-        )
-        for target in kept:
-            self._put(new, target)
-        if new.standing:
-            self._standing[new] = None
-            self._schedule(new)
+    def take(self, fields: Any, accepted_at: float, lost: Any = None) -> str:
+        """Queue one report for `flush`, or return why not. `lost` takes out the parts where it is already over."""
+        try:
+            report = parse_report(fields)
+            observed_at = accepted_at if report.observed_at is None else report.observed_at
+            if observed_at > accepted_at + MAX_AHEAD_S:
+                raise ReportError("observed_at is more than a day ahead. Is it in milliseconds? Give seconds")
+            if len(self) + len(self._pending) >= MAX_OBSERVATIONS and not report.clear:
+                raise ReportError(f"{MAX_OBSERVATIONS:,} reports are in force, which is the limit")
+            parts = match(self.roads, report)
+        except ReportError as error:
+            return str(error)
+        except Exception as error:  # every worker reads every report: one must never stop them all
+            return f"internal error: {type(error).__name__}"
+        plain = report.from_ is not None and len(parts) == 1
+        self._accepted += 1
+        record = Record(report.source, b"" if plain else report.to_json(), accepted_at, parts, self._accepted)
+        expires_at = accepted_at + (0.0 if report.clear else report.ttl_s or math.inf)
+        figures = _amount(report), accepted_at, observed_at, expires_at, hash(report.source)
+        rest = self.file(record), 0, _kind(report), plain, 0
+        self._pending += [
+            (start, end, *figures, target, *rest) for target, start, end in (lost(parts) if lost else parts)
+        ]
+        return ""
+
+    def file(self, record: Record) -> int:
+        """A slot for a record, which is kept for as long as it has rows."""
+        if not self._free_slots:
+            self.flush()
+            standing = self.ledger.standing
+            if 2 * np.count_nonzero(standing) >= len(standing):
+                standing = np.append(standing, np.zeros(len(standing) + 256, np.int32))
+                self.ledger = self.ledger._replace(standing=standing)
+            self._free_slots = np.flatnonzero(standing == 0).tolist()
+        self.records[slot := self._free_slots.pop()] = record
+        return slot
+
+    def flush(self) -> None:
+        if self._pending:
+            rows, self._pending = np.array(self._pending, ROW), []
+            self.put(rows)
+
+    def put(self, rows: Rows) -> None:
+        self.flush()
+        self._due = min(self._due, rows["expires_at"].min(initial=math.inf))
+        while len(rows := rows[ledger.put(self.ledger, rows) :]):
+            self.ledger = ledger.with_room(self.ledger, len(rows))
 
     def advance(self, now: float) -> None:
         """Let reports expire. Call it only once every report accepted before `now` has been applied."""
-        self._now = max(self._now, now)
-        while self._due and self._due[0][0] <= self._now:
-            observation = heapq.heappop(self._due)[2]
-            if observation.standing and observation.in_force:
-                observation.in_force = False
-                self._touched.update(observation.targets)
-                self._schedule(observation)
-            elif observation.standing:
-                self._forget(observation)
+        if now >= self._due:
+            self._due = ledger.expire(self.ledger, float(now))
 
     def changed_arcs(self) -> Int32Array | None:
         """Update the speeds, and return the arcs that may have changed since the last call."""
-        if not self._touched:
+        if not self.ledger.counters.item(TOUCHED):
             return None
-        segments = []
-        speeds, usual = self.speeds, self.usual
-        for target in self._touched:
-            in_force = [observation for observation in self._on.get(target, ()) if observation.in_force]
-            if target >= 0:
-                usual_kmh = usual.speed_kmh.item(target)
-                old_kmh = speeds.speed_kmh.item(target)
-                speeds.speed_kmh[target] = new_kmh = min(
-                    [_speed(seen, usual_kmh) for seen in in_force], default=usual_kmh
-                )
-                if new_kmh > old_kmh:
-                    self._gain(
-                        3.6 * speeds.length_m.item(target) * (1 / old_kmh - 1 / new_kmh) if old_kmh else math.inf
-                    )
-                segments.append(target)
-            else:
-                arriving = self._roads.arriving.of(~target)
-                for segment in arriving:
-                    old_s = speeds.delay_s.item(segment)
-                    speeds.delay_s[segment] = new_s = max(
-                        [seen.amount for seen in in_force], default=usual.delay_s.item(segment)
-                    )
-                    if new_s < old_s:
-                        self._gain(old_s - new_s)
-                segments += arriving
-        self._touched.clear()
-        self.changes += 1
-        return speeds.arc[np.array(segments, np.int32)]
+        changed = np.zeros(len(self.roads.arcs.road), np.bool_)
+        gained_s, openings = _settle(self.ledger, self.speeds, self.usual.delay_s, self.roads.arriving, changed)
+        self.changes, self.gained_s, self.openings = (
+            self.changes + 1,
+            self.gained_s + gained_s,
+            self.openings + openings,
+        )
+        return np.flatnonzero(changed).astype(np.int32)
 
-    def save(self) -> Iterator[Saved]:
-        """Applying these in order, to this map or to another version of it, restores the state."""
-        for observation in self._standing:
-            lost = []
-            if observation.standing < len(observation.targets):
-                lost = [target for target in observation.targets if observation not in self._on.get(target, ())]
-            yield Saved(observation.report, observation.accepted_at, [target_name(self._roads, t) for t in lost])
+    def _take_table(self, table: ReportTable, accepted_at: float) -> list[tuple[int, str]]:
+        """Returns the rows that were refused, and why. Those that are not plain go the way of any report, in turn."""
+        segments, refused = match_table(self.roads, table.from_, table.to)
+        rows = np.zeros(len(table), ROW)
+        rows["target"], rows["end"], rows["plain"], rows["source"] = segments, 1.0, True, hash(table.source)
+        rows["kind"], rows["amount"] = KINDS[table.what], getattr(table, table.what)
+        rows["accepted_at"], rows["expires_at"] = accepted_at, accepted_at + (table.ttl_s or math.inf)
+        rows["observed_at"] = table.observed_at or accepted_at
+        plain = (segments >= 0) & (rows["observed_at"] <= accepted_at + MAX_AHEAD_S)
+        plain &= len(self) + len(table) <= MAX_OBSERVATIONS
+        done = 0
+        for row in [*(row for row in np.flatnonzero(~plain).tolist() if row not in refused), len(table)]:
+            if len(run := rows[done:row][plain[done:row]]):
+                run["record"] = self.file(Record(table.source))
+                self.put(run)
+            if row < len(table) and (reason := self.take(table.row(row), accepted_at)):
+                refused[row] = reason
+            done = row + 1
+        return sorted(refused.items())
 
-    def _gain(self, seconds: float) -> None:
-        if seconds < _LARGEST_GAIN_S:
-            self.gained_s += seconds
-        else:
-            self.openings += 1
 
-    def _put(self, new: _Observation, target: int) -> None:
-        others = self._on.get(target, ())
-        for position, old in enumerate(others):
-            if old.source == new.source:
-                if old.observed_at > new.observed_at and old.expires_at + MEMORY_S > new.accepted_at:
-                    return
-                others = others[:position] + others[position + 1 :]
-                old.standing -= 1
-                if not old.standing:
-                    del self._standing[old]
-                break
-        self._on[target] = (*others, new)
-        new.standing += 1
-        self._touched.add(target)
-
-    def _schedule(self, observation: _Observation) -> None:
-        if len(self._due) > 1.25 * len(self._standing) + 1000:  # superseded observations would pile up
-            self._due = [entry for entry in self._due if entry[2].standing]
-            heapq.heapify(self._due)
-        if observation.expires_at < math.inf:
-            self._sequence += 1
-            due = observation.expires_at + (0 if observation.in_force else MEMORY_S)
-            heapq.heappush(self._due, (due, self._sequence, observation))
-
-    def _forget(self, observation: _Observation) -> None:
-        for target in observation.targets:
-            if others := tuple(other for other in self._on.get(target, ()) if other is not observation):
-                self._on[target] = others
-            else:
-                self._on.pop(target, None)
-        observation.standing = 0
-        del self._standing[observation]
+def _kind(report: Report) -> int:
+    if report.clear:
+        return CLEAR
+    return CONGESTION if report.congestion is not None else LIMIT if report.limit_kmh else VALUE
 
 
 def _amount(report: Report) -> float:
@@ -198,7 +169,33 @@ def _amount(report: Report) -> float:
     return report.speed_kmh or report.limit_kmh or report.congestion or report.delay_s or 0.0
 
 
-def _speed(observation: _Observation, usual_kmh: float) -> float:
-    if observation.kind == "congestion":
-        return max(usual_kmh * (1 - observation.amount), min(CRAWL_KMH, usual_kmh))
-    return min(observation.amount, usual_kmh) if observation.kind == "limit" else observation.amount
+@kernel
+def _settle(
+    book: Ledger, speeds: Speeds, usual_delay_s: FloatArray, arriving: Groups, changed: Any
+) -> tuple[float, int]:
+    """Work out the touched targets anew, and mark their arcs. Returns the seconds gained, and the closures ended."""
+    gained_s, openings = 0.0, 0
+    for target in book.touched[: book.counters[TOUCHED]]:
+        book.is_touched[target], node = False, target - len(speeds.arc)
+        for position in range(arriving.first[node], arriving.first[node + 1]) if node >= 0 else range(np.int32(1)):
+            segment = arriving.items[position] if node >= 0 else target
+            if node >= 0:
+                old_s = speeds.delay_s[segment]
+                speeds.delay_s[segment] = new_s = delay_at(book.rows, book.first[target], usual_delay_s[segment])
+            else:
+                old_s = _seconds(speeds, segment)
+                speeds.speed_kmh[segment] = speed_from(book.rows, book.first[target], speeds.usual_kmh[segment], 0.0)[0]
+                new_s = _seconds(speeds, segment)
+            if new_s < old_s:
+                gained_s += old_s - new_s if old_s - new_s < _LARGEST_GAIN_S else 0.0
+                openings += old_s - new_s >= _LARGEST_GAIN_S
+            changed[speeds.arc[segment]] = True
+    book.counters[TOUCHED] = 0
+    return gained_s, openings
+
+
+@kernel
+def _seconds(speeds: Speeds, segment: int) -> float:
+    speed_kmh = speeds.speed_kmh[segment]
+    seconds: float = 3.6 * speeds.length_m[segment] / speed_kmh if speed_kmh else math.inf
+    return seconds

@@ -1,22 +1,58 @@
 """Which part of the map a report speaks of.
 
-The answer is a list of targets. A target is a segment's number, or `~node` for a node.
+The answer is a list of parts of targets. A target is a segment, or a node, numbered after the segments.
 """
 
 import heapq
+from collections.abc import Sequence
 from typing import NoReturn
 
+import numpy as np
+
+from jamroute.arrays import Int32Array
 from jamroute.matching.lines import match_line
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import quote
-from jamroute.messages.reports import Point, Report
+from jamroute.messages.reports import Point, Report, parse_report
+from jamroute.messages.tables import ReportTable
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
 
 AT_RADIUS_M = 100.0
+_UNKNOWN_NODE = "unknown node {}"
+
+Part = tuple[int, float, float]  # a target, and the fractions of the way along it between which a report holds
 
 
-def match(roads: RoadMap, report: Report) -> list[int]:
+def match(roads: RoadMap, report: Report) -> list[Part]:
+    return [(target, 0.0, 1.0) for target in _targets(roads, report)]
+
+
+def match_table(roads: RoadMap, from_ids: Sequence[str], to_ids: Sequence[str]) -> tuple[Int32Array, dict[int, str]]:
+    """For each pair of nodes, the one segment that joins them, or else -1; and by row, the nodes that are unknown."""
+    start, end = (roads.network.node_index.find_each(ids) for ids in (from_ids, to_ids))
+    unknown = {
+        row: _UNKNOWN_NODE.format(quote(from_ids[row] if start[row] < 0 else to_ids[row]))
+        for row in np.flatnonzero((start < 0) | (end < 0)).tolist()
+    }
+    return roads.sole_segments(start, end), unknown
+
+
+def misfits(roads: RoadMap, item: Report | ReportTable) -> dict[int, str]:
+    """Why a report, or each such row of a table, fits nothing."""
+    reasons, rows = dict[int, str](), [0]
+    if isinstance(item, ReportTable):
+        segments, reasons = match_table(roads, item.from_, item.to)
+        rows = [row for row in np.flatnonzero(segments < 0).tolist() if row not in reasons]
+    for row in rows:
+        try:
+            match(roads, parse_report(item.row(row)) if isinstance(item, ReportTable) else item)
+        except ReportError as error:
+            reasons[row] = str(error)
+    return dict(sorted(reasons.items()))
+
+
+def _targets(roads: RoadMap, report: Report) -> list[int]:
     if report.from_ is not None and report.to is not None:
         return _between(roads, report.from_, report.to)
     if report.road is not None:
@@ -28,21 +64,21 @@ def match(roads: RoadMap, report: Report) -> list[int]:
     if report.at is not None:
         return _nearest(roads, report.at)
     assert report.node is not None
-    return [~_node(roads, report.node)]
+    return [len(roads.segments.arc) + _node(roads, report.node)]
 
 
 def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:
     """A name that still holds on another version of the map."""
     ids = roads.network.node_ids
-    if target < 0:
-        return (ids[~target],)
+    if target >= len(roads.segments.arc):
+        return (ids[target - len(roads.segments.arc)],)
     return ids[roads.segments.tail.item(target)], ids[roads.segments.head.item(target)], roads.road_id(target)
 
 
 def _node(roads: RoadMap, node_id: str) -> int:
     node = roads.network.node_index.find(node_id)
     if node < 0:
-        raise ReportError(f"unknown node {quote(node_id)}")
+        raise ReportError(_UNKNOWN_NODE.format(quote(node_id)))
     return node
 
 

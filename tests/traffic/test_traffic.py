@@ -2,12 +2,11 @@
 
 import random
 
-import numpy as np
-import orjson
+import networkx as nx
 import pytest
 
-from jamroute.messages.reports import parse_report
-from jamroute.traffic.live import LiveTraffic
+from jamroute import JamrouteError, Router
+from jamroute.messages.tables import ReportTable, gather
 from tests.drawing import draw, weighted
 
 
@@ -103,7 +102,7 @@ def test_what_has_ended_takes_no_room(street):
         street.report("BC", speed_kmh=9, ttl_s=1e6)
     traffic = street.router.planner.traffic
     assert len(traffic) < 20
-    assert len(traffic._due) < 1100
+    assert max(len(traffic.ledger.rows), len(traffic.records)) < 1100
 
 
 @pytest.mark.parametrize(
@@ -140,20 +139,55 @@ def test_a_bad_report_is_rejected_with_its_reason_and_the_rest_apply(report, rea
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_saved_state_goes_on_exactly_as_the_original_does(street, seed):
-    chance, now = random.Random(seed), 0.0
-    original, restored = LiveTraffic(street.router.roads), LiveTraffic(street.router.roads)
+    chance, original, restored = random.Random(seed), street.router, Router.from_bytes(street.router.to_bytes())
+    restored.clock = original.clock
     for _ in range(150):
-        now += chance.choice((0, 1, 50, 400))
+        street.now += chance.choice((0, 1, 50, 400))
         where = chance.choice([{"road": 1}, *street.reports("ABCD"), *street.reports("AC")])
         what = chance.choice(({"clear": True}, {"closed": True}, {"speed_kmh": chance.randint(1, 50)}))
-        more = {"ttl_s": chance.choice((20, 900, None)), "observed_at": now - chance.choice((0, 0, 700))}
-        for traffic in (original, restored):
-            traffic.apply(parse_report(where | what | more | {"source": "ab"[int(now) % 2]}), now)
+        more = {"ttl_s": chance.choice((20, 900, None)), "observed_at": street.now - chance.choice((0, 0, 700))}
+        for router in (original, restored):
+            router.apply(where | what | more | {"source": "ab"[int(street.now) % 2]})
         if chance.random() < 0.3:
-            saved, restored = list(restored.save()), LiveTraffic(street.router.roads)
-            for report, accepted_at, superseded_on in saved:
-                restored.apply(parse_report(orjson.loads(report)), accepted_at, superseded_on)
-        for traffic in (original, restored):
-            traffic.advance(now)
-            traffic.changed_arcs()
-        assert np.array_equal(original.speeds.speed_kmh, restored.speeds.speed_kmh)
+            assert restored.restore_traffic(restored.save_traffic()) == []
+        assert speeds_of(original) == speeds_of(restored)
+        assert original.report_count == restored.report_count
+
+
+def speeds_of(router):
+    router.bring_up_to_date()
+    return router.planner.traffic.speeds.speed_kmh.tolist()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_table_means_the_same_as_its_rows_one_by_one(seed):
+    """With parallel roads, stretches, unknown nodes, bad cells, repeats and late observations among them."""
+    chance, graph = random.Random(seed), nx.MultiDiGraph()
+    graph.add_edges_from([(1, 2), (2, 3), (3, 4), (3, 4), (4, 5), (5, 1)], length=100, id="ring")
+    whole, piecemeal = Router.from_networkx(graph), Router.from_networkx(graph)
+    whole.clock = piecemeal.clock = lambda: 1000.0
+    for what in ("speed_kmh", "limit_kmh", "congestion"):
+        shared = {"source": chance.choice("ab"), "ttl_s": chance.choice((5, None))}
+        ends = [(1, 2), (2, 3), (3, 4), (4, 5)] * 6 + [(1, 3), ("5", 1), (2, 404), (True, 2)]
+        amounts = [0.25, 0.5, 0.75, 1] * 6 + [0, -1, "fast"]
+        rows = [
+            {"from": start, "to": end, what: chance.choice(amounts), "observed_at": chance.randint(1, 3), **shared}
+            for start, end in chance.choices(ends, k=80)
+        ]
+        assert any(isinstance(item, ReportTable) for _, item in gather(rows))
+        outcome, outcomes = whole.apply(rows), [piecemeal.apply(row) for row in rows]
+        assert outcome.rejected == [rejection for each in outcomes for rejection in each.rejected]
+        assert (outcome.applied, speeds_of(whole)) == (sum(each.applied for each in outcomes), speeds_of(piecemeal))
+
+
+def test_a_snapshot_is_matched_onto_another_map(street):
+    street.report("ABCD", speed_kmh=18)
+    other = draw("A-X-B---C", roads=["AXBC"])
+    (misfit,) = other.router.restore_traffic(street.router.save_traffic())
+    assert (other.seconds("A", "C"), misfit.reason) == (40, "unknown node '68'")
+
+
+@pytest.mark.parametrize(("saved", "words"), [((3, b""), "has format 3"), ((2, b"junk"), "is damaged")])
+def test_a_snapshot_that_cannot_be_read_says_why(street, saved, words):
+    with pytest.raises(JamrouteError, match=words):
+        street.router.restore_traffic(saved)
