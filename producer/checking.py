@@ -5,6 +5,7 @@ from typing import Any
 
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Rejection, Report, parse_report
+from jamroute.messages.requests import parse
 from jamroute.messages.tables import ReportTable, gather
 from jamroute.router import Router
 
@@ -20,9 +21,7 @@ def check(
     A report that does not fit the map counts as rejected, but is still given: whoever applies it has the last word.
     """
     reports, malformed = list[Any](), []
-    filled = [
-        None if problem else {**defaults, **said} if isinstance(said, dict) else said for _, said, problem in items
-    ]
+    filled = [None if item.problem else _filled(item, defaults) for item in items]
     for position, fields in gather(filled):
         item = items[position]
         if fields is None and not item.problem:
@@ -38,11 +37,17 @@ def check(
             continue
         misfits = router.check(reports[-1]) if router else {}
         for row, reason in misfits.items():
-            tally.reject(f"{name}, {items[position + row].where}", reason)
+            where = f"line {item.first_line + row}" if item.first_line else items[position + row].where
+            tally.reject(f"{name}, {where}", reason)
         tally.applied += (len(fields) if isinstance(fields, ReportTable) else 1) - len(misfits)
     if kind.snapshot:
         reports.sort(key=_severity)
     return reports, malformed
+
+
+def _filled(item: Item, defaults: Mapping[str, Any]) -> Any:
+    fields = {**defaults, **item.report} if isinstance(item.report, dict) else item.report
+    return parse(ReportTable, fields) if item.first_line else fields
 
 
 def _severity(report: Report) -> tuple[bool, float]:

@@ -11,7 +11,7 @@ import typer
 
 from jamroute.messages.errors import InputError
 from jamroute.messages.reports import DEFAULT_TTL_S
-from jamroute.program import options, terminal
+from jamroute.program import options, terminal, tuning
 
 from .tally import Tally
 
@@ -32,6 +32,8 @@ def feed(
     metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Push traffic reports, and say what became of them."""
+    tuning.lighten_numba()
+    tuning.collect_rarely()
     from .feeding import Feeder
     from .polling import poll
     from .sources import Source

@@ -19,6 +19,7 @@ class Item(NamedTuple):
     where: str
     report: Any = None
     problem: str = ""
+    first_line: int = 0  # where `report` holds a table's columns, with a row on each line from this one on
 
 
 class Document:

@@ -125,3 +125,10 @@ def test_an_earlier_client_works_with_these_workers(commit, service, tmp_path):
     command = [sys.executable, "-c", EARLIER_CLIENT, service.url, str(tmp_path)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=100)
     assert json.loads(done.stdout or "null") == [1, 1, 20, 60, 60, 20, 60], done.stderr
+
+
+def test_edits_are_kept_when_a_later_release_is_started_on_the_same_file(samples, service):
+    folder, answers = samples
+    fill(service.redis, folder)
+    assert "Keeping the edits" in service.run("map", "load", "--keep-edits", folder / "town.osm").stdout
+    assert service.client.status().map["version"] == answers["in_redis"]["map_version"]

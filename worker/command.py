@@ -2,9 +2,8 @@
 
 import gc
 import signal
-import sys
 
-from jamroute.program import options, terminal
+from jamroute.program import options, terminal, tuning
 
 
 def worker(
@@ -16,8 +15,7 @@ def worker(
     link = options.connect(redis)
     logger = terminal.start_logging("jamroute.worker")
 
-    # Numba loads SciPy's linear algebra if it can. No kernel uses it, and it costs memory and time at the start.
-    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
+    tuning.lighten_numba()
     from .loop import Worker
 
     metrics_url = options.serve_metrics(metrics_host, metrics_port)

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from jamroute import __version__
 from jamroute.bus import maps
 from jamroute.bus.link import BULK_TIMEOUT_S, Link
 from jamroute.bus.status import fetch_status
@@ -19,7 +20,8 @@ def save_edits(url: str, edits: Edits) -> dict[str, Any]:
     if router.map_version != edits.version:
         raise RouteError("conflict", maps.CHANGED)
     before = link.run(fetch_status()).map or {}
-    history = {"name": before.get("name", "map"), "edited_from": before.get("edited_from", edits.version)}
+    history = {"name": "map", "edited_from": edits.version}
+    history |= {key: before[key] for key in ("name", "edited_from", "read_by") if key in before}
     return _publish(link, router.edited(edits), history, edits.version)
 
 
@@ -28,7 +30,7 @@ def load_file(url: str, path: Path, replaces: str) -> dict[str, Any]:
         router = Router.open(path)
     except MapError as error:
         raise MapError(str(error).replace(f"{path.parent}/", "")) from None
-    return _publish(Link(url, BULK_TIMEOUT_S), router, {"name": path.name}, replaces)
+    return _publish(Link(url, BULK_TIMEOUT_S), router, {"name": path.name, "read_by": __version__}, replaces)
 
 
 def export(url: str, suffix: str) -> bytes:

@@ -19,6 +19,7 @@ _COMMANDS = {
     "up": "jamroute.cli.up:up",
     "route": "jamroute.cli.routes:route",
     "ask": "jamroute.cli.routes:ask",
+    "matrix": "jamroute.cli.matrix:matrix",
     "worker": "jamroute.worker.command:worker",
     "feed": "jamroute.producer.commands:feed",
     "simulate": "jamroute.producer.commands:simulate",
@@ -52,7 +53,7 @@ def _application() -> typer.Typer:
 
 def main() -> None:
     arguments = sys.argv[1:]
-    if arguments[:1] in (["route"], ["ask"]):
+    if arguments[:1] in (["route"], ["ask"], ["matrix"]):
         # A leading space keeps a southern latitude or a negative id from being read as an option.
         arguments = [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads slow the start

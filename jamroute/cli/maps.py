@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jamroute import __version__
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
@@ -95,15 +96,26 @@ def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = Fa
     from jamroute.bus.status import fetch_status
 
     present = link.run(fetch_status()).map if keep_edits else None
-    if present and present.get("edited_from") == router.map_version:
+    if present and _is_edited_from(present, router, path):
         terminal.say("Keeping the edits made to this map in the console. `jamroute map load` would discard them.")
         return present
     with terminal.progress(None) as step:
         step("Publishing")
-        name = "the generated demo city" if path == DEMO else terminal.printable(path.resolve().name)
-        summary = {"name": name} | router.summary()
+        summary = {"name": _name(path), "read_by": __version__} | router.summary()
         link.run(publish_map(router.to_bytes(), summary), patience_s=30)
     return summary
+
+
+def _name(path: Path) -> str:
+    return "the generated demo city" if path == DEMO else terminal.printable(path.resolve().name)
+
+
+def _is_edited_from(present: dict[str, Any], router: "Router", path: Path) -> bool:
+    """Another release may read the same file to another version, so then the file's name has to do."""
+    if "edited_from" not in present:
+        return False
+    same_reader = present.get("read_by") == __version__
+    return bool(present["edited_from"] == router.map_version or (not same_reader and present["name"] == _name(path)))
 
 
 def headline(summary: dict[str, Any]) -> str:

@@ -54,7 +54,7 @@ def route(
     as_json: options.Json = False,
 ) -> None:
     """Answer one request on a map file, with no Redis."""
-    with _errors_as_json(as_json):
+    with errors_as_json(as_json):
         request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
         router = open_router(map_path, profile)
         for path in traffic or ():
@@ -79,7 +79,7 @@ def ask(
     """Answer one request through the queue."""
     from jamroute.client import Client
 
-    with _errors_as_json(as_json):
+    with errors_as_json(as_json):
         request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
         with Client(options.connect(redis).url) as client:
             _show(client.route(**request, timeout=timeout), request, as_json)
@@ -88,7 +88,12 @@ def ask(
 def _request(
     origin: str, destination: str, k: int | None, within: str | None, by: By | None, heading: float | None
 ) -> dict[str, Any]:
-    request: dict[str, Any] = {"origin": _place(origin), "destination": _place(destination), "k": k, "by": by or "time"}
+    request: dict[str, Any] = {
+        "origin": read_place(origin),
+        "destination": read_place(destination),
+        "k": k,
+        "by": by or "time",
+    }
     if heading is not None:
         request["origin"]["heading"] = heading
     if within is not None:
@@ -98,10 +103,10 @@ def _request(
 
 def _detours(max_overlap: float | None, via: list[str] | None, avoid: list[str] | None) -> dict[str, Any]:
     roads = [{"road": road.strip()} for road in avoid or ()]
-    return {"max_overlap": max_overlap, "via": [_place(place) for place in via or ()], "avoid": roads}
+    return {"max_overlap": max_overlap, "via": [read_place(place) for place in via or ()], "avoid": roads}
 
 
-def _place(text: str) -> dict[str, Any]:
+def read_place(text: str) -> dict[str, Any]:
     if pair := re.fullmatch(r"\s*([+-]?\d*\.?\d+)\s*,\s*([+-]?\d*\.?\d+)\s*", text):
         return {"lat": float(pair[1]), "lon": float(pair[2])}
     return {"node": text.strip()}
@@ -121,7 +126,7 @@ def _bound(text: str, by: By | None) -> dict[str, Any]:
 
 
 @contextmanager
-def _errors_as_json(as_json: bool) -> Iterator[None]:
+def errors_as_json(as_json: bool) -> Iterator[None]:
     try:
         yield
     except RouteError as error:

@@ -31,12 +31,23 @@ def rows_of(text: str, separator: str, name: str) -> Iterator[tuple[int, list[st
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+            if cells := _filled(row):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, line {line}: {error}. Is a quotation mark left open?") from None
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """One line as a row, whatever quotation marks are left open in it. Nothing if it is empty or a comment."""
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return _filled(line.split(separator))
+    return _filled(next(csv.reader([line.replace("\r", "")], delimiter=separator, skipinitialspace=True)))
+
+
+def _filled(row: list[str]) -> list[str]:
+    cells = list(map(str.strip, row))
+    return cells if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])) else []
 
 
 class Table:

@@ -151,3 +151,13 @@ def test_up_restarts_a_dead_worker_and_keeps_everything_through_a_kill(launch, m
     children = psutil.Process(up.pid).children()
     up.kill()
     wait_for(lambda: not running(children))
+
+
+def test_matrix_prints_a_table_from_a_file_or_through_the_queue(service, map_file):
+    done = service.run("matrix", 65, 404, "--to", 67, "--avoid", 1, "--partial")
+    assert (done.stdout.split()[-8:], done.stderr) == (
+        ["min", "00", "s,", "600", "m", "404", "no", "route"],
+        "Not on the map: origins.1.\n",
+    )
+    table = json.loads(run("matrix", 65, 67, "--map", map_file, "--json").stdout)["distances_m"]
+    assert [[round(metres) for metres in row] for row in table] == [[0, 200], [200, 0]]
