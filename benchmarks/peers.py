@@ -30,7 +30,7 @@ from .harness import (
 )
 from .osrm import Osrm
 
-PAIRS, SLOW_PEER_PAIRS = 500, 15
+PAIRS, SLOW_PEER_PAIRS = 500, 30
 
 
 class Row(NamedTuple):
@@ -108,7 +108,7 @@ def against_igraph(graph: Graph) -> Iterator[Row]:
 
     five = partial(graph.route, k=5)
     times = np.minimum(times_ms(five, graph.pairs), times_ms(five, graph.pairs))
-    yield Row("Five shortest", "igraph", *side_by_side(five, peer, graph.pairs[:SLOW_PEER_PAIRS]))
+    yield Row("Five shortest", "igraph", *side_by_side(five, peer, graph.pairs[:SLOW_PEER_PAIRS], turn=10))
     agree("igraph's fifth route", np.mean([graph.same_cost(pair, cost, 4) for pair, cost in costs.items()]), 0.4)
     yield Row("Five shortest, 99th percentile", "our median", *np.percentile(times, (99, 50)))
     within = partial(graph.route, within=60)

@@ -35,6 +35,26 @@ def inline_kernel(function: F) -> F:
     return cast(F, numba.jit(**_LEAN, forceinline=True)(function))
 
 
+def direct(function: F) -> F:
+    """A kernel for Python to call with arrays of the same types every time, so that Numba need not look at them.
+
+    Looking takes longer than most of the kernels that one route needs.
+    """
+    dispatcher: Any = function
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            numbers = {int: numba.int64, float: numba.float64}
+            hints = list(dispatcher.py_func.__annotations__.values())
+            types = (numbers.get(hint) or numba.typeof(value) for hint, value in zip(hints, arguments, strict=False))  # type: ignore[no-untyped-call]
+            entry = dispatcher.compile(tuple(types))
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
 class Groups(NamedTuple):
     """Items grouped by an integer key."""
 

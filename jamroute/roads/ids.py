@@ -51,7 +51,7 @@ class Ids:
 
     def split(self, text: bytes | memoryview) -> list[str]:
         """Undo `copy_id`."""
-        return str(text, "utf-8", _ERRORS).split(self._separator)[:-1]
+        return str(text[:-1], "utf-8", _ERRORS).split(self._separator) if len(text) else []
 
 
 @inline_kernel

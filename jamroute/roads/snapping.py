@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import direct
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
@@ -17,6 +18,7 @@ WRONG_WAY_M = 100.0  # a road that runs another way counts as this much further 
 AT_NODE_M = 0.1  # coordinates with six decimals are no finer
 MAX_CANDIDATES = 20_000
 _FIRST_LOOK_M = 15.0
+_segments_near = direct(segments_near)
 
 
 class Spot(NamedTuple):
@@ -57,7 +59,7 @@ def locate(roads: RoadMap, place: Place, role: str) -> Location:
             raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
         return at_node(roads, node)
     if place.heading is None and (place.radius_m or DEFAULT_RADIUS_M) >= _FIRST_LOOK_M:  # the usual case, made quick
-        near = segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, _FIRST_LOOK_M)
+        near = _segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, _FIRST_LOOK_M)
         if len(near):
             segment, fraction, snap_m, _ = near[0].tolist()
             return _either_way(roads, Spot(int(segment), fraction), snap_m, snap_m)
@@ -107,7 +109,7 @@ class Sighting(NamedTuple):
 
 def sightings(roads: RoadMap, lat: float, lon: float, heading: float | None, radius_m: float) -> Iterator[Sighting]:
     """Best first. With a heading, a segment that runs that way is also given in that direction alone."""
-    near = segments_near(roads.grid, lat, lon, radius_m)[:MAX_CANDIDATES]
+    near = _segments_near(roads.grid, lat, lon, radius_m)[:MAX_CANDIDATES]
     if heading is None:
         for row in near:
             segment, fraction, snap_m, _ = row.tolist()
@@ -166,6 +168,6 @@ def _why_off_map(roads: RoadMap, place: Place, role: str) -> str:
         problem = f"{where} is {away_m / 1000:,.0f} km from the map."
     else:
         problem = f"{where} is more than {radius_m:g} m from any road; a larger radius_m looks further."
-    if abs(place.lon) <= 90 and len(segments_near(roads.grid, place.lon, place.lat, max(radius_m, 2_000.0))):
+    if abs(place.lon) <= 90 and len(_segments_near(roads.grid, place.lon, place.lat, max(radius_m, 2_000.0))):
         return f"{problem} Swapped, it lies on the map: give latitude first."
     return problem

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from jamroute.arrays import Int32Array, inline_kernel
+from jamroute.arrays import Int32Array, direct, kernel
 from jamroute.roads.snapping import Location, Spot
 from jamroute.traffic.speeds import CLOSED, Speeds, drive, drive_arc, turn_ms
 
@@ -24,7 +24,7 @@ class Course(NamedTuple):
     end: Spot
 
     def cost(self, speeds: Speeds) -> tuple[int, int]:
-        return totals(speeds, self.arcs, *self.start, *self.end)
+        return _totals(speeds, self.arcs, *self.start, *self.end)
 
     def beyond(self, mark: Mark) -> "Course":
         return Course(self.arcs[mark.position :], mark.spot, self.end)
@@ -46,8 +46,9 @@ class Plan(NamedTuple):
     stops: Sequence[Mark] = ()  # where the course passes each of those
 
 
-@inline_kernel
-def totals(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int, end: float) -> tuple[int, int]:
+@direct
+@kernel
+def _totals(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int, end: float) -> tuple[int, int]:
     """The (time, distance) of a course; both at least CLOSED if a closure blocks it."""
     if len(arcs) == 1:
         return drive(speeds, first, start, last, end, False, True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import FloatArray, Int32Array, inline_kernel, kernel, wide
+from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel, wide
 from jamroute.messages.answers import Route
 from jamroute.roads.ids import Ids, Packed, copy_id
 from jamroute.roads.roadmap import RoadMap
@@ -97,6 +97,7 @@ class Describer:
             self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
 
 
+@direct
 @kernel
 def _describe(
     outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray, text: Text

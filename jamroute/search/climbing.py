@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, first_at_least, index, inline_kernel, kernel, wide
+from jamroute.arrays import (
+    UNREACHABLE,
+    Int32Array,
+    Int64Array,
+    direct,
+    first_at_least,
+    index,
+    inline_kernel,
+    kernel,
+    wide,
+)
 from jamroute.search.graph import BACKWARD, FORWARD, Graph, Metric, edge_cost, turn_cost
 from jamroute.search.hierarchy import Hierarchy
 
@@ -26,6 +36,7 @@ def new_climb(node_count: int) -> Climb:
     return Climb(np.full(shape, UNREACHABLE, np.int64), np.empty(shape, np.int32), np.empty(shape, np.int32), stack)
 
 
+@direct
 @kernel
 def best_route(
     graph: Graph,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, Int32Array, Int64Array, inline_kernel, kernel
+from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel
 from jamroute.heap import pop, push
 from jamroute.search.astar import PASSABLE, Query, pass_up, search, still_to_go, would_pad
 from jamroute.search.graph import cost_between, turn_cost
@@ -41,6 +41,7 @@ def new_tree(capacity: int) -> Tree:
     )
 
 
+@direct
 @kernel
 def rank_routes(
     query: Query, tree: Tree, starts: Int64Array, best: Int32Array, ceiling: int, max_work: int, found: Int32Array
@@ -83,6 +84,7 @@ def rank_routes(
         size = pop(tree.queue, size)
 
 
+@direct
 @kernel
 def trace(tree: Tree, step: int, nodes: Int32Array) -> int:
     """Write the nodes that lead to `step` at the end of `nodes`, and return where they begin."""
