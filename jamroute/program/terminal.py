@@ -62,7 +62,7 @@ def announce_compilation() -> None:
     """Say so, if the kernels turn out not to be compiled yet."""
     from jamroute.program.warmup import on_first_compilation
 
-    on_first_compilation(lambda: warn("Compiling the search kernels. This takes about a minute, and happens once."))
+    on_first_compilation(lambda: warn("Compiling the search kernels. This takes up to a minute, and happens once."))
 
 
 def load_kernels() -> None:
