@@ -19,8 +19,9 @@ from .trips import TripWatch
 logger = logging.getLogger("jamroute.worker")
 
 IDLE_WAIT_S = 0.1  # for a job, before looking at the log again
-BATCH_S = 0.03  # results are published at least this often
-MAX_BATCH = 128
+BATCH_S = 0.03  # results are published this often,
+LONGEST_BATCH_S = 0.1  # or less often while reports pour in, so that following them takes a fifth of the time
+MAX_BATCH = 256
 
 
 class Worker:
@@ -34,6 +35,7 @@ class Worker:
         self._batch = Batch()
         self._keeper = Keeper(self._desk, self._batch, self._replica, metrics_url)
         self._job_s = 0.001  # a running mean
+        self._following_s = 0.0  # likewise, for each batch
         self._stopping = False
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
@@ -69,7 +71,7 @@ class Worker:
     def _cycle(self, *, idle: bool, verify: bool) -> bool:
         """One exchange, and the work that it brings. Returns whether there was none."""
         replica = self._replica
-        most = max(1, min(MAX_BATCH, int(BATCH_S / self._job_s)))
+        most = max(1, min(MAX_BATCH, int(self._batch_s() / self._job_s)))
         # Results that Redis does not get stay held, and are solved again on the traffic of that time.
         results = drain(self._batch.results)
         delivery = self._desk.exchange(replica.bookmark, results, most, IDLE_WAIT_S * idle, verify=verify or idle)
@@ -84,6 +86,9 @@ class Worker:
         if delivery.state != "behind" and replica.bookmark.position:
             tending = self._trips.tend(replica.router, beside_jobs=bool(delivery.jobs))
         if delivery.jobs:
+            if delivery.entries and replica.loaded:
+                replica.loaded.get_ready()
+            self._following_s += (time.monotonic() - received - self._following_s) / 4
             self._solve(delivery, received)
             return False
         if delivery.state == "suspended" and not tending:
@@ -91,6 +96,9 @@ class Worker:
         elif delivery.state == "current" and replica.loaded:
             replica.loaded.get_ready()
         return delivery.state == "current" and not tending
+
+    def _batch_s(self) -> float:
+        return min(max(4 * self._following_s, BATCH_S), LONGEST_BATCH_S)
 
     def _start_over(self) -> None:
         metrics.MAP_INFO.clear()
@@ -115,7 +123,7 @@ class Worker:
         batch, count = self._batch, 0
         batch.waiting.extend(delivery.jobs)
         started = now = time.monotonic()
-        while not self._stopping and now - started < 2 * BATCH_S and (job := batch.next_job()):
+        while not self._stopping and now - started < 2 * self._batch_s() and (job := batch.next_job()):
             batch.finish(self._functions.run(job, delivery.now + now - received))
             now, count = time.monotonic(), count + 1
         batch.waiting.clear()  # still held: the next exchange brings them again

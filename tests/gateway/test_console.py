@@ -187,7 +187,7 @@ def test_load_a_map_and_download_it(page, town, tmp_path):
     with page.expect_download() as download:
         page.click("#download-map")
     download.value.save_as(tmp_path / "copy.jamroute")
-    assert Router.open(tmp_path / "copy.jamroute").map_version == town.router.map_version
+    assert Router.open(tmp_path / "copy.jamroute").map_version == Router.open(tmp_path / "other.osm").map_version
 
 
 def test_trips_and_latency_are_live(page, service):

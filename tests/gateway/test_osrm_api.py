@@ -102,7 +102,7 @@ def test_nearest(http, city):
         ("/route/v2/car/10,0;10,0", "InvalidVersion", "v1"),
         ("/match/v1/car/10,0;10,0", "InvalidService", "match"),
         ("/table/v1/car/10,0;10,0?sources=2", "InvalidOptions", "sources"),
-        ("/table/v1/car/" + ";".join(["10,0"] * 400), "TooBig", "cells"),
+        ("/table/v1/car/" + ";".join(["10,0"] * 1001), "TooBig", "cells"),
     ],
     ids=range(16),
 )

@@ -152,14 +152,14 @@ def files(town, tmp_path):
     (tmp_path / "notepad.osm").write_text(town.osm, encoding="utf-16")
     (tmp_path / "t.osm.gz").write_bytes(gzip.compress(town.osm.encode()))
     (tmp_path / "T.OSM.BZ2").write_bytes(bz2.compress(town.osm.encode()))
-    (tmp_path / "t.jamroute").write_bytes(town.router.to_bytes())
+    (tmp_path / "t.jamroute").write_bytes(open_osm(town.osm).to_bytes())
     with osmium.SimpleWriter(tmp_path / "t.osm.pbf") as writer:
         osmium.apply(tmp_path / "t.osm", writer)
     return sorted(tmp_path.iterdir())
 
 
 def test_every_kind_of_file_gives_the_same_map(town, files):
-    assert [Router.open(path).map_version for path in files] == [town.router.map_version] * 6
+    assert [Router.open(path).map_version for path in files] == [open_osm(town.osm).map_version] * 6
 
 
 def test_a_truncated_file_is_refused_by_name(files):

@@ -69,7 +69,9 @@ def test_of_two_editors_the_second_is_refused_and_reports_carry_over(http, servi
     (route,) = service.client.route({"node": 65}, {"node": 67}).routes
     assert (route.streets[0], round(route.duration_s)) == ("First", 30)
     (tmp_path / "town.osm").write_text(town.osm)
-    assert "Keeping the edits" in service.run("map", "load", "--keep-edits", tmp_path / "town.osm").stdout
+    (tmp_path / "car.toml").write_text("turn_delay_s = 0")
+    done = service.run("map", "load", "--keep-edits", tmp_path / "town.osm", "--profile", tmp_path / "car.toml")
+    assert "Keeping the edits" in done.stdout
     assert service.client.status().map["version"] == first.json()["version"]
 
 
