@@ -2,23 +2,23 @@
 
 x-jamroute: &jamroute
   image: jamroute:local
-  build: {context: ., dockerfile: deploy/Dockerfile}
+  pull_policy: never  # the loader builds it
   restart: unless-stopped
   init: true
   depends_on:
     redis: {condition: service_healthy}
 
 x-environment: &environment
-  JAMROUTE_REDIS_URL: redis://:${REDIS_PASSWORD:-local-only}@redis:6379
+  JAMROUTE_REDIS_URL: redis://:${REDIS_PASSWORD:?run make up}@redis:6379
   JAMROUTE_LOG_FORMAT: ${LOG_FORMAT:-text}
   JAMROUTE_METRICS_HOST: 0.0.0.0
   JAMROUTE_METRICS_PORT: "9810"
 
 x-often: &often {interval: 10s, timeout: 5s, retries: 3, start_period: 30s}
 
-x-metrics-answer: &metrics-answer
+x-metrics-answer: &ready
   <<: *often
-  test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:9810/metrics')"]
+  test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:9810/readyz')"]
 
 services:
   redis:
@@ -27,13 +27,13 @@ services:
     command:
       - redis-server
       - --requirepass
-      - ${REDIS_PASSWORD:-local-only}
+      - ${REDIS_PASSWORD:?run make up}
       - --appendonly
       - "yes"
       - --maxmemory-policy
       - noeviction
     environment:
-      REDISCLI_AUTH: ${REDIS_PASSWORD:-local-only}
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?run make up}
     ports: ["127.0.0.1:6379:6379"]
     volumes: ["redis:/data"]
     healthcheck:
@@ -42,8 +42,9 @@ services:
 
   loader:
     <<: *jamroute
+    build: {context: ., dockerfile: deploy/Dockerfile}
     restart: "no"
-    command: [map, load, --keep-edits, "${MAP:-demo}"]
+    command: [map, load, --keep-edits, --keep-over-demo, "${MAP:-demo}"]
     environment: *environment
     # MAP is an absolute path, and has the same one inside.
     volumes: ["${MAP:-./docs}:${MAP:-/unused}:ro"]
@@ -53,7 +54,7 @@ services:
     command: [worker]
     environment: *environment
     deploy: {replicas: 2}
-    healthcheck: *metrics-answer
+    healthcheck: *ready
 
   producer:
     <<: *jamroute
@@ -63,7 +64,7 @@ services:
       JAMROUTE_FEED: ${FEED:-}
     depends_on:
       loader: {condition: service_completed_successfully}
-    healthcheck: *metrics-answer
+    healthcheck: *ready
 
   gateway:
     <<: *jamroute
@@ -71,7 +72,7 @@ services:
     environment:
       <<: *environment
       JAMROUTE_HOST: 0.0.0.0
-      JAMROUTE_TOKENS: ${TOKENS:-admin:local-only}
+      JAMROUTE_TOKENS: ${TOKENS:?run make up}
     ports: ["127.0.0.1:8080:8080"]
     healthcheck:
       <<: *often
@@ -91,7 +92,7 @@ services:
     image: grafana/grafana:11.1.0
     restart: unless-stopped
     environment:
-      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:-local-only}
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run make up}
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/jamroute.json
     depends_on: [prometheus]

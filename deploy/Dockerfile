@@ -7,6 +7,8 @@ RUN apt-get update \
     && useradd --uid 10001 --no-create-home jamroute
 
 FROM base AS build
+# pymetis has no wheel for arm64, so there pip builds it.
+RUN apt-get update && apt-get install -y --no-install-recommends build-essential
 COPY . /source
 RUN sh /source/deploy/install.sh /source /opt/jamroute && chown -R jamroute /opt/jamroute/kernels
 

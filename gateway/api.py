@@ -1,14 +1,17 @@
 """The JSON API under /v1."""
 
 from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from jamroute.bus import trips
-from jamroute.bus.log import excerpt, push_reports
+from jamroute.bus.log import excerpt
+from jamroute.bus.sending import push_reports
 from jamroute.messages import requests
 from jamroute.messages.errors import RouteError
+from jamroute.messages.fixes import Fix
 from jamroute.messages.kinds import HERE, KINDS, THERE, Kind
-from jamroute.messages.reports import Report
+from jamroute.messages.reports import Report, as_batch
 
 from .access import needs
 from .backend import backend_of, timeout_of
@@ -16,6 +19,7 @@ from .replies import documented, json_body, reply
 
 MAX_TRAFFIC_BYTES = 8 << 20
 _REJECTIONS_LISTED = 100
+_VERDICT_S = 2.0
 _TRIP = {"origin": HERE, "destination": THERE}
 
 routing = APIRouter(prefix="/v1", dependencies=[needs("route")], tags=["routes and trips"])
@@ -39,12 +43,15 @@ for _kind in KINDS.values():
 
 @reporting.post("/traffic", openapi_extra=documented(Report, [{"at": HERE, "speed_kmh": 8}], or_list=True))
 async def traffic(request: Request) -> Response:
-    """One report or a list. The malformed are listed in `rejected`, and the rest are applied."""
-    outcome = await backend_of(request).run(push_reports(await json_body(request, MAX_TRAFFIC_BYTES)))
+    """One report or a list. Those that are malformed, fit nothing or are superseded are listed in `rejected`."""
+    reports = list(as_batch(await json_body(request, MAX_TRAFFIC_BYTES)))
+    outcome = await backend_of(request).run(push_reports(reports, wait_s=_VERDICT_S))
+    if not outcome.confirmed:
+        outcome = await run_in_threadpool(request.app.state.atlas.check, reports, outcome)
     rejected = [
         {"report": excerpt(report), "reason": reason} for report, reason in outcome.rejected[:_REJECTIONS_LISTED]
     ]
-    result = {"applied": outcome.applied, "rejected": rejected}
+    result = {"applied": outcome.applied, "rejected": rejected, "confirmed": outcome.confirmed}
     if rejected and not outcome.applied:
         return reply(RouteError("bad_request", rejected[0]["reason"]).to_dict() | result, 400)
     return reply({"status": "ok"} | result)
@@ -58,7 +65,7 @@ async def start_trip(request: Request) -> Response:
     return reply({"trip": trip.id, "answer": trip.answer.to_dict()})
 
 
-@routing.post("/trips/{trip_id}/position", openapi_extra=documented(requests.Place, HERE | {"heading": 90}))
+@routing.post("/trips/{trip_id}/position", openapi_extra=documented(Fix, HERE | {"heading": 90, "accuracy_m": 8}))
 async def send_position(request: Request, trip_id: str) -> Response:
     await backend_of(request).run(trips.move(trip_id, await json_body(request)))
     return reply({"status": "ok"})

@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jamroute import __version__
-from jamroute.bus.link import RedisUnavailableError
+from jamroute.bus.link import FULL, RedisUnavailableError
 from jamroute.messages.errors import JamrouteError, RouteError
 
 from . import api, metrics, probes
@@ -23,6 +23,7 @@ from .backend import Backend
 from .console import editing, pages, viewing
 from .console.atlas import Atlas
 from .osrm import services
+from .osrm.query import with_whole_polyline
 from .replies import SCHEMAS, error_reply, reply
 from .streams import Streams
 
@@ -64,7 +65,8 @@ async def _explain(request: Request, problem: Exception) -> Response:
         first = problem.errors()[0]
         problem = RouteError("bad_request", f"{first['loc'][-1]}: {first['msg']}.")
     if isinstance(problem, RedisUnavailableError):
-        problem = RouteError("unavailable", "The gateway cannot reach Redis.")  # its address stays private
+        reason = f"{FULL}." if problem.message.startswith(FULL) else "The gateway cannot reach Redis."
+        problem = RouteError("unavailable", reason)  # its address stays private
     error = problem if isinstance(problem, RouteError) else RouteError("bad_request", str(problem))
     return services.error_reply(error) if "service" in request.path_params else error_reply(error)
 
@@ -79,7 +81,7 @@ class _Envelope:
         self._policy = f"default-src 'self'; img-src {images}; frame-ancestors 'none'; base-uri 'none'".encode()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        started = time.perf_counter()
+        started, scope = time.perf_counter(), with_whole_polyline(scope)
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":

@@ -41,10 +41,18 @@ class Streams:
                     bell.set()
 
     async def open(self, trip_id: str, after: int) -> AsyncIterator[bytes] | None:
-        """None if the trip has ended and the caller has seen it all. Errors are raised before any byte is sent."""
+        """None if the trip has ended and the caller has seen it all.
+
+        A browser never comes back after an error, so a fault that may pass gives a stream too.
+        """
         if self._count >= MAX_STREAMS:
-            raise RouteError("overloaded", f"{MAX_STREAMS:,} event streams are open, which is the limit.")
-        events, active = await self._read(trip_id, after)
+            return _later()
+        try:
+            events, active = await self._read(trip_id, after)
+        except RouteError as error:
+            if error.code == "unknown_trip":
+                raise
+            return _later()
         return self._stream(trip_id, after) if events or active else None
 
     async def _read(self, trip_id: str, after: int) -> tuple[list[TripEvent], bool]:
@@ -83,3 +91,8 @@ class Streams:
             self._waiting[trip_id].discard(bell)
             if not self._waiting[trip_id]:
                 del self._waiting[trip_id]
+
+
+async def _later() -> AsyncIterator[bytes]:
+    """A stream that ends at once, after which the caller connects again."""
+    yield b"retry: 1000\n\n"

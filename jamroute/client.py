@@ -12,7 +12,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 from jamroute.bus import trips
 from jamroute.bus.calls import Calls
 from jamroute.bus.link import AsyncLink, Conversation, Link
-from jamroute.bus.log import push_reports
+from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
 from jamroute.messages.answers import Answer, Matrix, Trip, TripEvent
 from jamroute.messages.errors import RouteError
@@ -57,9 +57,16 @@ class _Methods:
     _calls: Calls
 
     @_Call
-    def report(self, reports: Reports, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Outcome]:
-        """Send traffic reports. Malformed ones are rejected here; those that fit nothing, by the workers."""
-        return push_reports(reports)
+    def report(
+        self, reports: Reports, *, wait: bool = False, timeout: float = DEFAULT_TIMEOUT_S
+    ) -> Conversation[Outcome]:
+        """Send traffic reports. Malformed ones are rejected here. To hear of those that the workers reject, `wait`."""
+        outcome = yield from push_reports(reports, wait_s=timeout * wait)
+        if wait and not outcome.confirmed:
+            raise RouteError(
+                "timeout", "The reports are in the log, but no worker with a map has said what became of them."
+            )
+        return outcome
 
     @_Call
     def ask(self, kind: str, request: Any, *, timeout: float = DEFAULT_HEAVY_TIMEOUT_S) -> Conversation[Any]:

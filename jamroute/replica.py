@@ -1,21 +1,24 @@
 """A `Router` that follows Redis: the published map and, for those who read the log, the traffic."""
 
 import ctypes
+import dataclasses
 import logging
 import time
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from jamroute.bus import keys, log, maps
 from jamroute.bus.link import Link
 from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, RouteError
-from jamroute.messages.reports import Rejection
+from jamroute.messages.reports import Outcome, Rejection
 from jamroute.router import Router
 
 logger = logging.getLogger("jamroute.replica")
 
 SNAPSHOT_AFTER_REPORTS = 5_000
 SNAPSHOT_AFTER_S = 10.0
+VERDICT_WITHIN_S = 600.0
 
 
 class Progress(NamedTuple):
@@ -33,9 +36,10 @@ class Replica:
         self._link, self._patience_s = link, patience_s
         self.loaded: Router | None = None
         self._why_none = maps.NO_MAP
-        self._load = b""
+        self._published = maps.NONE
         self._now = 0.0
         self._rejections: list[tuple[str, float, list[Rejection]]] = []
+        self._verdicts: list[tuple[bytes, Outcome]] = []
         self._snapshot_position = log.BEGINNING
         self._unsaved = 0
         self._unsaved_since = 0.0
@@ -50,13 +54,12 @@ class Replica:
     def latest(self) -> Router | None:
         """A router on the published map, which is fetched again if it has changed. None if there is none."""
         published = self._link.run(maps.published_map(), self._patience_s)
-        self._load, self._why_none = published.load if published else b"", maps.NO_MAP
+        self._published, self._why_none = published or maps.NONE, maps.NO_MAP
         if published is None:
             self.loaded = None
         elif self.loaded is None or self.loaded.map_version != published.version:
             self.loaded = None  # two maps at once might not fit
-            published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
-            self._load = published.load
+            self._published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
             try:
                 self.loaded = Router.from_bytes(compiled, lazy=True)
             except InputError as error:
@@ -67,6 +70,11 @@ class Replica:
         """As `latest`, but having no map is an error."""
         self.latest()
         return self.router
+
+    def check(self, reports: Sequence[Any], sent: Outcome) -> Outcome:
+        """For reports that no worker has judged: what the map alone says of them, or with no map just `sent`."""
+        router = self.latest()
+        return dataclasses.replace(router.check(reports), confirmed=False) if router else sent
 
     def start_over(self) -> None:
         """Take the published map and the snapshot. The log after the snapshot then does the rest.
@@ -82,7 +90,7 @@ class Replica:
             _release_freed_memory()
         except InputError as error:
             self.loaded, self._why_none = None, str(error)
-            self.bookmark = Bookmark(self._load, "")
+            self.bookmark = Bookmark(self._published.load, "")
             logger.warning("%s", error)
 
     def follow(self, delivery: Delivery) -> Progress:
@@ -97,6 +105,8 @@ class Replica:
         for entry_id, fields in delivery.entries:
             entry = log.read_entry(entry_id, fields)
             outcome = self.loaded.apply_at(entry.reports, entry.accepted_at)
+            if entry.reply and delivery.now - entry.accepted_at < VERDICT_WITHIN_S:
+                self._verdicts.append((entry.reply, outcome))
             if refused := entry.refused + outcome.rejected:
                 self._rejections.append((entry.id, entry.accepted_at, refused))
             if not self._unsaved:
@@ -111,32 +121,35 @@ class Replica:
                 self.loaded.bring_up_to_date()
         return Progress(applied, rejected, lag_s)
 
-    def write_back(self) -> None:
-        """Store rejected reports, and a snapshot if one is due."""
+    def write_back(self, *, hurry: bool = False) -> None:
+        """Store rejected reports, verdicts, and a snapshot if one is due. To `hurry` lets the log be trimmed sooner."""
         if self._rejections:
             self._link.run(log.keep_rejections(self._rejections))
             self._rejections = []
-        if self.loaded is not None and self._snapshot_due(self.loaded.report_count):
+        if self._verdicts:
+            self._link.run(log.give_verdicts(self._verdicts))
+            self._verdicts = []
+        if self.loaded is not None and self._snapshot_due(self.loaded.report_count, hurry):
             if self._link.run(log.lock_snapshot()):
                 self._link.run(log.save_snapshot(*self.bookmark, *self.loaded.save_traffic()))
                 self._unsaved = 0
             else:
                 self._unsaved, self._unsaved_since = 1, time.monotonic()
 
-    def _snapshot_due(self, size: int) -> bool:
+    def _snapshot_due(self, size: int, hurry: bool) -> bool:
         """A larger snapshot is made less often, so that its cost for each report stays the same."""
         waited_s = time.monotonic() - self._unsaved_since
-        overdue = self._unsaved > 0 and waited_s > SNAPSHOT_AFTER_S + size / 2_000
+        overdue = self._unsaved > 0 and waited_s > (0.5 if hurry else SNAPSHOT_AFTER_S + size / 2_000)
         return overdue or self._unsaved >= max(SNAPSHOT_AFTER_REPORTS, size)
 
     def _restore(self, router: Router) -> None:
         position, saved = self._link.run(log.fetch_snapshot())
         self._now, router.clock = 0.0, lambda: self._now
         try:
-            misfits = router.restore_traffic(saved)
+            misfits = router.restore_traffic(saved, self._published.since)
         except InputError as error:
             raise InputError(f"The traffic snapshot in {keys.SNAPSHOT} {error}.") from None
-        self.bookmark, router.traffic_version = Bookmark(self._load, position), position
+        self.bookmark, router.traffic_version = Bookmark(self._published.load, position), position
         self._snapshot_position, self._unsaved = position, 0
         if misfits:
             prefix = f"it does not fit map {router.map_version}: "

@@ -3,11 +3,12 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self, TypeVar
+from zoneinfo import ZoneInfo
 
 from jamroute.arrays import Int32Array
 from jamroute.mapfiles import read_map, writer_for
@@ -18,9 +19,8 @@ from jamroute.mapfiles.osm.profile import read_profile
 from jamroute.messages.answers import Answer, Matrix
 from jamroute.messages.edits import Edits
 from jamroute.messages.kinds import KINDS, kind_named
-from jamroute.messages.reports import Outcome, Rejection, Report, Reports, as_batch
-from jamroute.messages.requests import By, MatrixRequest, Place, PlaceLike, Request, parse
-from jamroute.messages.tables import ReportTable
+from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch
+from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Request, parse
 from jamroute.roads import tiles, views
 from jamroute.roads.editing import edited
 from jamroute.roads.network import Network
@@ -30,11 +30,12 @@ from jamroute.routing.journey import Journey as Journey
 from jamroute.routing.journey import News
 from jamroute.routing.journey import Urgency as Urgency
 from jamroute.routing.planner import Planner
+from jamroute.routing.positions import Position as Position
 from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
+from jamroute.traffic.live import LiveTraffic
 from jamroute.traffic.speeds import TIME, count_slowed
-from jamroute.traffic.targets import misfits
 
 FilePath = str | os.PathLike[str]
 A = TypeVar("A", Answer, Matrix, dict[str, Any])
@@ -58,9 +59,9 @@ class Router:
     # The map
 
     @classmethod
-    def open(cls, path: FilePath, *, profile: FilePath | None = None) -> Self:
+    def open(cls, path: FilePath, *, profile: FilePath | None = None, encoding: str | None = None) -> Self:
         """Read a map in any format. `profile` is a TOML file of speeds and delays for OpenStreetMap's tags."""
-        return cls(*read_map(Path(path), None if profile is None else read_profile(Path(profile))))
+        return cls(*read_map(Path(path), None if profile is None else read_profile(Path(profile)), encoding))
 
     @classmethod
     def from_networkx(cls, graph: Any) -> Self:
@@ -74,6 +75,11 @@ class Router:
     @property
     def rank(self) -> Int32Array:
         return self.planner.rank
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """The map's time zone."""
+        return ZoneInfo(self.roads.network.zone_name)
 
     def to_bytes(self) -> bytes:
         """The compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
@@ -158,12 +164,11 @@ class Router:
 
     # Trips
 
-    def follow_trip(self, state: bytes, position: Place | None, known: Journey | None = None) -> Journey:
-        """What follows a stored trip from its latest position. `known` is what followed it so far."""
+    def follow_trip(self, state: bytes, positions: Iterable[Position], known: Journey | None = None) -> Journey:
+        """What follows a stored trip through its positions. `known` is what followed it so far."""
         with self._lock:
             journey = known if known and known.stored == state else Journey(self.planner, state)
-            if position is not None:
-                journey.move(position)
+            journey.move(positions, self.clock())
             return journey
 
     def screen_trip(self, journey: Journey) -> Urgency:
@@ -197,9 +202,10 @@ class Router:
         with self._lock:
             return self.planner.traffic.apply(reports, accepted_at)
 
-    def check(self, reports: Report | ReportTable) -> dict[int, str]:
-        """Why a report, as row 0, or each such row of a table, fits nothing on the map."""
-        return misfits(self.roads, reports)
+    def check(self, reports: Sequence[Any]) -> Outcome:
+        """What would become of reports on this map with no other traffic. Nothing is applied."""
+        with self._lock:
+            return LiveTraffic(self.roads, self.planner.matcher).apply(reports, self.clock())
 
     def bring_up_to_date(self) -> None:
         with self._lock:
@@ -214,12 +220,16 @@ class Router:
     def save_traffic(self) -> tuple[int, bytes]:
         """A snapshot of the reports in force, after the number of its format."""
         with self._lock:
-            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.traffic)
+            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.traffic, self.clock())
 
-    def restore_traffic(self, saved: tuple[int, bytes] | None) -> list[Rejection]:
-        """Replace all traffic with a snapshot's, from any map. Returns the reports that do not fit this one."""
+    def restore_traffic(self, saved: tuple[int, bytes] | None, map_since: float = 0.0) -> list[Rejection]:
+        """Replace all traffic with a snapshot's, from any map. Returns the reports that do not fit this one.
+
+        Those are kept for a later map, and so are any that `apply_at` is given from before `map_since`.
+        """
         with self._lock:
             self.planner.forget_traffic()
+            self.planner.traffic.dormant.map_since = map_since
             return snapshot.restore_snapshot(self.planner.traffic, *saved) if saved else []
 
     @property

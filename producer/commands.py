@@ -27,6 +27,7 @@ def feed(
     source: Annotated[str | None, typer.Option(help="The source of reports that name none.")] = None,
     ttl: Annotated[float | None, typer.Option(min=0.001, help="The ttl_s of reports that give none.")] = None,
     timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a URL.")] = 30.0,
+    encoding: options.Encoding = None,
     redis: options.Redis = None,
     metrics_port: options.MetricsPort = None,
     metrics_host: options.MetricsHost = "127.0.0.1",
@@ -34,17 +35,22 @@ def feed(
     """Push traffic reports, and say what became of them."""
     tuning.lighten_numba()
     tuning.collect_rarely()
+    from jamroute.bus.status import fetch_status
+    from jamroute.files.times import zone_of_map
+
+    from .documents import Setting
     from .feeding import Feeder
     from .polling import poll
     from .sources import Source
 
-    origin, tally = Source(location, timeout), Tally()
+    setting = Setting(encoding, lambda: zone_of_map(link.run(fetch_status()).map))
+    origin, tally = Source(location, setting, timeout), Tally()
     if every and location == "-":
         raise InputError("--every needs a file or a URL. Standard input is read as it arrives.")
     if every and ttl is None:
         ttl = max(DEFAULT_TTL_S, 3 * every)
-    feeder = Feeder(options.connect(redis), origin.name, source=source, ttl_s=ttl, tag=origin.tag)
-    terminal.announce_compilation()
+    link = options.connect(redis)
+    feeder = Feeder(link, origin.name, source=source, ttl_s=ttl, tag=origin.tag)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         if every:
@@ -94,17 +100,18 @@ def simulate(
         terminal.say(line)
 
 
-def apply_file(router: "Router", path: Path) -> None:
+def apply_file(router: "Router", path: Path, encoding: str | None) -> None:
     """For `jamroute route --traffic`."""
-    from .checking import check
+    from .checking import Checked
+    from .documents import Setting
     from .sources import Source
 
     tally = Tally()
-    for kind, items in Source(str(path)).parts():
-        router.apply(check(str(path), kind, items, {"source": kind.source}, router, tally)[0])
-    if tally.rejected:
-        for line in (*tally.details(), tally.totals()):
-            terminal.warn(line)
+    for kind, items in Source(str(path), Setting(encoding, lambda: router.zone)).parts():
+        checked = Checked(str(path), kind, items, {"source": kind.source}, tally)
+        checked.count(router.apply(checked.reports))
+    for line in (*tally.details(), *([tally.totals()] if tally.rejected else [])):
+        terminal.warn(line)
 
 
 def _stop_on_signals() -> threading.Event:

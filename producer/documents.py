@@ -1,12 +1,14 @@
 """What a feed's reader is given, and what it gives back."""
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import orjson
 
 from jamroute.files.text import decode
+from jamroute.files.times import Times
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json, quote
 
@@ -20,12 +22,21 @@ class Item(NamedTuple):
     report: Any = None
     problem: str = ""
     first_line: int = 0  # where `report` holds a table's columns, with a row on each line from this one on
+    warning: str = ""  # about the whole document; such an item is no record
+
+
+class Setting(NamedTuple):
+    """What a document does not say of itself."""
+
+    encoding: str | None = None
+    zone: Callable[[], tzinfo] = lambda: UTC
 
 
 class Document:
-    def __init__(self, name: str, data: bytes) -> None:
+    def __init__(self, name: str, data: bytes, setting: Setting = Setting()) -> None:  # noqa: B008
         self.name = name
-        self.text = decode(data, name)
+        self.text = decode(data, name, setting.encoding)
+        self.times = Times(self.text, setting.zone)
         self.is_json = self.text.lstrip().startswith(("{", "["))
 
     @cached_property

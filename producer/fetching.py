@@ -11,7 +11,7 @@ from jamroute import __version__
 from jamroute.files.text import read_stream, too_large
 from jamroute.messages.errors import InputError
 
-from .documents import MAX_FEED_BYTES, Document
+from .documents import MAX_FEED_BYTES
 
 MAX_RETRY_AFTER_S = 3_600.0
 
@@ -37,7 +37,7 @@ class Fetcher:
         self._conditions: dict[str, str] = {}
         self._last: bytes | None = None
 
-    def fetch(self) -> Document:
+    def fetch(self) -> bytes:
         """If the server says that nothing has changed, this is the last document again."""
         try:
             with self._client.stream("GET", self._url, headers=self._conditions) as reply:
@@ -53,7 +53,7 @@ class Fetcher:
             raise FetchError(f"Cannot connect to {self.name}: {error}.") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise FetchError(f"{self.name} sent a broken reply ({type(error).__name__}).") from None
-        return Document(self.name, self._last)
+        return self._last
 
     def _body(self, reply: httpx.Response) -> bytes:
         if reply.status_code != httpx.codes.OK:

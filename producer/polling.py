@@ -48,10 +48,12 @@ def _poll_once(read: Callable[[], tuple[Format, list[Item]]], feeder: Feeder, to
     kind, items = read()
     tally = Tally()
     feeder.send(kind, items, tally)
+    for warning in tally.warnings.keys() - total.warnings.keys():
+        logger.warning("%s", warning)
     total.add(tally)
     for outcome in ("applied", "rejected", "skipped", "cleared"):
         _REPORTS.labels(outcome).inc(getattr(tally, outcome))
-    if items and all(item.problem for item in items):
+    if any(item.problem for item in items) and all(item.problem or item.warning for item in items):
         raise InputError(f"No record of the feed can be read. The first: {tally.examples[0]}")
     commonest = "".join(f" Most often: {reason}." for reason, _ in tally.reasons.most_common(1))
     logger.info("%s: %s%s", kind.name, tally.totals(), commonest)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jamroute.bus.link import Link
-from jamroute.bus.log import push_reports
+from jamroute.bus.sending import push_reports
 from jamroute.messages.errors import RouteError
 from jamroute.replica import Replica
 from jamroute.router import Router

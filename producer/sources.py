@@ -10,15 +10,15 @@ from jamroute.files.text import read_bytes, read_stream, too_large
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json
 
-from .documents import MAX_FEED_BYTES, Document, Format, Item
+from .documents import MAX_FEED_BYTES, Document, Format, Item, Setting
 from .formats import own_json, recognise
 
 STANDARD_INPUT = "standard input"
 
 
 class Source:
-    def __init__(self, location: str, timeout_s: float = 30.0) -> None:
-        self._location, self._fetch = location, None
+    def __init__(self, location: str, setting: Setting, timeout_s: float = 30.0) -> None:
+        self._location, self._setting, self._fetch = location, setting, None
         self.name, self.tag = STANDARD_INPUT if location == "-" else location, ""
         if location.lower().startswith(("http://", "https://")):
             from .fetching import Fetcher
@@ -29,28 +29,32 @@ class Source:
             raise InputError("A feed's URL must begin with http:// or https://.")
 
     def read(self) -> tuple[Format, list[Item]]:
-        if self._fetch is not None:
-            return recognise(self._fetch())
-        return recognise(Document(self.name, read_bytes(Path(self._location), MAX_FEED_BYTES)))
+        data = self._fetch() if self._fetch else read_bytes(Path(self._location), MAX_FEED_BYTES)
+        return recognise(Document(self.name, data, self._setting))
 
     def parts(self) -> Iterable[tuple[Format, list[Item]]]:
-        return _read_pipe(cast(io.BufferedReader, sys.stdin.buffer)) if self._location == "-" else [self.read()]
+        return (
+            _read_pipe(cast(io.BufferedReader, sys.stdin.buffer), self._setting)
+            if self._location == "-"
+            else [self.read()]
+        )
 
 
-def _read_pipe(pipe: io.BufferedReader) -> Iterator[tuple[Format, list[Item]]]:
+def _read_pipe(pipe: io.BufferedReader, setting: Setting) -> Iterator[tuple[Format, list[Item]]]:
     """JSON Lines are given as they arrive, so the pipe may stay open for ever. Anything else is read to its end."""
     pending = pipe.readline(MAX_FEED_BYTES)
     if not _is_report(pending):
         rest = pipe.read(MAX_FEED_BYTES + 1 - len(pending))
         yield recognise(
-            Document(STANDARD_INPUT, read_stream(io.BytesIO(pending + rest), STANDARD_INPUT, MAX_FEED_BYTES))
+            Document(STANDARD_INPUT, read_stream(io.BytesIO(pending + rest), STANDARD_INPUT, MAX_FEED_BYTES), setting)
         )
         return
     line, chunk = 1, pending
     while pending or chunk:
         end = pending.rfind(b"\n") + 1 if chunk else len(pending)
         if end:
-            yield own_json.FORMAT, list(own_json.read_lines(pending[:end].decode(errors="replace"), line))
+            text = pending[:end].decode(errors="replace").replace("\0", "\ufffd")
+            yield own_json.FORMAT, list(own_json.read_lines(Document(STANDARD_INPUT, text.encode(), setting), line))
             line, pending = line + pending.count(b"\n"), pending[end:]
         if len(pending) > MAX_FEED_BYTES:
             raise too_large(f"{STANDARD_INPUT}, line {line},", MAX_FEED_BYTES)

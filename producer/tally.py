@@ -17,6 +17,7 @@ class Tally:
     cleared: int = 0
     examples: list[str] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
+    warnings: dict[str, None] = field(default_factory=dict)  # in order, without repeats
 
     def reject(self, where: str, reason: str) -> None:
         self.rejected += 1
@@ -30,6 +31,7 @@ class Tally:
         self.rejected += other.rejected
         self.skipped += other.skipped
         self.cleared += other.cleared
+        self.warnings = other.warnings
         self.examples = other.examples or self.examples
         self.reasons = Counter(dict((self.reasons + other.reasons).most_common(_KINDS_OF_REASON)))
 
@@ -41,6 +43,7 @@ class Tally:
         return f"{text}; {self.cleared:,} cleared that had left the feed." if self.cleared else f"{text}."
 
     def details(self) -> Iterator[str]:
+        yield from self.warnings
         yield from self.examples
         if self.rejected > len(self.examples):
             yield f"... and {self.rejected - len(self.examples):,} more. In all:"

@@ -140,3 +140,29 @@ def decode_polyline(text, precision=6):
         lat, lon = lat + north, lon + east
         points.append((lat / 10**precision, lon / 10**precision))
     return points
+
+
+def surveyed(*roads, speed_kmh=36, tags=None):
+    """A map from lists of (east, north) in metres. `tags` are by a road's position. Turns are free."""
+    nodes = {at: number for number, at in enumerate(dict.fromkeys(at for road in roads for at in road), 1)}
+    usual = {"highway": "residential", "maxspeed": f"{speed_kmh / 0.8:g}"}
+    ways = {n + 1: ([nodes[at] for at in road], usual | (tags or {}).get(n, {})) for n, road in enumerate(roads)}
+    return open_osm(osm_text({number: at(*where) for where, number in nodes.items()}, ways), "turn_delay_s = 0")
+
+
+def at(east_m, north_m=0.0, **more):
+    return point(east_m, -north_m, **more)
+
+
+def lon_lat(*metres):
+    return [[place["lon"], place["lat"]] for place in (at(*pair) for pair in metres)]
+
+
+def tee():
+    """A street of 1,000 m, with a dead end of 800 m from its middle."""
+    return surveyed([(0, 0), (500, 0), (1000, 0)], [(500, 0), (500, 800)])
+
+
+def block():
+    """400 by 200 m, with a south side that runs on for 500 m both ways."""
+    return surveyed([(-500, 0), (0, 0), (400, 0), (900, 0)], [(0, 0), (0, 200), (400, 200), (400, 0)])

@@ -54,10 +54,10 @@ def accuracy(router, lines):
     length_m, true_m, right_m, marked_m = router.roads.segments.length_m, 0, 0, 0
     for line, path in lines:
         try:
-            marked = match_line(router.roads, line)
+            marked = match_line(router.planner.matcher, line)
         except ReportError:
             marked = []
         true_m += length_m[path].sum()
-        marked_m += length_m[marked].sum()
-        right_m += length_m[list(set(path) & set(marked))].sum()
+        marked_m += sum(length_m[segment] * (end - start) for segment, start, end in marked)
+        right_m += sum(length_m[segment] * (end - start) for segment, start, end in marked if segment in path)
     return right_m / true_m, 1 - right_m / marked_m

@@ -34,7 +34,8 @@ def output(*command, **options):
 def compose(**variables):
     with tempfile.NamedTemporaryFile() as no_secrets:
         command = program("docker-compose"), "--env-file", no_secrets.name, "config"
-        return yaml.safe_load(output(*command, env={"PATH": ENVIRONMENT["PATH"], **variables}))["services"]
+        secrets = {"REDIS_PASSWORD": "a", "GRAFANA_PASSWORD": "b", "TOKENS": "admin:local-only"}
+        return yaml.safe_load(output(*command, env={"PATH": ENVIRONMENT["PATH"], **secrets, **variables}))["services"]
 
 
 def test_compose_keeps_ports_on_loopback_and_takes_a_map_from_one_variable():
@@ -145,3 +146,9 @@ def test_the_compose_services_answer_a_route_and_fill_the_dashboard(start, tmp_p
 
     wait_for(all_have_data, 90)
     assert "info" in [json.loads(line)["level"] for line in worker.log.read_text().splitlines()]
+
+
+def test_compose_builds_one_image_and_has_no_default_secret():
+    assert [name for name, service in compose().items() if "build" in service] == ["loader"]
+    with pytest.raises(AssertionError, match="run make up"):
+        compose(TOKENS="")

@@ -18,7 +18,8 @@ def worker(
     tuning.lighten_numba()
     from .loop import Worker
 
-    metrics_url = options.serve_metrics(metrics_host, metrics_port)
+    instance: Worker | None = None
+    metrics_url = options.serve_metrics(metrics_host, metrics_port, lambda: bool(instance and instance.is_ready()))
     terminal.load_kernels()
     instance = Worker(link.url, metrics_url)
     for number in (signal.SIGTERM, signal.SIGINT):

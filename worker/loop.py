@@ -40,6 +40,10 @@ class Worker:
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
 
+    def is_ready(self) -> bool:
+        """Whether it is serving a map."""
+        return bool(self._replica.bookmark.position)
+
     def stop(self) -> None:
         """Finish the job in hand, then hand back the rest. Safe to call from a signal handler."""
         self._stopping = True
@@ -81,7 +85,7 @@ class Worker:
             self._start_over()
             return False
         self._follow(delivery)
-        replica.write_back()
+        replica.write_back(hurry=self._desk.redis_is_full)
         tending = False
         if delivery.state != "behind" and replica.bookmark.position:
             tending = self._trips.tend(replica.router, beside_jobs=bool(delivery.jobs))

@@ -1,7 +1,9 @@
 """Watching this worker's share of the trips, in slices of time between jobs."""
 
 import hashlib
+import heapq
 import logging
+import math
 import time
 from dataclasses import dataclass
 from itertools import islice
@@ -10,8 +12,8 @@ import orjson
 
 from jamroute.bus import trips
 from jamroute.bus.link import Link
-from jamroute.messages.requests import Place
-from jamroute.router import Journey, Router, Urgency
+from jamroute.messages.fixes import Fix
+from jamroute.router import Journey, Position, Router, Urgency
 
 from . import metrics
 
@@ -31,6 +33,7 @@ Ids = dict[bytes, None]  # a set that keeps its order
 class _Watched:
     revision: int
     journey: Journey
+    bare_position: bytes | None
 
 
 class TripWatch:
@@ -46,6 +49,7 @@ class TripWatch:
         self._watched: dict[bytes, _Watched] = {}
         self._to_fetch: Ids = {}
         self._to_screen: Ids = {}
+        self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again
         self._to_check: dict[Urgency, Ids] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
         self._screened_changes = -1
         self._next_screen = self._synced = self._tended = 0.0
@@ -71,6 +75,10 @@ class TripWatch:
             self._check(router, now + budget_s)
         if now - self._synced > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
+        while self._alarms and self._alarms[0][0] <= router.clock():
+            due, trip_id = heapq.heappop(self._alarms)
+            if trip_id in self._watched and self._watched[trip_id].journey.look_again_at == due:
+                self._to_fetch[trip_id] = None
         if self._to_fetch:
             self._fetch(router)
         metrics.TRIPS.set(len(self._watched))
@@ -103,7 +111,16 @@ class TripWatch:
             if news is not None:
                 data = news.data | ({"answer": news.answer.to_dict()} if news.answer else {})
                 revision = self._watched.pop(trip_id).revision  # it is fetched anew, whether or not the update is taken
-                updates.append(trips.Update(trip_id, revision, orjson.dumps(news.state), news.type, orjson.dumps(data)))
+                updates.append(
+                    trips.Update(
+                        trip_id,
+                        revision,
+                        orjson.dumps(news.state),
+                        news.type,
+                        orjson.dumps(data),
+                        news.state.get("settled", 0),
+                    )
+                )
                 reasons.append(news.data.get("reason", news.type))
             if time.monotonic() > deadline:
                 break
@@ -135,9 +152,14 @@ class TripWatch:
             if stored is None:
                 continue
             try:
-                position = None if stored.position is None else Place.model_validate_json(stored.position)
-                journey = router.follow_trip(stored.state, position, known.journey if known else None)
-                self._watched[trip_id] = _Watched(stored.revision, journey)
+                fixes, had = stored.fixes, known.revision if known and known.journey.stored == stored.state else 0
+                if stored.bare_position and not (known and had and known.bare_position == stored.bare_position):
+                    fixes = [*fixes, (stored.revision, router.clock(), stored.bare_position)]
+                new = [Position(number, at, Fix.model_validate_json(fix)) for number, at, fix in fixes if number > had]
+                journey = router.follow_trip(stored.state, new, known.journey if known else None)
+                self._watched[trip_id] = _Watched(stored.revision, journey, stored.bare_position)
+                if journey.look_again_at < math.inf:
+                    heapq.heappush(self._alarms, (journey.look_again_at, trip_id))
                 self._look_at(router, trip_id)
             except Exception as error:
                 self._give_up(trip_id, error)

@@ -1,4 +1,4 @@
-# Loads the generated city. For a real map, leave this out and run `jamroute map load` against Redis.
+# Loads the generated city, unless a map is there. For a real map, run `jamroute map load` against Redis.
 apiVersion: batch/v1
 kind: Job
 metadata: {name: loader}
@@ -13,7 +13,7 @@ spec:
       containers:
         - name: loader
           image: jamroute:local
-          args: [map, load, --keep-edits, demo]
+          args: [map, load, --keep-edits, --keep-over-demo, demo]
           envFrom: [configMapRef: {name: jamroute}, secretRef: {name: jamroute}]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           resources:

@@ -39,7 +39,7 @@ spec:
             httpGet: {path: /metrics, port: metrics}
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: {path: /metrics, port: metrics}
+            httpGet: {path: /readyz, port: metrics}
             timeoutSeconds: 5
 ---
 # Needs an adapter that offers max(jamroute_queue_depth) as an external metric. Every worker reports the whole queue.

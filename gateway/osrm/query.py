@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import unquote
 
 import polyline
+from starlette.types import Scope
 
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
@@ -90,6 +92,15 @@ class Query:
         if len(values) != count:
             raise RouteError("InvalidOptions", f"Option {name} has {len(values)} elements for {count} coordinates.")
         return values
+
+
+def with_whole_polyline(scope: Scope) -> Scope:
+    """Clients leave a polyline's `?` unescaped, which makes the rest of it look like the query."""
+    if "/polyline" not in scope.get("path", "") or ")" in scope["path"]:
+        return scope
+    rest, _, query = scope["query_string"].partition(b")")
+    ending, _, query = query.partition(b"?")
+    return {**scope, "path": f"{scope['path']}?{unquote(rest)}){unquote(ending)}", "query_string": query}
 
 
 def not_honoured(option: str) -> RouteError:

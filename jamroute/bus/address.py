@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
+from redis import VERSION
 from redis.backoff import NoBackoff
 from redis.connection import parse_url
 
@@ -26,7 +27,7 @@ def without_secrets(url: str) -> str:
 def open_pool(api: ModuleType, url: str, timeout_s: float) -> Any:
     """A pool of `redis` or of `redis.asyncio`. Its connections never retry by themselves: their users decide that."""
     options = {
-        "protocol": 2,
+        **({"protocol": 2} if VERSION[0] >= 5 else {}),
         "decode_responses": False,
         "socket_timeout": timeout_s,
         "socket_connect_timeout": min(timeout_s, 5),

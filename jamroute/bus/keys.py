@@ -1,15 +1,20 @@
 """The name of every Redis key. The Lua scripts see each as a constant of the same name."""
 
-from rq.defaults import RQ_KEY_PREFIX as _RQ
+import rq.defaults
+
+_RQ = getattr(rq.defaults, "RQ_KEY_PREFIX", "rq")  # a setting since RQ 3
 
 QUEUE_NAME = "routes"
 
 MAP = "jamroute:map"
+EDITED_MAP = "jamroute:map:edited"  # the last one with edits that another map replaced
+ROOM = "jamroute:room"
 TRAFFIC = "jamroute:traffic"
 SNAPSHOT = "jamroute:snapshot"
 SNAPSHOT_LOCK = "jamroute:snapshot:lock"
 REJECTED = "jamroute:rejected"
 REJECTED_TALLY = "jamroute:rejected:tally"
+VERDICTS = "jamroute:verdicts:"  # + a token
 FEED = "jamroute:feed:"  # + a digest of the source
 LEASES = "jamroute:leases"
 HELD = "jamroute:held:"  # + worker
@@ -22,6 +27,9 @@ TRIP = "jamroute:trip:"  # + id
 TRIP_EVENTS = "jamroute:events:"  # + id
 
 QUEUE = f"{_RQ}:queue:{QUEUE_NAME}"
+ANY_QUEUE = f"{_RQ}:queue:"  # + name
+DEFERRED = f"{_RQ}:deferred:"  # + a queue's name
+SCHEDULED = f"{_RQ}:scheduled:{QUEUE_NAME}"
 QUEUES = f"{_RQ}:queues"
 JOB = f"{_RQ}:job:"  # + id
 RESULT = f"{_RQ}:results:"  # + id

@@ -31,6 +31,8 @@ Conversation: TypeAlias = Generator[Sequence[Command], list[Any], T]
 
 TIMEOUT_S = 2.0
 BULK_TIMEOUT_S = 60.0  # for a map or a snapshot
+FULL = "Redis is full"
+_ANY_COMMAND = ("",) if redis.VERSION[:2] < (5, 3) else ()  # older pools want to be told one
 _PASSING = (redis.ConnectionError, redis.TimeoutError, ReadOnlyError, MasterDownError, OSError)
 
 
@@ -44,7 +46,10 @@ class RedisUnavailableError(RouteError):
 
 
 def _unavailable(url: str, cause: BaseException) -> RedisUnavailableError:
-    passing = isinstance(cause, _PASSING) and not isinstance(cause, AuthenticationError)
+    if "maxmemory" in str(cause):
+        return RedisUnavailableError(f"{FULL}. The workers trim what they can; if it lasts, raise maxmemory.", True)
+    busy = str(cause).startswith(("UNBLOCKED", "BUSY", "TRYAGAIN", "NOREPLICAS"))  # as during a failover
+    passing = busy or (isinstance(cause, _PASSING) and not isinstance(cause, AuthenticationError))
     where = without_secrets(url)
     # Sentinel's own message lists its connections, and a password might be among their details.
     reason = "Sentinel knows no master of that name" if "No master found" in str(cause) else str(cause).rstrip(".")
@@ -103,7 +108,7 @@ class Link:
         self._pool.disconnect()
 
     def _round_trip(self, commands: Sequence[Command]) -> list[Any]:
-        connection = self._pool.get_connection()
+        connection = self._pool.get_connection(*_ANY_COMMAND)
         try:
             connection.send_packed_command(connection.pack_commands(commands), check_health=False)
             return [connection.read_response() for _ in commands]
@@ -147,7 +152,7 @@ class AsyncLink:
         await self._pool.disconnect()
 
     async def _round_trip(self, commands: Sequence[Command]) -> list[Any]:
-        connection = await self._pool.get_connection()
+        connection = await self._pool.get_connection(*_ANY_COMMAND)
         try:
             await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
             return [await connection.read_response() for _ in commands]

@@ -1,7 +1,6 @@
 """The published map."""
 
 import secrets
-from itertools import chain
 from typing import Any, NamedTuple
 
 import orjson
@@ -19,6 +18,11 @@ NO_MAP = "No map is loaded. Publish one with `jamroute map load MAP`."
 class Published(NamedTuple):
     load: bytes  # new with every publication, so that workers also notice the same map in a Redis that lost its data
     version: str
+    since: float
+
+
+NONE = Published(b"", "", 0.0)
+_ABOUT = "load", "version", "since_ms"
 
 
 def publish_map(compiled: bytes, summary: dict[str, Any], replaces: str | None = None) -> Conversation[None]:
@@ -29,19 +33,30 @@ def publish_map(compiled: bytes, summary: dict[str, Any], replaces: str | None =
     if len(compiled) > MAX_BYTES:
         raise MapError(f"The compiled map is larger than {MAX_BYTES >> 20} MB, which is the limit. Split it by region.")
     fields = secrets.token_hex(8), summary["version"], orjson.dumps(summary), compiled
-    if replaces is None:
-        yield [("HSET", keys.MAP, *chain(*zip(("load", "version", "summary", "data"), fields, strict=True)))]
-    elif not (yield [script("replace_map", replaces, *fields)])[0]:
+    if not (yield [script("publish_map", "*" if replaces is None else replaces, *fields)])[0]:
         raise RouteError("conflict", CHANGED)
 
 
 def published_map() -> Conversation[Published | None]:
-    ((load, version),) = yield [("HMGET", keys.MAP, "load", "version")]
-    return Published(load, (version or b"").decode()) if load else None
+    ((load, *about),) = yield [("HMGET", keys.MAP, *_ABOUT)]
+    return _published(load, *about) if load else None
 
 
 def fetch_map() -> Conversation[tuple[Published, bytes]]:
-    ((load, version, compiled),) = yield [("HMGET", keys.MAP, "load", "version", "data")]
+    ((load, *about, compiled),) = yield [("HMGET", keys.MAP, *_ABOUT, "data")]
     if not load:
         raise RouteError("no_map", NO_MAP)
-    return Published(load, (version or b"").decode()), compiled or b""
+    return _published(load, *about), compiled or b""
+
+
+def restore_edited_map() -> Conversation[dict[str, Any]]:
+    """Publish again the last map with edits that another one replaced. Returns its summary."""
+    ((summary, compiled),) = yield [("HMGET", keys.EDITED_MAP, "summary", "data")]
+    if summary is None:
+        raise MapError("No map with edits has been replaced, so there is none to restore.")
+    yield from publish_map(compiled, orjson.loads(summary))
+    return dict(orjson.loads(summary))
+
+
+def _published(load: bytes, version: bytes | None, since_ms: bytes | None) -> Published:
+    return Published(load, (version or b"").decode(), int(since_ms or 0) / 1000)

@@ -10,6 +10,7 @@ from jamroute.bus import keys
 Command: TypeAlias = tuple[bytes | str | int | float, ...]
 
 SOURCES: dict[str, str] = {}  # by digest
+_ADDING = {"enqueue", "publish_map", "trip_start", "trip_move", "status"}
 
 
 def script(name: str, *arguments: Any) -> Command:
@@ -21,7 +22,9 @@ def _digest(name: str) -> str:
     folder = files("jamroute.bus") / "lua"
     parts = ("prelude", "trip_prelude", name) if name.startswith("trip_") else ("prelude", name)
     constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
-    source = constants + "".join((folder / f"{part}.lua").read_text() for part in parts)
+    # What lets a full Redis be emptied must be able to run in one.
+    flags = "" if name in _ADDING else "#!lua flags=allow-oom\n"
+    source = flags + constants + "".join((folder / f"{part}.lua").read_text() for part in parts)
     digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
     SOURCES[digest] = source
     return digest

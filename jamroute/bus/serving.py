@@ -1,15 +1,17 @@
 """The worker's side of the queue: claiming jobs under a lease, and giving results."""
 
+import time
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from jamroute.bus import keys
-from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result
-from jamroute.bus.link import Link
+from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result, timestamp
+from jamroute.bus.link import FULL, Link, RedisUnavailableError
 from jamroute.bus.scripts import Command, script
 
 MAX_RESULTS = 100_000
+_READ_WITHIN_S = 10.0
 
 
 class Bookmark(NamedTuple):
@@ -33,6 +35,7 @@ class Desk:
 
     def __init__(self, link: Link, name: str) -> None:
         self._link, self.name = link, name
+        self.redis_is_full = False
 
     def exchange(
         self, bookmark: Bookmark, results: Sequence[Result], most: int, wait_s: float, *, verify: bool
@@ -44,7 +47,9 @@ class Desk:
         commands: list[Command] = [
             script("exchange", self.name, *bookmark, most, MAX_JOB_BYTES, int(verify), len(results), *chain(*results))
         ]
-        if wait_s:
+        if wait_s and self.redis_is_full:  # it would refuse the blocking move
+            time.sleep(wait_s)
+        elif wait_s:
             commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
         state, now_us, depth, saved, entries, jobs = self._link.send(*commands)[-1]
         return Delivery(state.decode(), now_us / 1e6, depth, saved.decode(), entries, list(map(Job._make, jobs)))
@@ -55,4 +60,13 @@ class Desk:
 
     def beat(self, about: Mapping[str, str | int | float], *, may_reap: bool) -> None:
         """Renew the lease, and show the worker to `rq info`. Reaping hands back the jobs of stopped workers."""
-        self._link.send(script("beat", self.name, int(may_reap), MAX_RESULTS, *chain(*about.items())))
+        now = time.time()
+        moments = timestamp(now), timestamp(now - _READ_WITHIN_S) if self.redis_is_full else ""
+        beat = script("beat", self.name, int(may_reap), MAX_RESULTS, *moments, *chain(*about.items()))
+        try:
+            self._link.send(beat, ("SET", keys.ROOM, 1, "PX", 1))
+            self.redis_is_full = False
+        except RedisUnavailableError as error:
+            if not error.message.startswith(FULL):
+                raise
+            self.redis_is_full = True

@@ -15,7 +15,8 @@ from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
 from jamroute.messages.answers import TripEvent
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import PlaceLike, parse_place
+from jamroute.messages.fixes import parse_fix
+from jamroute.messages.requests import PlaceLike
 
 FORMAT = 1
 MAX_TRIPS = 100_000
@@ -32,7 +33,9 @@ def start(state: dict[str, Any]) -> Conversation[str]:
 
 
 def move(trip_id: str, position: PlaceLike) -> Conversation[None]:
-    (found,) = yield [script("trip_move", _checked(trip_id), parse_place(position).model_dump_json(exclude_none=True))]
+    fix = parse_fix(position)
+    texts = (message.model_dump_json(exclude_none=True) for message in (fix.place(), fix))
+    (found,) = yield [script("trip_move", _checked(trip_id), *texts)]
     if not found:
         raise _unknown()
 
@@ -89,7 +92,8 @@ class Changes(NamedTuple):
 class Stored(NamedTuple):
     revision: int
     state: bytes
-    position: bytes | None
+    fixes: list[tuple[int, float, bytes]]  # each with its number, and when it came
+    bare_position: bytes | None  # from a client of the first release, which keeps only the latest
 
 
 class Update(NamedTuple):
@@ -98,6 +102,7 @@ class Update(NamedTuple):
     state: bytes
     event_type: str
     event_data: bytes
+    settled: int  # the fixes up to this number are no longer needed
 
 
 def sync(position: bytes) -> Conversation[Changes]:
@@ -108,8 +113,17 @@ def sync(position: bytes) -> Conversation[Changes]:
 def fetch(trip_ids: Sequence[bytes]) -> Conversation[list[Stored | None]]:
     """None for a trip that has ended, or that only a newer jamroute can read."""
     key = keys.TRIP.encode()
-    rows = yield [("HMGET", key + trip_id, "format", "revision", "state", "position") for trip_id in trip_ids]
-    return [Stored(int(row[1]), row[2], row[3]) if row[0] == b"%d" % FORMAT else None for row in rows]
+    fields = "format", "revision", "state", "fixes", "position", "last_fix"
+    rows = yield [("HMGET", key + trip_id, *fields) for trip_id in trip_ids]
+    return [_stored(*row[1:]) if row[0] == b"%d" % FORMAT else None for row in rows]
+
+
+def _stored(
+    revision: bytes, state: bytes, fixes: bytes | None, position: bytes | None, last_fix: bytes | None
+) -> Stored:
+    lines = (line.split(b" ", 2) for line in (fixes or b"").splitlines())
+    listed = [(int(number), int(received_ms) / 1000, fix) for number, received_ms, fix in lines]
+    return Stored(int(revision), state, listed, None if position == last_fix else position)
 
 
 def commit(updates: Sequence[Update]) -> Conversation[list[int]]:

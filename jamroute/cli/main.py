@@ -27,6 +27,7 @@ _COMMANDS = {
     "status": "jamroute.cli.status:status",
     "compile": "jamroute.program.terminal:load_kernels",
     "map load": "jamroute.cli.maps:load",
+    "map restore": "jamroute.cli.maps:restore",
     "map export": "jamroute.cli.maps:export",
     "map info": "jamroute.cli.maps:info",
 }

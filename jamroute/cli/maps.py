@@ -20,27 +20,45 @@ def load(
     keep_edits: Annotated[
         bool, typer.Option("--keep-edits", help="Keep the published map if it is this one, edited.")
     ] = False,
+    keep_over_demo: Annotated[
+        bool, typer.Option("--keep-over-demo", help="If MAP is `demo`, keep any map that is published.")
+    ] = False,
     redis: options.Redis = None,
     profile: options.Profile = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Compile a map and publish it to the workers. Live reports carry over."""
+    from jamroute.bus.status import fetch_status
+
     link = options.connect(redis)
-    terminal.say(
-        f"Published {headline(publish(link, open_router(map_path, profile), map_path, keep_edits=keep_edits))}."
-    )
+    if keep_over_demo and map_path == DEMO and (present := link.run(fetch_status()).map):
+        terminal.say(f"Keeping {headline(present)}.")
+        return
+    router = open_router(map_path, profile, encoding)
+    terminal.say(f"Published {headline(publish(link, router, map_path, keep_edits=keep_edits))}.")
+
+
+def restore(redis: options.Redis = None) -> None:
+    """Publish again the last map with edits that `map load` replaced."""
+    from jamroute.bus.maps import restore_edited_map
+
+    terminal.say(f"Restored {headline(options.connect(redis).run(restore_edited_map()))}.")
 
 
 def info(
     map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the published map.")] = None,
     redis: options.Redis = None,
     profile: options.Profile = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Say what a map holds, and what was dropped while reading it."""
     from jamroute.replica import Replica
 
     terminal.announce_compilation()
-    summary = (open_router(map_path, profile) if map_path else Replica(options.connect(redis)).require()).summary()
+    summary = (
+        open_router(map_path, profile, encoding) if map_path else Replica(options.connect(redis)).require()
+    ).summary()
     if as_json:
         terminal.print_json(summary)
         return
@@ -61,19 +79,20 @@ def export(
         Path, typer.Argument(metavar="OUT", help="A .graphml, .geojson or .jamroute file, or a folder for tables.")
     ],
     profile: options.Profile = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write a map in another format. All but GeoJSON read back to the same routes."""
     from jamroute.mapfiles import writer_for
 
     writer_for(target)  # an unknown ending is refused before the map is read
-    router = open_router(map_path, profile)
+    router = open_router(map_path, profile, encoding)
     with terminal.progress(None) as step:
         step(f"Writing {target.name}")
         router.export(target)
     terminal.say(f"Wrote {target}.")
 
 
-def open_router(path: Path, profile: Path | None = None) -> "Router":
+def open_router(path: Path, profile: Path | None = None, encoding: str | None = None) -> "Router":
     with terminal.progress(2) as step:
         step(f"Reading {path.name}")
         from jamroute.mapfiles import read_map
@@ -85,7 +104,7 @@ def open_router(path: Path, profile: Path | None = None) -> "Router":
 
             network, rank = demo_city(), None
         else:
-            network, rank = read_map(path, read_profile(profile) if profile else None)
+            network, rank = read_map(path, read_profile(profile) if profile else None, encoding)
         step("Building the hierarchy")
         terminal.load_kernels()
         return Router(network, rank)
@@ -95,10 +114,14 @@ def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = Fa
     from jamroute.bus.maps import publish_map
     from jamroute.bus.status import fetch_status
 
-    present = link.run(fetch_status()).map if keep_edits else None
-    if present and _is_edited_from(present, router, path):
-        terminal.say("Keeping the edits made to this map in the console. `jamroute map load` would discard them.")
+    present = link.run(fetch_status()).map
+    if keep_edits and present and _is_edited_from(present, router, path):
+        terminal.say("Keeping the edits made to this map in the console. `jamroute map load` puts them aside.")
         return present
+    if present and "edited_from" in present:
+        terminal.warn(
+            "The published map has edits from the console. They are put aside: `jamroute map restore` brings them back."
+        )
     with terminal.progress(None) as step:
         step("Publishing")
         summary = {"name": _name(path), "read_by": __version__} | router.summary()

@@ -23,6 +23,7 @@ def matrix(
     partial: Annotated[bool, typer.Option("--partial", help="Leave a place off the map empty, and go on.")] = False,
     map_path: Annotated[Path | None, typer.Option("--map", help="Answer on this file, not through the queue.")] = None,
     profile: options.Profile = None,
+    encoding: options.Encoding = None,
     redis: options.Redis = None,
     as_json: options.Json = False,
 ) -> None:
@@ -35,7 +36,7 @@ def matrix(
     fields = {**request, "by": str(by), "partial": partial}
     with errors_as_json(as_json):
         if map_path:
-            answer: Matrix = open_router(map_path, profile).ask("matrix", fields)
+            answer: Matrix = open_router(map_path, profile, encoding).ask("matrix", fields)
         else:
             with Client(options.connect(redis).url) as client:
                 answer = client.ask("matrix", fields)

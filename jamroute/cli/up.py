@@ -26,6 +26,7 @@ def up(
     port: options.Port = None,
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Run the service on this machine, with its data kept between runs."""
     from jamroute.bus.maps import NO_MAP
@@ -34,7 +35,7 @@ def up(
     from jamroute.cli.processes import Supervisor
 
     with ExitStack() as held, Supervisor() as supervisor:
-        router = maps.open_router(map_path, profile) if map_path else None
+        router = maps.open_router(map_path, profile, encoding) if map_path else None
         terminal.load_kernels()
         if redis is None:
             held.enter_context(_lock(data))

@@ -1,41 +1,53 @@
 """CSV as spreadsheets save it: any separator, decimal commas, a title above the header, empty rows."""
 
 import csv
-import io
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 
+from jamroute.files.units import column_name, factor, meaning, with_unit
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
 
 SEPARATORS = ",;\t|"
 _HEADER_ROWS = 30
+_CELL_LINES = 100
 _YES = {"1", "true", "yes", "y", "t", "истина", "да", "wahr", "ja", "vrai", "oui"}
 _NO = {"", "0", "false", "no", "n", "f", "ложь", "нет", "falsch", "nein", "faux", "non"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _PLAIN = re.compile(r"-?\d{1,15}(?:\.\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_MEASURE = re.compile(r"(.*\d)\s*(\D+)")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def column_name(header: str) -> str:
-    return re.sub(r"[\W_]+", "_", header.lower().replace("km/h", "kmh")).strip("_")
+def rows_of(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty or a # comment, with the line that it begins on.
+
+    A quoted cell may span lines. But a quotation mark that is left open ends with its line, and swallows no other.
+    """
+    lines, number = text.split("\n"), 0
+    while number < len(lines):
+        line, first, number = lines[number], number, number + 1
+        if line.count('"') % 2 and (spanning := _spanning_row(lines[first : first + _CELL_LINES], separator)):
+            cells, number = spanning[0], first + spanning[1]
+        else:
+            cells = cells_of(line, separator)
+        if cells:
+            yield first + 1, cells
 
 
-def rows_of(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty or a # comment, with the line that it begins on."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=False)
-    line = 1
+def _spanning_row(lines: list[str], separator: str) -> tuple[list[str], int] | None:
+    """The row and how many lines it takes, unless those after the first look like rows themselves."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
     try:
-        for row in reader:
-            if cells := _filled(row):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{name}, line {line}: {error}. Is a quotation mark left open?") from None
+        cells = next(reader)
+    except csv.Error:
+        return None
+    rows_too = len(cells) > 2 and all(line.count(separator) >= len(cells) - 1 for line in lines[: reader.line_num])
+    return None if rows_too else (_filled(cells), reader.line_num)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -53,12 +65,13 @@ def _filled(row: list[str]) -> list[str]:
 class Table:
     """The rows under a header."""
 
-    def __init__(self, text: str, name: str, separator: str, header_line: int, columns: list[str]) -> None:
+    def __init__(self, text: str, name: str, separator: str, header_line: int, meanings: list[tuple[str, str]]) -> None:
         self._text, self._header_line = text, header_line
-        self.name, self.separator, self.columns = name, separator, columns
+        self.name, self.separator, self.columns = name, separator, [column for column, _ in meanings]
+        self.units = {column: unit for column, unit in meanings if unit}
         self.numbers = Numbers(text, separator)
-        for column in columns:
-            if column and columns.count(column) > 1:
+        for column in self.columns:
+            if column and self.columns.count(column) > 1:
                 raise InputError(f"{name}, line {header_line}: two columns mean {column}. Keep one of them.")
 
     @classmethod
@@ -67,21 +80,26 @@ class Table:
     ) -> "Table | None":
         """Look for a header near the top. An alias gives way to a column that has the proper name."""
         for separator in sorted(SEPARATORS, key=text[:5000].count, reverse=True):
-            for line, cells in islice(rows_of(text[:100_000], separator, name), _HEADER_ROWS):
+            for line, cells in islice(rows_of(text[:100_000], separator), _HEADER_ROWS):
                 names = [column_name(cell) for cell in cells]
-                columns = [given if aliases.get(given, given) in names else aliases[given] for given in names]
-                if is_header(set(columns)):
-                    return cls(text, name, separator, line, columns)
+                meanings = [meaning(given, aliases) for given in names]
+                meanings = [
+                    (given, "") if meant[0] in names else meant for given, meant in zip(names, meanings, strict=True)
+                ]
+                if is_header({column for column, _ in meanings}):
+                    return cls(text, name, separator, line, meanings)
         return None
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        rows = rows_of(self._text, self.separator, self.name)
+        rows = rows_of(self._text, self.separator)
         header = next(cells for line, cells in rows if line == self._header_line)
         return ((line, cells) for line, cells in rows if cells != header)
 
     def named(self, cells: list[str]) -> dict[str, str]:
-        """A row's filled cells, by column."""
+        """A row's filled cells, by column, each with the unit that its header names."""
         row = {column: cell for column, cell in zip(self.columns, cells, strict=False) if cell}
+        for column in self.units.keys() & row.keys() if self.units else ():
+            row[column] = with_unit(row[column], self.units[column])
         if "" in row or any(cells[len(self.columns) :]):
             if self.columns[0] == "" and not any(cells[len(self.columns) :]):
                 return {column: cell for column, cell in row.items() if column}  # a data frame's index
@@ -103,6 +121,8 @@ class Numbers:
         if not self._decimal_commas and _PLAIN.fullmatch(cell):
             return float(cell)
         text = cell.replace("−", "-")
+        if (measure := _MEASURE.fullmatch(text)) and (scale := factor(column, measure[2])):
+            return round(scale * self.read(measure[1], column, small=small), 9)
         if not small and _THOUSANDS.fullmatch(text):
             if (self._decimal_commas and "." in text) or (not self._commas_likely and "," in text):
                 plain = re.sub("[.,]", "", text)

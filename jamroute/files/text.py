@@ -12,7 +12,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from jamroute.files.archives import is_archive, sole_member
+from jamroute.files.code_pages import HINT, code_page
 from jamroute.messages.errors import InputError
+from jamroute.messages.fields import quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,31 +63,22 @@ def too_large(name: str, limit: int) -> InputError:
     return InputError(f"{name} is larger than {limit >> 20:,} MB, which is the limit.")
 
 
-def decode(data: bytes, name: str) -> str:
-    """Unicode in any of its usual forms, Windows-1251 or Windows-1252."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name} is a workbook or an archive. Save it as CSV.")
-    encoding = _encoding(data)
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """The text of a file, or of the one that a zip file or a workbook holds. Unicode needs no `encoding`."""
+    if is_archive(data):
+        data = sole_member(data, name)
+    encoding = _unicode_form(data, bool(encoding)) or encoding or code_page(data, name)
     try:
         text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"The encoding {quote(encoding)} is unknown; expected one such as cp1250.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{name}, line {line}: this is not {encoding} text like the rest. Save it as UTF-8.") from None
+        raise InputError(f"{name}, line {line}: this is not {encoding} text like the rest. {HINT}.") from None
     if "\0" in text:
         raise InputError(f"{name} is not a text file.")
-    if encoding.startswith("cp") and not _reads_as_words(text):
-        raise InputError(
-            f"{name} is in an encoding other than Unicode, Windows-1251 or Windows-1252. Save it as UTF-8."
-        )
     text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
     return text if "\n" in text else text.replace("\r", "\n")
-
-
-def _reads_as_words(text: str) -> bool:
-    """Text read in the wrong code page has stray symbols, and capitals in the middle of words."""
-    runs = re.findall(r"[^\0-\x7f\xa0«»“”„‘’–—…№°ºª€£©·]+", text[:1_000_000])
-    odd = [run for run in runs if not (run.isalpha() and (run[1:] == run[1:].lower() or run.isupper()))]
-    return 10 * len(odd) <= len(runs)
 
 
 def without_xml_declaration(text: str) -> str:
@@ -92,27 +86,18 @@ def without_xml_declaration(text: str) -> str:
     return re.sub(r"^\s*<\?xml[^>]*>", "", text)
 
 
-def _encoding(data: bytes) -> str:
+def _unicode_form(data: bytes, strictly: bool) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > min(len(data), 2000) // 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return _code_page(data)
-    return "utf-8"
-
-
-def _code_page(data: bytes) -> str:
-    """Russian words are runs of high bytes, while Western words hold one here and there."""
     lenient = data.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
-        return "utf-8"  # with a damaged byte, which decoding will point at
-    runs = re.findall(rb"[\xc0-\xff]+", data)
-    return "cp1251" if 2 * sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) else "cp1252"
+    if "\ufffd" not in lenient or b"\0" in data or lenient.encode() == data:
+        return "utf-8"
+    damaged = not strictly and len(re.findall("[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd")
+    return "utf-8" if damaged else None  # decoding will point at the damage
 
 
 @contextmanager

@@ -21,7 +21,8 @@ def dump_compiled(network: Network, rank: Int32Array) -> bytes:
     arrays, rest = network.parts()
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("map.json", orjson.dumps({"format": FORMAT, "version": network.version, "network": rest}))
+        document = {"format": FORMAT, "version": network.version, "zone": network.zone_name, "network": rest}
+        archive.writestr("map.json", orjson.dumps(document))
         for name, array in (arrays | {"rank": rank}).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -46,6 +47,8 @@ def load_compiled(data: bytes) -> tuple[Network, Int32Array | None]:
         parts["node_ids"], parts["road_ids"] = Ids(parts["node_ids"]), Ids(parts["road_ids"])
         parts["restrictions"] = [Restriction(only, tuple(roads)) for only, roads in parts["restrictions"]]
         network = Network(**parts)
+        if "zone" in document:  # which spares a worker the world's borders
+            vars(network)["zone_name"] = document["zone"]
         if network.version != document["version"] or not np.array_equal(np.sort(rank), np.arange(len(rank))):
             raise ValueError("its content does not match its checksum")
     except MapError:

@@ -34,6 +34,6 @@ def _feature(network: Network, road: int, length_m: float) -> dict[str, Any]:
             "length_m": length_m,
             "speed_kmh": forward_kmh,
             "backward_kmh": backward_kmh,
-            "private": network.private.item(road),
+            **network.traits_of(road),
         },
     }

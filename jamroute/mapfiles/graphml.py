@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -10,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from jamroute.files.text import decode, read_bytes, replacing, without_xml_declaration
-from jamroute.files.wkt import line_points
+from jamroute.files.wkt import line_points, unprojection
 from jamroute.mapfiles.graphs import from_networkx, number
 from jamroute.mapfiles.graphs_out import to_networkx
 from jamroute.mapfiles.osm.profile import Profile
@@ -26,8 +25,8 @@ SIGNAL_AND_TURNS_S = 7.0  # where turns are free, a signal stands in for them to
 MAX_BYTES = 2 << 30
 
 
-def read_graphml(path: Path, profile: Profile) -> Network:
-    text = without_xml_declaration(decode(read_bytes(path, MAX_BYTES), path.name))
+def read_graphml(path: Path, profile: Profile, encoding: str | None) -> Network:
+    text = without_xml_declaration(decode(read_bytes(path, MAX_BYTES), path.name, encoding))
     if "<!ENTITY" in text:
         raise MapError("it declares XML entities, which GraphML has no use for")
     try:
@@ -78,9 +77,12 @@ def _values(value: Any) -> list[str]:
 
 def _speed_kmh(edge: dict[str, Any], profile: Profile, builder: NetworkBuilder) -> float | None:
     """As for OpenStreetMap, except that every edge is kept: which ways belong was decided when the graph was made."""
-    if limit := speed_limit_kmh(";".join(_values(edge.get("maxspeed")))) * profile.maxspeed_factor:
-        return limit
     classes = _values(edge.get("highway"))
+    if (
+        limit := speed_limit_kmh(";".join(_values(edge.get("maxspeed"))), "motorway" in classes)
+        * profile.maxspeed_factor
+    ):
+        return limit
     known = [profile.speed_kmh[name] for name in classes if name in profile.speed_kmh]
     if classes and not known:
         builder.notes["edges kept, at the speed of class other, though not of a class for cars"] += 1
@@ -88,7 +90,7 @@ def _speed_kmh(edge: dict[str, Any], profile: Profile, builder: NetworkBuilder) 
 
 
 def _to_degrees(graph: Any) -> None:
-    unproject = _unprojection(str(graph.graph.get("crs", "")))
+    unproject = unprojection(str(graph.graph.get("crs", "")))
     if unproject is None:
         return
     for _, node in graph.nodes(data=True):
@@ -96,15 +98,3 @@ def _to_degrees(graph: Any) -> None:
             node["x"], node["y"] = unproject(number(node, "x"), number(node, "y"))
     for _, _, edge in graph.edges(data=True):
         edge["geometry"] = [unproject(*point) for point in line_points(edge.get("geometry"))]
-
-
-def _unprojection(crs: str) -> Callable[..., tuple[float, float]] | None:
-    if not crs or re.search(r"^\W*(init\W+)?epsg:4326\W*$|proj=longlat", crs, re.IGNORECASE):
-        return None
-    import pyproj
-
-    try:
-        described = ast.literal_eval(crs) if crs.startswith("{") else crs  # old OSMnx wrote a dict
-        return pyproj.Transformer.from_crs(described, "epsg:4326", always_xy=True).transform
-    except (pyproj.exceptions.ProjError, SyntaxError, ValueError):
-        raise MapError(f"its crs, {quote(crs)}, is unknown. Save the graph unprojected") from None

@@ -27,7 +27,7 @@ class _Edge(NamedTuple):
     end: str
     length_m: float | None
     name: str
-    private: bool
+    traits: tuple[tuple[str, Any], ...]
     shape: tuple[_ShapePoint, ...]
 
     def opposite(self) -> "_Edge":
@@ -52,9 +52,7 @@ def from_networkx(graph: Any, builder: NetworkBuilder | None = None) -> Network:
             for position, point in enumerate(edge.shape, 1)
         ]
         nodes = builder.node_index[edge.start], *shape, builder.node_index[edge.end]
-        builder.add_road(
-            edge.id or own_id, nodes, *speeds, name=edge.name, length_m=edge.length_m, private=edge.private
-        )
+        builder.add_road(edge.id or own_id, nodes, *speeds, name=edge.name, length_m=edge.length_m, **dict(edge.traits))
     try:
         for only, steps in load_json(graph.graph.get("restrictions", "[]")):
             builder.add_restriction(only, steps)
@@ -95,7 +93,9 @@ def _read_edge(graph: Any, start: Any, end: Any, attributes: Attributes) -> tupl
     length_m, speed_kmh = number(attributes, "length"), number(attributes, "speed_kph")
     shape = _shape(attributes, graph.nodes[start])
     length_m = None if length_m is None else round(length_m, 6)
-    edge = _Edge(road_id, _id(start), _id(end), length_m, _name(attributes), _flag(attributes, "private"), shape)
+    traits = {"private": _flag(attributes, "private"), "highway": str(attributes.get("highway", ""))}
+    traits["tunnel"] = str(attributes.get("tunnel")) in ("True", "yes")
+    edge = _Edge(road_id, _id(start), _id(end), length_m, _name(attributes), tuple(traits.items()), shape)
     return edge, DEFAULT_SPEED_KMH if speed_kmh is None else speed_kmh
 
 

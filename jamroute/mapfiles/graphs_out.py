@@ -54,7 +54,7 @@ def to_networkx(roads: RoadMap, speed_kmh: FloatArray, delay_s: FloatArray, *, f
             "speed_kph": speeds_kmh.item(arc),
             "travel_time": seconds.item(arc),
         }
-        attributes |= {"reversed": backward, "private": network.private.item(road)}
+        attributes |= {"reversed": backward, **network.traits_of(road)}
         if len(nodes) > 2:
             attributes["geometry"] = f"LINESTRING ({', '.join(f'{network.lon[n]} {network.lat[n]}' for n in nodes)})"
             attributes["shape_points"] = _json([(ids[node], node_delay_s.item(node)) for node in nodes[1:-1]])

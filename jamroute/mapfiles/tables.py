@@ -1,71 +1,94 @@
-"""A map as CSV tables in a folder: nodes.csv, roads.csv, restrictions.csv and turns.csv. docs/maps.md has more."""
+"""A map as CSV tables: ours, GMNS, or one table of edges with their geometry. docs/maps.md lists the columns."""
 
-import csv
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from urllib.parse import quote as escape
 from urllib.parse import unquote
 
-from jamroute.files.table import Numbers, Table, read_flag, read_id, read_text, write_text
-from jamroute.files.text import decode, read_bytes, replacing
+from jamroute.files.table import Numbers, Table, read_flag, read_id, read_text
+from jamroute.files.text import decode, read_bytes
+from jamroute.files.units import factor, other_names, with_unit
+from jamroute.files.wkt import line_points, unprojection
+from jamroute.mapfiles.lengths import LengthCheck
+from jamroute.mapfiles.osm.tags import speed_limit_kmh
 from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
 from jamroute.roads.network import Network
-from jamroute.roads.roadmap import RoadMap
 
 MAX_BYTES = 2 << 30
+ENDINGS = ".csv", ".csv.gz", ".tsv", ".xlsx", ".xls", ".ods", ".csv.zip"
+COLUMN_NOTE = "columns "  # how a note begins that every command shows
+
 Row = dict[str, str]
 
-_COLUMNS = {
-    "nodes": ("id", "lat", "lon", "name", "delay_s", "barrier", "undelayed_from"),
-    "roads": ("from", "to", "id", "length_m", "speed_kmh", "name", "oneway", "backward_kmh", "private", "shape"),
-    "restrictions": ("restriction", "kind", "road", "from", "to"),
-    "turns": ("from", "via", "to", "delay_s"),
+COLUMNS = {
+    "nodes": ["id", "lat", "lon", "name", "delay_s", "barrier", "undelayed_from"],
+    "roads": "from to id length_m speed_kmh name oneway backward_kmh private shape highway tunnel".split(),  # noqa: SIM905
+    "restrictions": ["restriction", "kind", "road", "from", "to"],
+    "turns": ["from", "via", "to", "delay_s"],
+    "config": ["long_length", "speed", "crs"],
+    "geometry": ["geometry_id", "geometry"],
 }
-_REQUIRED = {
-    "nodes": {"id"},
-    "roads": {"from", "to"},
-    **{kind: set(_COLUMNS[kind]) for kind in ("restrictions", "turns")},
-}
-_OTHER_NAMES = {
-    "nodes": {"id": "node_id node osmid", "lat": "y latitude", "lon": "x lng long longitude", "delay_s": "delay"},
-    "roads": {
-        "from": "u source from_id from_node",
-        "to": "v target to_id to_node",
-        "id": "road_id road osmid",
-        "length_m": "length distance distance_m",
-        "speed_kmh": "speed speed_kph speedkmh",
-        "oneway": "one_way",
-    },
-    "restrictions": {},
-    "turns": {
-        "from": "from_id from_node",
-        "via": "via_id via_node",
-        "to": "to_id to_node",
-        "delay_s": "delay penalty penalty_s",
-    },
+_ALSO_READ = {"roads": {"geometry", "geometry_id", "maxspeed", "allowed_uses", "dir_flag", "unit"}}
+_FILES = other_names(nodes="nodes node", roads="roads link links edges") | {kind: kind for kind in COLUMNS}
+_REQUIRED = {kind: set(columns) for kind, columns in COLUMNS.items()} | {"nodes": {"id"}, "roads": {"from", "to"}}
+_ENDS = {"from_": "from_id from_node from_node_id", "to": "to_id to_node to_node_id"}
+_ALIASES = {
+    "nodes": other_names(
+        id="node_id node osmid", lat="y y_coord latitude", lon="x x_coord lng long longitude", delay_s="delay"
+    ),
+    "roads": other_names(**_ENDS)
+    | other_names(from_="u source", to="v target", id="road_id road osmid link_id edge_id", length_m="length distance")
+    | other_names(speed_kmh="speed speedkmh free_speed", oneway="one_way directed", geometry="wkt geom the_geom")
+    | other_names(maxspeed="max_speed speed_limit", highway="facility_type", unit="speed_unit"),
+    "turns": other_names(**_ENDS, via="via_id via_node", delay_s="delay penalty"),
 }
 
 
-def read_tables(folder: Path) -> Network:
-    return _Reader(folder).read()
+def kind_of_table(path: Path) -> str | None:
+    name = path.name.lower()
+    return _FILES.get(name.partition(".")[0]) if name.endswith(ENDINGS) else None
+
+
+def read_tables(path: Path, encoding: str | None) -> Network:
+    """`path` is a folder, one of the tables in one, or a table of roads by any name."""
+    folder = path if path.is_dir() else path.parent
+    paths: dict[str, Path] = {} if kind_of_table(path) or path.is_dir() else {"roads": path}
+    for other in () if paths else sorted(folder.iterdir()):
+        if (kind := kind_of_table(other)) and paths.setdefault(kind, other) != other:
+            if {paths[kind].name.lower(), other.name.lower()} == {"edges.csv", "roads.csv"}:
+                paths[kind] = other
+                continue
+            raise MapError(f"the folder holds both {paths[kind].name} and {other.name}. Remove one")
+    if "roads" not in paths:
+        raise MapError("the folder holds no roads.csv")
+    return _Reader(paths, encoding).read()
 
 
 class _Reader:
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._builder = folder, NetworkBuilder()
-        self._listed_nodes = False
+    def __init__(self, paths: dict[str, Path], encoding: str | None) -> None:
+        self._paths, self._encoding, self._builder = paths, encoding, NetworkBuilder()
+        self._is_gmns = paths["roads"].name.lower().startswith("link.")
+        self._config: Row = {}
+        self._geometries: Row = {}
         self._undelayed: list[tuple[str, int]] = []
         self._restrictions: dict[str, tuple[bool, list[tuple[str, str, str]]]] = {}
+        self._lengths = LengthCheck()
+        if self._is_gmns:
+            self._each_row("config", lambda row, _: self._config.update(row))
+            self._each_row("geometry", lambda row, _: self._geometries.update({row["geometry_id"]: row["geometry"]}))
+        for setting, field in (("long_length", "length_m"), ("speed", "speed_kmh")):
+            if setting in self._config and not factor(field, self._config[setting]):
+                raise MapError(f"config.csv: the unit of {setting}, {quote(self._config[setting])}, is unknown")
+        self._unproject = unprojection(self._config.get("crs", ""))
 
     def read(self) -> Network:
         builder = self._builder
-        self._listed_nodes = self._each_row("nodes", self._node)
-        if not self._each_row("roads", self._road):
-            raise MapError("the folder holds no roads.csv")
+        self._each_row("nodes", self._node)
+        self._each_row("roads", self._road)
+        self._lengths.finish(self._paths["roads"].name)
         builder.undelayed = [(self._known(previous), node) for previous, node in self._undelayed]
         self._each_row("restrictions", self._restriction_step)
         for name, (only, steps) in self._restrictions.items():
@@ -76,43 +99,50 @@ class _Reader:
         self._each_row("turns", self._turn)
         return builder.build()
 
-    def _each_row(self, kind: str, take: Callable[[Row, Numbers], None]) -> bool:
-        """False if there is no such table."""
+    def _each_row(self, kind: str, take: Callable[[Row, Numbers], None]) -> None:
+        if kind not in self._paths:
+            return
         table = self._open(kind)
-        for line, cells in table.rows() if table else ():
-            assert table is not None
+        required = set() if kind == "config" else _REQUIRED[kind].intersection(table.columns)
+        for line, cells in table.rows():
             try:
                 row = table.named(cells)
-                for column in _REQUIRED[kind] - row.keys():
+                for column in required - row.keys():
                     raise InputError(f"{column} is empty")
                 take(row, table.numbers)
             except InputError as error:
                 raise MapError(f"{table.name}, line {line}: {error}") from None
-        return table is not None
 
-    def _open(self, kind: str) -> Table | None:
-        paths = [path for path in self._folder.iterdir() if path.name.lower() in (f"{kind}.csv", f"{kind}.csv.gz")]
-        if len(paths) > 1:
-            raise MapError(f"the folder holds both {paths[0].name} and {paths[1].name}. Remove one")
-        if not paths:
-            return None
-        name = paths[0].name
-        aliases = {other: column for column, others in _OTHER_NAMES[kind].items() for other in others.split()}
-        table = Table.find(decode(read_bytes(paths[0], MAX_BYTES), name), name, aliases, _REQUIRED[kind].issubset)
-        if table is None:
+    def _open(self, kind: str) -> Table:
+        def is_header(names: set[str]) -> bool:
+            if kind == "config":
+                return not names.isdisjoint({*COLUMNS[kind], "dataset_name"})
+            return _REQUIRED[kind] <= names or (kind == "roads" and "geometry" in names and not names & {"from", "to"})
+
+        name = self._paths[kind].name
+        text = decode(read_bytes(self._paths[kind], MAX_BYTES), name, self._encoding)
+        if (table := Table.find(text, name, _ALIASES.get(kind, {}), is_header)) is None:
             raise MapError(f"{name} has no header row with {' and '.join(sorted(_REQUIRED[kind]))}")
-        for column in sorted(set(table.columns) - set(_COLUMNS[kind]) - {""}):
-            for proper in {"length_m", "speed_kmh", "delay_s"}.intersection(_COLUMNS[kind]) - set(table.columns):
+        unknown = set(table.columns) - {*COLUMNS[kind], *_ALSO_READ.get(kind, ()), ""}
+        if "maxspeed" in table.columns and kind == "roads":
+            self._builder.notes[
+                f"{COLUMN_NOTE}of {name}: maxspeed is taken as the speed of a road that has no other"
+            ] += 1
+        for column in sorted(unknown) if kind != "config" else ():
+            for proper in {"length_m", "speed_kmh", "delay_s"}.intersection(COLUMNS[kind]) - set(table.columns):
                 if column.startswith(proper.partition("_")[0]):
                     raise MapError(f"{name}: the unit of column {column} is unknown. Give it as {proper}")
-            self._builder.notes[f"columns ignored in {name}: {column[:40]}"] += 1
+            self._builder.notes[f"{COLUMN_NOTE}ignored in {name}: {column[:40]}"] += 1
         return table
 
     def _node(self, row: Row, numbers: Numbers) -> None:
+        lat, lon = (numbers.read(row[axis], axis, small=True) if axis in row else None for axis in ("lat", "lon"))
+        if self._unproject and lat is not None and lon is not None:
+            lon, lat = self._unproject(lon, lat)
         node = self._builder.add_node(
             read_id(row["id"], "id"),
-            numbers.read(row["lat"], "lat", small=True) if "lat" in row else None,
-            numbers.read(row["lon"], "lon", small=True) if "lon" in row else None,
+            lat,
+            lon,
             name=read_text(row.get("name", "")),
             delay_s=numbers.read(row["delay_s"], "delay_s") if "delay_s" in row else 0.0,
             barrier="barrier" in row and read_flag(row["barrier"], "barrier"),
@@ -121,29 +151,69 @@ class _Reader:
             self._undelayed += [(previous, node) for previous in _read_ids(row["undelayed_from"])]
 
     def _road(self, row: Row, numbers: Numbers) -> None:
-        start, end = read_id(row["from"], "from"), read_id(row["to"], "to")
-        forward_kmh = (
-            numbers.read(row["speed_kmh"], "speed_kmh", small=True) if "speed_kmh" in row else DEFAULT_SPEED_KMH
+        builder = self._builder
+        if not re.search(r"(?i)auto|all|car\b|sov|drive|motor", row.get("allowed_uses", "all")):
+            builder.notes["roads dropped: their allowed_uses are not for cars"] += 1
+            return
+        line = line_points(row.get("geometry") or self._geometries.get(row.get("geometry_id", "")))
+        line = [self._unproject(*point) for point in line] if self._unproject else line
+        if "from" in row:
+            ends = read_id(row["from"], "from"), read_id(row["to"], "to")
+        elif line:
+            ends = f"{line[0][1]:.7f}_{line[0][0]:.7f}", f"{line[-1][1]:.7f}_{line[-1][0]:.7f}"
+        else:
+            raise InputError("geometry is empty")
+        own_id = builder.make_road_id(*ends) if line or "id" not in row else ""
+        nodes = (
+            self._along(own_id, ends, line)
+            if line
+            else [self._known(node) for node in (ends[0], *_read_ids(row.get("shape", "")), ends[1])]
         )
+        length_m = None
+        if "length_m" in row:
+            length_m = numbers.read(with_unit(row["length_m"], self._config.get("long_length", "")), "length_m")
+            self._lengths.add(row["length_m"], length_m, list(map(builder.position, nodes)))
+        builder.add_road(
+            read_id(row["id"], "id") if "id" in row else own_id,
+            nodes,
+            *self._speeds(row, numbers),
+            name=read_text(row.get("name", "")),
+            length_m=length_m,
+            private="private" in row and read_flag(row["private"], "private"),
+            highway=row.get("highway", "").lower(),
+            tunnel=row.get("tunnel", "no").lower() in ("yes", "true", "1"),
+        )
+
+    def _speeds(self, row: Row, numbers: Numbers) -> tuple[float, float]:
+        unit = row.get("unit") or self._config.get("speed", "")
+        if "speed_kmh" in row:
+            forward_kmh = numbers.read(with_unit(row["speed_kmh"], unit), "speed_kmh", small=True)
+        else:
+            forward_kmh = (
+                speed_limit_kmh(with_unit(row.get("maxspeed", ""), unit).replace(",", ".")) or DEFAULT_SPEED_KMH
+            )
         backward_kmh = (
             numbers.read(row["backward_kmh"], "backward_kmh", small=True) if "backward_kmh" in row else forward_kmh
         )
-        if row.get("oneway") == "-1":
+        oneway = row.get("oneway", "yes" if self._is_gmns and row.get("dir_flag") != "0" else "no")
+        if oneway == "-1":
             forward_kmh = 0.0
-        elif read_flag(row.get("oneway", ""), "oneway"):
+        elif read_flag(oneway, "oneway"):
             backward_kmh = 0.0
         if not (forward_kmh or backward_kmh):
             self._builder.notes["roads that cannot be driven: their speed is 0"] += 1
-        nodes = [self._known(node) for node in (start, *_read_ids(row.get("shape", "")), end)]
-        self._builder.add_road(
-            read_id(row["id"], "id") if "id" in row else self._builder.make_road_id(start, end),
-            nodes,
-            forward_kmh,
-            backward_kmh,
-            name=read_text(row.get("name", "")),
-            length_m=numbers.read(row["length_m"], "length_m") if "length_m" in row else None,
-            private="private" in row and read_flag(row["private"], "private"),
-        )
+        return forward_kmh, backward_kmh
+
+    def _along(self, own_id: str, ends: tuple[str, str], line: list[tuple[float, float]]) -> list[int]:
+        """A road's nodes, whichever way its geometry is drawn."""
+        builder = self._builder
+        known = [builder.node_index.get(end) for end in ends]
+        placed = [(builder.position(node)[::-1], side) for side, node in enumerate(known) if node is not None]
+        as_drawn, reverse = (sum(math.dist(at, line[-(side ^ flip)]) for at, side in placed) for flip in (0, 1))
+        line = line[::-1] if reverse < as_drawn else line
+        start = self._known(ends[0], line[0][::-1])
+        shape = [builder.add_node(f"{own_id}/{number}", lat, lon) for number, (lon, lat) in enumerate(line[1:-1], 1)]
+        return [start, *shape, self._known(ends[1], line[-1][::-1])]
 
     def _restriction_step(self, row: Row, _: Numbers) -> None:
         if row["kind"].lower() not in ("no", "only"):
@@ -155,77 +225,12 @@ class _Reader:
         previous, via, onward = (read_id(row[column], column) for column in ("from", "via", "to"))
         self._builder.add_turn(previous, via, onward, numbers.read(row["delay_s"], "delay_s"))
 
-    def _known(self, node_id: str) -> int:
+    def _known(self, node_id: str, position: Iterable[float] = ()) -> int:
         node = self._builder.node_index.get(node_id)
-        if node is None and self._listed_nodes:
-            raise MapError(f"node {quote(node_id)} is not in nodes.csv")
-        return self._builder.add_node(node_id) if node is None else node
+        if node is None and "nodes" in self._paths:
+            raise MapError(f"node {quote(node_id)} is not in {self._paths['nodes'].name}")
+        return self._builder.add_node(node_id, *position) if node is None else node
 
 
 def _read_ids(cell: str) -> list[str]:
     return [unquote(word) for word in read_text(cell).split()] if cell else []
-
-
-def _write_ids(ids: Iterable[str]) -> str:
-    return " ".join(escape(node_id, safe="/~") for node_id in ids)
-
-
-def write_tables(roadmap: RoadMap, folder: Path) -> None:
-    network = roadmap.network
-    ids, undelayed = network.node_ids, defaultdict(list)
-    for previous, node in network.undelayed.tolist():
-        undelayed[node].append(ids[previous])
-    numbers = zip(
-        network.lat.tolist(), network.lon.tolist(), network.delay_s.tolist(), network.barrier.tolist(), strict=True
-    )
-    nodes = (
-        (
-            ids[node],
-            lat,
-            lon,
-            network.node_names.get(ids[node]),
-            delay_s or None,
-            barrier,
-            _write_ids(undelayed.get(node, ())),
-        )
-        for node, (lat, lon, delay_s, barrier) in enumerate(numbers)
-    )
-    steps = (
-        (number, "only" if rule.only else "no", *step)
-        for number, rule in enumerate(network.restrictions, 1)
-        for step in network.steps_of(rule)
-    )
-    roads = (_road_row(network, road, length_m) for road, length_m in enumerate(network.road_lengths_m().tolist()))
-    for kind, rows in (("nodes", nodes), ("roads", roads), ("restrictions", steps), ("turns", roadmap.listed_turns())):
-        with replacing(folder / f"{kind}.csv") as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(_COLUMNS[kind])
-            writer.writerows([_cell(value) for value in row] for row in rows)
-
-
-def _road_row(network: Network, road: int, length_m: float) -> Sequence[object]:
-    start, *shape, end = (network.node_ids[node] for node in network.stops_of(road))
-    forward_kmh, backward_kmh = network.speed_kmh[road].tolist()
-    oneway = "no" if forward_kmh and backward_kmh else "yes" if forward_kmh else "-1"
-    other_kmh = backward_kmh if oneway == "no" and backward_kmh != forward_kmh else None
-    name, private = network.street_names[network.street[road]], network.private.item(road)
-    return (
-        start,
-        end,
-        network.road_ids[road],
-        length_m,
-        forward_kmh or backward_kmh,
-        name,
-        oneway,
-        other_kmh,
-        private,
-        _write_ids(shape),
-    )
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return write_text(value)
-    if isinstance(value, bool):
-        return "yes" if value else ""
-    return "" if isinstance(value, float) and math.isnan(value) else value

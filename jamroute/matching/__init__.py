@@ -1,1 +1,1 @@
-"""Putting lines from other maps onto our roads."""
+"""Putting points onto roads as a connected path: a courier's fixes, and lines from other maps."""

@@ -2,6 +2,7 @@
 
 import json
 import reprlib
+from datetime import UTC, datetime
 from numbers import Integral
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import orjson
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 MAX_ID_CHARS = 256
+_MILLISECONDS = 10**11  # as seconds, that is the year 5138; as milliseconds, 1973
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
@@ -28,6 +30,26 @@ def id_text(value: Any) -> Any:
     return repr(value) if isinstance(value, float) else value
 
 
+def epoch_seconds(moment: Any) -> Any:
+    """ISO 8601 text or a datetime as epoch seconds; one without a zone is UTC. Milliseconds are understood.
+
+    Anything else is left as it is.
+    """
+    if isinstance(moment, str):
+        try:
+            moment = datetime.fromisoformat(moment.upper())
+        except ValueError:
+            raise ValueError(f"{quote(moment)} is not a time such as 2026-05-01T09:30:00Z") from None
+    if isinstance(moment, datetime):
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment / 1000 if type(moment) in (int, float) and _MILLISECONDS < moment < 1000 * _MILLISECONDS else moment
+
+
+def _known_heading(heading: Any) -> Any:
+    """Phones send -1 or NaN for none."""
+    return None if heading == -1 or heading != heading else heading
+
+
 def _without_altitude(position: Any) -> Any:
     return position[:2] if isinstance(position, list | tuple) and len(position) == 3 else position
 
@@ -36,7 +58,8 @@ Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS), B
 Number = Annotated[float, Field(strict=True)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
-Heading = Annotated[Number, Field(ge=-360, le=360)]
+Heading = Annotated[Annotated[Number, Field(ge=-360, le=360)] | None, BeforeValidator(_known_heading)]
+Moment = Annotated[Number, BeforeValidator(epoch_seconds)]
 LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude)]
 
 

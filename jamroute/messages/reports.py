@@ -1,19 +1,20 @@
 """A traffic report, and what became of a batch of them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from jamroute.messages.errors import ReportError
-from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, explain, quote
+from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Moment, Number, explain
 
 DEFAULT_TTL_S = 600.0
 MAX_SPEED_KMH = 1_000
 MAX_LINE_POINTS = 10_000
 MAX_DELAY_S = 1_000_000
+MAX_NOTE_CHARS = 1_000
 
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
 Flag = Annotated[bool, Field(strict=True)]
@@ -23,22 +24,11 @@ Congestion = Annotated[Number, Field(ge=0, le=1)]
 Ttl = Annotated[Number, Field(gt=0)]
 
 
-def epoch_seconds(moment: Any) -> Any:
-    """ISO 8601 text or a datetime as epoch seconds; one without a zone is UTC. Anything else is left as it is."""
-    if isinstance(moment, str):
-        try:
-            moment = datetime.fromisoformat(moment.upper())
-        except ValueError:
-            raise ValueError(f"{quote(moment)} is not a time such as 2026-05-01T09:30:00Z") from None
-    if isinstance(moment, datetime):
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return moment
-
-
 class Point(Message):
     lat: Latitude
     lon: Longitude
-    heading: Heading | None = None
+    heading: Heading = None
+    street: Id | None = None  # of several roads nearby, one with this name is meant
 
 
 class Report(Message):
@@ -49,6 +39,7 @@ class Report(Message):
     line: Annotated[list[LonLat], Field(min_length=2, max_length=MAX_LINE_POINTS)] | None = None
     at: Point | None = None
     node: Id | None = None
+    junctions: Literal["all", "inner", "inner_and_start", "inner_and_end"] | None = None
 
     speed_kmh: Speed | None = None
     limit_kmh: Limit | None = None
@@ -58,8 +49,10 @@ class Report(Message):
     clear: Flag = False
 
     ttl_s: Ttl | None = DEFAULT_TTL_S
+    ends_at: Moment | None = None
     source: Id = "default"
-    observed_at: Annotated[Number | None, BeforeValidator(epoch_seconds)] = None
+    observed_at: Moment | None = None
+    note: Annotated[str, Field(strict=True, max_length=MAX_NOTE_CHARS)] | None = None
 
     @model_validator(mode="after")
     def _one_where_and_one_what(self) -> Self:
@@ -68,16 +61,31 @@ class Report(Message):
         if (self.from_, self.road, self.line, self.at, self.node).count(None) != 4:
             raise ValueError("say where with exactly one of: from and to, road, line, at, node")
         amounts = 4 - (self.speed_kmh, self.limit_kmh, self.congestion, self.delay_s).count(None)
+        amounts -= self.closed and self.speed_kmh == 0  # which say the same
         if amounts + self.closed + self.clear != 1:
             raise ValueError("say what with exactly one of: speed_kmh, limit_kmh, congestion, delay_s, closed, clear")
+        if self.ends_at is not None and self.ttl_s and "ttl_s" in self.model_fields_set:
+            raise ValueError("give ttl_s or ends_at, not both")
         if self.direction is not None and self.road is None:
             raise ValueError("direction goes with road")
+        if self.junctions is not None and (self.line is None or amounts):
+            raise ValueError("junctions goes with a line that is closed or cleared")
         if self.node is None:
             if self.delay_s is not None:
                 raise ValueError("delay_s goes with node")
         elif amounts and self.delay_s is None:
             raise ValueError("a node takes delay_s, closed or clear, not a speed or congestion")
         return self
+
+    def expiry(self, accepted_at: float) -> float:
+        if self.clear:
+            return accepted_at
+        return accepted_at + (self.ttl_s or math.inf) if self.ends_at is None else self.ends_at
+
+    def where(self) -> bytes:
+        """The JSON of the fields that say where."""
+        fields = {"from_", "to", "road", "direction", "line", "at", "node", "junctions"}
+        return self.__pydantic_serializer__.to_json(self, by_alias=True, include=fields, exclude_none=True)
 
     def to_json(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, by_alias=True, exclude_unset=True)
@@ -92,6 +100,13 @@ class Rejection(NamedTuple):
 class Outcome:
     applied: int = 0
     rejected: list[Rejection] = field(default_factory=list)
+    # Whether the reports were checked against the map and the traffic, and not only for their form.
+    confirmed: bool = field(default=True, compare=False)
+    rows: list[int] = field(default_factory=list, compare=False, repr=False)  # where in the batch each rejected one was
+
+    def reject(self, row: int, report: Any, reason: str) -> None:
+        self.rows.append(row)
+        self.rejected.append(Rejection(report, reason))
 
 
 def parse_report(fields: Any) -> Report:
@@ -103,6 +118,8 @@ def parse_report(fields: Any) -> Report:
 
 def as_batch(reports: Any) -> Iterable[Any]:
     """One report, or something that is no batch at all, counts as a batch of one."""
+    if isinstance(reports, Mapping) and isinstance(reports.get("reports"), list):
+        return list(reports["reports"])
     if isinstance(reports, Mapping | str | bytes | Report) or not isinstance(reports, Iterable):
         return [reports]
     return reports

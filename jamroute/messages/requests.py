@@ -14,6 +14,7 @@ DEFAULT_RADIUS_M = 500.0
 MAX_RADIUS_M = 100_000
 DEFAULT_TIMEOUT_S = 300.0
 DEFAULT_DISTINCT_PERCENT = 25.0
+MAX_TRIP_ROUTES = 10
 MAX_VIA = 100
 MAX_AVOID = 1_000
 MAX_POLYGON_POINTS = 1_000  # in all of a request's polygons
@@ -30,7 +31,7 @@ class Place(Message):
 
     lat: Latitude | None = None
     lon: Longitude | None = None
-    heading: Heading | None = None
+    heading: Heading = None
     radius_m: Annotated[Number, Field(gt=0, le=MAX_RADIUS_M)] | None = None
     node: Id | None = None
 
@@ -57,13 +58,13 @@ class SwappedError(ValueError):
     """Coordinates that only make sense the other way round."""
 
 
-def _from_pair(place: Any) -> Any:
+def from_pair(place: Any) -> Any:
     if isinstance(place, tuple | list) and len(place) == 2:
         return {"lat": place[0], "lon": place[1]}
     return place
 
 
-AnyPlace = Annotated[Place, BeforeValidator(_from_pair)]
+AnyPlace = Annotated[Place, BeforeValidator(from_pair)]
 
 
 class Avoid(Message):
@@ -150,6 +151,11 @@ class TripRequest(Request):
     margin_percent: Annotated[Number, Field(ge=0, le=100)] = 5.0
     silence_s: Annotated[Number, Field(gt=0, le=86_400)] = 900.0
 
+    @property
+    def most_routes(self) -> int:
+        """Every reroute is stored and pushed to a phone, so it lists only a few."""
+        return min(super().most_routes, MAX_TRIP_ROUTES)
+
 
 class MatrixRequest(Queued):
     LABELS = ("matrix",)
@@ -185,10 +191,6 @@ class NearestRequest(Queued):
 
 class ViewRequest(Queued):
     bounds: tuple[Number, Number, Number, Number]  # west, south, east, north
-
-
-def parse_place(place: Any) -> Place:
-    return parse(Place, _from_pair(place))
 
 
 def parse(kind: type[M], fields: Any) -> M:

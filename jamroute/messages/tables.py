@@ -1,16 +1,17 @@
 """Many reports of one shape as columns, which are checked, sent and applied without a step of Python for each row."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import groupby
+from itertools import accumulate, groupby
 from operator import itemgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from jamroute.messages.fields import MAX_ID_CHARS, Id, Message, Number
-from jamroute.messages.reports import DEFAULT_TTL_S, Congestion, Limit, Speed, Ttl, epoch_seconds
+from jamroute.messages.fields import MAX_ID_CHARS, Id, Message, Number, epoch_seconds
+from jamroute.messages.reports import DEFAULT_TTL_S, Congestion, Limit, Speed, Ttl
 
 FEWEST_ROWS = 16
 MOST_ROWS = 5_000
@@ -76,6 +77,19 @@ def gather(reports: Sequence[Any], fewest: int = FEWEST_ROWS) -> Iterator[tuple[
             yield from _tables(reports[at : min(at + MOST_ROWS, end)], at)
 
 
+def row_of(reports: Sequence[Any]) -> Callable[[int], Any]:
+    """What gives the report in a row of a batch, where a table counts as all its rows."""
+    first: list[int] = []
+
+    def report_in(row: int) -> Any:
+        if not first:
+            first.extend(accumulate((len(item) if isinstance(item, ReportTable) else 1 for item in reports), initial=0))
+        item = reports[at := bisect_right(first, row) - 1]
+        return item.row(row - first[at]) if isinstance(item, ReportTable) else item
+
+    return report_in
+
+
 def _shape(report: Any) -> tuple[Any, ...] | None:
     return (tuple(report), report.get("source"), report.get("ttl_s")) if type(report) is dict else None
 
@@ -90,7 +104,7 @@ def _tables(rows: Sequence[dict[str, Any]], first: int) -> Iterator[tuple[int, A
     for name in ("from", "to"):
         if type(fields[name][0]) is int:
             fields[name] = [str(cell) if type(cell) is int else cell for cell in fields[name]]
-    if isinstance(rows[0].get("observed_at"), str):
+    if "observed_at" in fields:
         read = cache(epoch_seconds)
         with suppress(ValueError, TypeError):
             fields["observed_at"] = list(map(read, fields["observed_at"]))

@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +23,10 @@ OwnRedis = Annotated[
 Map = Annotated[Path, typer.Argument(metavar="MAP", help="A map file, or `demo` for the generated city.")]
 Profile = Annotated[
     Path | None, typer.Option(envvar="JAMROUTE_PROFILE", help="A TOML file of speeds and delays for OpenStreetMap.")
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(envvar="JAMROUTE_ENCODING", metavar="NAME", help="The code page of text files, such as cp1250."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Host = Annotated[
@@ -49,8 +54,8 @@ def connect(url: str | None) -> "Link":
     return Link(url, BULK_TIMEOUT_S)
 
 
-def serve_metrics(host: str, port: int | None) -> str:
-    """The URL of this process's metrics, or nothing without a port."""
+def serve_metrics(host: str, port: int | None, is_ready: Callable[[], bool] = lambda: True) -> str:
+    """The URL of this process's metrics, or nothing without a port. `/readyz` is served beside them."""
     if port is None:
         return ""
     from prometheus_client import disable_created_metrics, start_http_server
@@ -60,4 +65,13 @@ def serve_metrics(host: str, port: int | None) -> str:
         server, _ = start_http_server(port, host)
     except OSError as error:
         raise JamrouteError(f"Cannot serve metrics on {host}:{port}: {error.strerror}. Give another port.") from None
+    metrics = server.get_app()
+
+    def serve(request: Any, start_response: Any) -> Any:
+        if request["PATH_INFO"] != "/readyz" and metrics is not None:
+            return metrics(request, start_response)
+        start_response("200 OK" if is_ready() else "503 Service Unavailable", [("Content-Length", "0")])
+        return []
+
+    server.set_app(serve)
     return f"http://{host}:{server.server_port}/metrics"

@@ -10,9 +10,9 @@ import numpy as np
 import orjson
 from numba.core import event
 
-from jamroute.messages.requests import Place
+from jamroute.messages.fixes import Fix
 from jamroute.roads.builder import NetworkBuilder
-from jamroute.router import Router
+from jamroute.router import Position, Router
 
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
 
@@ -54,9 +54,9 @@ def _tiny_map() -> Router:
 def _use_the_map(router: Router) -> None:
     router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
-    router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 2], [2, 2]]}])
+    router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
     router.ask("directions", {"request": _TRIP, "detailed": True})
-    router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), Place(lat=0.0, lon=0.0))
+    router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
 
 
 def _use_the_larger_searches(router: Router) -> None:

@@ -13,13 +13,14 @@ from jamroute.messages.errors import MapError
 from jamroute.messages.fields import MAX_ID_CHARS, quote
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.ids import Ids
-from jamroute.roads.network import Network, Restriction
+from jamroute.roads.network import HIGHWAYS, Network, Restriction
 
 DEFAULT_SPEED_KMH = 50.0
 MAX_NODES = 50_000_000
 MAX_RESTRICTION_ROADS = 500
 MAX_TURN_DELAY_S = 1_000_000
 MAX_AMOUNT = 1e9  # of a length, a speed or a delay, so that sums stay far from overflow
+_HIGHWAY_CODES = {name: code for code, name in enumerate(HIGHWAYS)}
 
 
 class NetworkBuilder:
@@ -35,7 +36,7 @@ class NetworkBuilder:
         self._node_names: dict[str, str] = {}
         self._node_numbers = array("d")  # lat, lon, delay_s, barrier
         self._road_ids: list[str] = []
-        self._road_numbers = array("d")  # forward and backward speed, street, private, length_m
+        self._road_numbers = array("d")  # forward and backward speed, street, private, length_m, highway, tunnel
         self._streets = {"": 0}
         self._stops = array("i")
         self._first_stop = array("i", [0])
@@ -69,6 +70,9 @@ class NetworkBuilder:
         self.node_index[node_id] = node = len(self.node_index)
         return node
 
+    def position(self, node: int) -> tuple[float, float]:
+        return self._node_numbers[4 * node], self._node_numbers[4 * node + 1]
+
     def add_road(
         self,
         road_id: str,
@@ -79,6 +83,8 @@ class NetworkBuilder:
         name: str = "",
         length_m: float | None = None,
         private: bool = False,
+        highway: str = "",
+        tunnel: bool = False,
     ) -> int:
         """Without `length_m`, the coordinates give the length."""
         _check_id("road", road_id)
@@ -90,6 +96,7 @@ class NetworkBuilder:
         self._road_numbers.extend(
             (forward_kmh, backward_kmh, street, private, math.nan if length_m is None else length_m)
         )
+        self._road_numbers.extend((_HIGHWAY_CODES.get(highway, 0), tunnel))
         self._stops.extend(nodes)
         self._first_stop.append(len(self._stops))
         self._road_ids.append(road_id)
@@ -153,7 +160,7 @@ class NetworkBuilder:
         return road_id
 
     def build(self) -> Network:
-        roads = np.array(self._road_numbers).reshape(-1, 5)
+        roads = np.array(self._road_numbers).reshape(-1, 7)
         if not roads[:, :2].any():
             raise MapError("it holds no road that a car may use")
         lat, lon, delay_s, barrier = np.array(self._node_numbers).reshape(-1, 4).T.copy()
@@ -182,6 +189,8 @@ class NetworkBuilder:
             turn_scale_s=self.turn_scale_s,
             turns=np.array(list(self.turns), np.int32).reshape(-1, 3),
             turn_delay_s=np.array(list(self.turns.values()), np.float64),
+            highway=roads[:, 5].astype(np.uint8)[: len(roads) * roads[:, 5].any()],
+            tunnel=roads[:, 6].astype(np.bool_)[: len(roads) * roads[:, 6].any()],
         )
 
     def _segment_lengths(self, lat: FloatArray, lon: FloatArray, first: Int32Array, given_m: FloatArray) -> FloatArray:

@@ -73,11 +73,11 @@ def _keep_roads(
         edit, nodes = edits.roads.get(str(road), _SAME_ROAD), [renumbered[node] for node in network.stops_of(road)]
         if edit is not None and min(nodes) >= 0:
             name = _or(edit.name, network.street_names[network.street[road]])
-            private, length_m = network.private.item(road), _or(edit.length_m, length_m)
+            traits, length_m = network.traits_of(road), _or(edit.length_m, length_m)
             speeds = _speeds(edit, *speeds)
             yield (
                 road,
-                builder.add_road(network.road_ids[road], nodes, *speeds, name=name, length_m=length_m, private=private),
+                builder.add_road(network.road_ids[road], nodes, *speeds, name=name, length_m=length_m, **traits),
             )
 
 

@@ -15,3 +15,19 @@ def great_circle_m(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Any:
     east = np.sin(np.radians(other_lon - lon) / 2)
     chord = np.sqrt(north**2 + np.cos(np.radians(lat)) * np.cos(np.radians(other_lat)) * east**2)
     return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chord, 1))
+
+
+def wrapped(degrees: Any) -> Any:
+    """A longitude, or a difference of two, brought into -180 to 180. One that is there already stays as it is."""
+    return degrees - 360 * (degrees > 180) + 360 * (degrees < -180)
+
+
+def apart_m(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """Between two points that are near each other; far quicker than `great_circle_m` for one pair."""
+    east: float = wrapped(other_lon - lon) * math.cos(math.radians(lat))
+    return METRES_PER_DEGREE * math.hypot(other_lat - lat, east)
+
+
+def bearing(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """From one point to another near it, in degrees from north."""
+    return math.degrees(math.atan2(wrapped(other_lon - lon) * math.cos(math.radians(lat)), other_lat - lat)) % 360

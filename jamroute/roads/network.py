@@ -7,12 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, Int32Array
+from jamroute.files.times import zone_at
 from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1
-_ADDED = {"turn_scale_s"}  # since format 1. Unused, they leave a map's version as it was, as empty arrays do
+# Stored maps hold positions in this list, so add only to its end.
+# fmt: off
+HIGHWAYS = (
+    "", "motorway", "motorway_link", "trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link",
+    "tertiary", "tertiary_link", "unclassified", "residential", "living_street", "service", "track", "ferry",
+)
+# fmt: on
+_ADDED = {
+    "turn_scale_s",
+    "timezone",
+}  # since format 1. Unused, they leave a map's version as it was, as empty arrays do
 
 
 class Restriction(NamedTuple):
@@ -52,6 +64,9 @@ class Network:
     turn_scale_s: float = 0.0  # what the sharpest turn costs, where turns are priced by their angle
     turns: Int32Array = field(default_factory=lambda: np.empty((0, 3), np.int32))  # rows of neighbouring nodes
     turn_delay_s: FloatArray = field(default_factory=lambda: np.empty(0))  # of each of those, whatever its angle
+    highway: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # of each road, if any is known
+    tunnel: BoolArray = field(default_factory=lambda: np.empty(0, np.bool_))  # likewise
+    timezone: str = ""
 
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Every field by name: the arrays, and the rest as JSON types."""
@@ -72,12 +87,33 @@ class Network:
         return digest.hexdigest()[:16]
 
     @cached_property
+    def zone_name(self) -> str:
+        """Of the time zone: as given, or that of the middle of the map."""
+        placed = ~np.isnan(self.lat)
+        if self.timezone or not placed.any():
+            return self.timezone or "UTC"
+        return zone_at(*(float(np.median(axis[placed])) for axis in (self.lat, self.lon)))
+
+    @cached_property
     def node_index(self) -> IdIndex:
         return IdIndex(self.node_ids)
 
     @cached_property
     def road_index(self) -> IdIndex:
         return IdIndex(self.road_ids)
+
+    def is_of_class(self, *highways: str) -> BoolArray:
+        """For each road."""
+        codes = [HIGHWAYS.index(name) for name in highways]
+        return np.isin(self.highway, codes) if len(self.highway) else np.zeros(len(self.private), np.bool_)
+
+    def traits_of(self, road: int) -> dict[str, Any]:
+        """What kind of road it is, as `NetworkBuilder.add_road` takes that."""
+        return {
+            "private": self.private.item(road),
+            "highway": HIGHWAYS[self.highway.item(road)] if len(self.highway) else "",
+            "tunnel": bool(len(self.tunnel) and self.tunnel.item(road)),
+        }
 
     def stops_of(self, road: int) -> list[int]:
         nodes: list[int] = self.stops[self.first_stop[road] : self.first_stop[road + 1]].tolist()

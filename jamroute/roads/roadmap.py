@@ -8,6 +8,7 @@ import numpy as np
 
 from jamroute.arrays import Int32Array, group_by, spread
 from jamroute.roads.arcs import lay_out
+from jamroute.roads.bypasses import find_bypasses
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
 from jamroute.roads.turn_delays import listed_turns, turn_delays_ms
@@ -18,7 +19,12 @@ class RoadMap:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.arcs, self.segments = lay_out(network)
-        self.turns = allowed_turns(network, self.arcs)
+        exits = group_by(self.arcs.tail, self.vertex_count)
+        self.bypasses = find_bypasses(network, self.arcs, self.segments, exits)
+        watched = [(bypass.approach, *bypass.side) for bypass in self.bypasses]
+        self.turns, self.bypass_states = allowed_turns(network, self.arcs, exits, watched)
+        no_stopping = network.is_of_class("motorway", "motorway_link")
+        self.no_stopping = (no_stopping | network.tunnel if len(network.tunnel) else no_stopping)[self.arcs.road]
         self.turn_ms = turn_delays_ms(network, self.arcs, self.segments, self.turns)
         self._copies: dict[int, list[int]] = {}
         for state, arc in enumerate(self.turns.arc[len(self.arcs.road) :].tolist(), len(self.arcs.road)):
@@ -33,6 +39,9 @@ class RoadMap:
 
     def listed_turns(self) -> Iterator[tuple[str, str, str, float]]:
         return listed_turns(self.network, self.arcs, self.segments, self.turns, self.turn_ms)
+
+    def position(self, node: int) -> tuple[float, float]:
+        return self.network.lat.item(node), self.network.lon.item(node)
 
     def states_of(self, arc: int) -> Sequence[int]:
         return self._copies.get(arc) or (arc,)

@@ -1,6 +1,8 @@
 """Putting a request's places onto the map."""
 
+import math
 from collections.abc import Iterator
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +11,29 @@ from jamroute.arrays import direct
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
-from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.geometry import apart_m, great_circle_m, wrapped
 from jamroute.roads.grid import segments_near
 from jamroute.roads.roadmap import RoadMap
 
 HEADING_TOLERANCE = 60
 WRONG_WAY_M = 100.0  # a road that runs another way counts as this much further off
 AT_NODE_M = 0.1  # coordinates with six decimals are no finer
+ON_ROAD_M = 3.0  # a point this near a road's line was put there on purpose
+NO_STOPPING_M = 60.0  # for a stop that is not, a motorway or a tunnel counts as this much further off
+ROUNDING_M = 1.2  # what five decimals can move a point by
+JUNCTION_M = 5.0  # a junction is at least so wide
+_BESIDE_M = 10.0  # a place further from its road than this is an address, not a point of the road
 MAX_CANDIDATES = 20_000
 _FIRST_LOOK_M = 15.0
 _segments_near = direct(segments_near)
+
+
+class Use(Enum):
+    """What a vehicle does at a place."""
+
+    NONE = auto()
+    LEAVE = auto()
+    ARRIVE = auto()
 
 
 class Spot(NamedTuple):
@@ -51,7 +66,7 @@ class Location(NamedTuple):
         return {"lat": round(self.lat, 7), "lon": round(self.lon, 7), "snap_m": round(self.snap_m, 2)}
 
 
-def locate(roads: RoadMap, place: Place, role: str) -> Location:
+def locate(roads: RoadMap, place: Place, role: str, use: Use) -> Location:
     """The best location for a place. `role` names it in an error."""
     if place.node is not None:
         node = roads.network.node_index.find(place.node)
@@ -62,25 +77,25 @@ def locate(roads: RoadMap, place: Place, role: str) -> Location:
         near = _segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, _FIRST_LOOK_M)
         if len(near):
             segment, fraction, snap_m, _ = near[0].tolist()
-            return _either_way(roads, Spot(int(segment), fraction), snap_m, snap_m)
-    for location in candidates(roads, place):
+            if not _penalty_m(roads, int(segment), snap_m, use):
+                return _location(roads, Sighting(snap_m, True, False, Spot(int(segment), fraction), snap_m), use)
+    for location in candidates(roads, place, use):
         return location
     raise RouteError("off_map", _why_off_map(roads, place, role))
 
 
-def candidates(roads: RoadMap, place: Place) -> Iterator[Location]:
+def candidates(roads: RoadMap, place: Place, use: Use) -> Iterator[Location]:
     """Every location that a place may stand for, best first. It looks further only as it is asked for more."""
     if place.node is not None:
-        yield locate(roads, place, "place")
+        yield locate(roads, place, "place", use)
         return
     assert place.lat is not None
     assert place.lon is not None
     radius_m, given_m, look_m = place.radius_m or DEFAULT_RADIUS_M, -1.0, _FIRST_LOOK_M
     while given_m < radius_m:
-        for seen in sightings(roads, place.lat, place.lon, place.heading, min(look_m, radius_m)):
+        for seen in sightings(roads, place.lat, place.lon, place.heading, min(look_m, radius_m), use):
             if given_m < seen.handicap_m and (seen.handicap_m <= look_m or look_m >= radius_m):
-                location = _either_way(roads, seen.spot, seen.snap_m, seen.handicap_m)
-                yield location if seen.either_way else _one_way(roads, location, seen.spot)
+                yield _location(roads, seen, use)
         given_m, look_m = look_m, 3 * look_m
 
 
@@ -94,7 +109,7 @@ def at_node(roads: RoadMap, node: int, snap_m: float = 0.0, handicap_m: float = 
 
 def any_heading(roads: RoadMap, location: Location) -> Location:
     """The same point, facing whichever way."""
-    return _either_way(roads, location.leaving[0], location.snap_m, location.handicap_m)
+    return either_way(roads, location.leaving[0], location.snap_m, location.handicap_m)
 
 
 class Sighting(NamedTuple):
@@ -107,32 +122,87 @@ class Sighting(NamedTuple):
     snap_m: float
 
 
-def sightings(roads: RoadMap, lat: float, lon: float, heading: float | None, radius_m: float) -> Iterator[Sighting]:
+def sightings(
+    roads: RoadMap, lat: float, lon: float, heading: float | None, radius_m: float, use: Use = Use.NONE
+) -> Iterator[Sighting]:
     """Best first. With a heading, a segment that runs that way is also given in that direction alone."""
     near = _segments_near(roads.grid, lat, lon, radius_m)[:MAX_CANDIDATES]
-    if heading is None:
+    if heading is None and use != Use.ARRIVE:
         for row in near:
             segment, fraction, snap_m, _ = row.tolist()
             yield Sighting(snap_m, True, False, Spot(int(segment), fraction), snap_m)
         return
     options = []
     for segment, fraction, snap_m, bearing in near.tolist():
-        spot = Spot(int(segment), fraction)
-        options.append(Sighting(snap_m + WRONG_WAY_M, True, False, spot, snap_m))
+        spot, penalty_m = Spot(int(segment), fraction), _penalty_m(roads, int(segment), snap_m, use)
+        options.append(Sighting(snap_m + penalty_m + WRONG_WAY_M * (heading is not None), True, False, spot, snap_m))
+        if heading is None:
+            continue
         deviation = abs((bearing - heading + 180) % 360 - 180)
         if deviation >= 180 - HEADING_TOLERANCE:
             spot = Spot(roads.twin_segment(spot.segment), 1 - fraction)
         if spot.segment >= 0 and min(deviation, 180 - deviation) <= HEADING_TOLERANCE:
-            options.append(Sighting(round(snap_m, 3), False, spot.fraction > 0.5, spot, snap_m))
+            options.append(Sighting(round(snap_m + penalty_m, 3), False, spot.fraction > 0.5, spot, snap_m))
     yield from sorted(options)
+
+
+def _penalty_m(roads: RoadMap, segment: int, snap_m: float, use: Use) -> float:
+    unfit = use == Use.ARRIVE and snap_m > ON_ROAD_M and roads.no_stopping.item(roads.segments.arc.item(segment))
+    return NO_STOPPING_M if unfit else 0.0
+
+
+def _location(roads: RoadMap, seen: Sighting, use: Use) -> Location:
+    location = either_way(roads, seen.spot, seen.snap_m, seen.handicap_m)
+    if not seen.either_way:
+        return _one_way(roads, location, seen.spot)
+    if (
+        location.node < 0
+        and use != Use.NONE
+        and seen.snap_m <= _BESIDE_M
+        and (node := _junction_of(roads, location, use)) >= 0
+    ):
+        snap_m = math.hypot(seen.snap_m, apart_m(location.lat, location.lon, *roads.position(node)))
+        return at_node(roads, node, snap_m, seen.handicap_m)
+    return location
+
+
+def _junction_of(roads: RoadMap, location: Location, use: Use) -> int:
+    """The junction that a point of a road stands for, or -1. That matters most at the wrong end of a one-way road."""
+    (segment, fraction), length_m, one_way = location.leaving[0], roads.segments.length_m, len(location.leaving) == 1
+    run = roads.segments_of(roads.segments.arc.item(segment))
+    for step, part, node, wrong_side in (
+        (-1, fraction, roads.segments.tail.item(run[0]), use == Use.LEAVE),
+        (1, 1 - fraction, roads.segments.head.item(run[-1]), use == Use.ARRIVE),
+    ):
+        left_m, at = (
+            (JUNCTION_M if one_way and wrong_side else ROUNDING_M) - part * length_m.item(segment),
+            segment + step,
+        )
+        while left_m >= 0 and at in run:
+            left_m, at = left_m - length_m.item(at), at + step
+        if left_m >= 0:
+            return node
+    return -1
+
+
+def passings(roads: RoadMap, location: Location, place: Place) -> Location:
+    """A place that a route only has to pass is passed on any road that runs through the same few metres."""
+    if place.node is not None or place.heading is not None or location.snap_m > _BESIDE_M:
+        return location
+    spots = {roads.segments.arc.item(spot.segment): spot for spot in location.arriving}
+    for seen in sightings(roads, location.lat, location.lon, None, JUNCTION_M):
+        if not _penalty_m(roads, seen.spot.segment, location.snap_m + seen.snap_m, Use.ARRIVE):
+            for spot in either_way(roads, seen.spot, 0.0, 0.0).arriving:
+                spots.setdefault(roads.segments.arc.item(spot.segment), spot)
+    return location._replace(arriving=list(spots.values()))
 
 
 def under_way(roads: RoadMap, spot: Spot) -> Location:
     """Where a vehicle is that is driving along a spot's segment."""
-    return _either_way(roads, spot, 0.0, 0.0)._replace(leaving=[spot], arriving=[spot])
+    return either_way(roads, spot, 0.0, 0.0)._replace(leaving=[spot], arriving=[spot])
 
 
-def _either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:
+def either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:
     segment, fraction = spot
     tail, head = roads.segments.tail.item(segment), roads.segments.head.item(segment)
     if min(fraction, 1 - fraction) * roads.segments.length_m.item(segment) <= AT_NODE_M:
@@ -140,9 +210,15 @@ def _either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) ->
     twin = roads.twin_segment(segment)
     spots = [spot] if twin < 0 else [spot, Spot(twin, 1 - fraction)]
     lat, lon = roads.network.lat, roads.network.lon
-    north, east = lat.item(head) - lat.item(tail), lon.item(head) - lon.item(tail)
+    north, east = lat.item(head) - lat.item(tail), wrapped(lon.item(head) - lon.item(tail))
     return Location(
-        spots, spots, -1, lat.item(tail) + fraction * north, lon.item(tail) + fraction * east, snap_m, handicap_m
+        spots,
+        spots,
+        -1,
+        lat.item(tail) + fraction * north,
+        wrapped(lon.item(tail) + fraction * east),
+        snap_m,
+        handicap_m,
     )
 
 

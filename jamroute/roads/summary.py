@@ -29,6 +29,7 @@ def summarize(roads: RoadMap) -> dict[str, Any]:
         "turn_restrictions": len(network.restrictions),
         "restrictions_via_roads": sum(len(rule.roads) > 2 for rule in network.restrictions),
         "arcs_outside_the_main_network": int((~main_arcs(roads)).sum()),
+        "timezone": network.zone_name,
         "bounds": [float(x) for x in (lon.min(), lat.min(), lon.max(), lat.max())] if len(lat) else None,
         "notes": network.notes,
     }

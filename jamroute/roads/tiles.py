@@ -41,11 +41,16 @@ def _draw(
     width = min(2 ** ((zoom - 12) / 1.7), 14.0)
     for segment in range(len(twin)):
         tail, head = grid.tail[segment], grid.head[segment]
-        if twin[segment] > segment or not (
-            max(grid.lon[tail], grid.lon[head]) >= west
-            and min(grid.lon[tail], grid.lon[head]) <= east
-            and max(grid.lat[tail], grid.lat[head]) >= south
-            and min(grid.lat[tail], grid.lat[head]) <= north
+        across_the_date_line = abs(grid.lon[tail] - grid.lon[head]) > 180
+        if (
+            twin[segment] > segment
+            or across_the_date_line
+            or not (
+                max(grid.lon[tail], grid.lon[head]) >= west
+                and min(grid.lon[tail], grid.lon[head]) <= east
+                and max(grid.lat[tail], grid.lat[head]) >= south
+                and min(grid.lat[tail], grid.lat[head]) <= north
+            )
         ):
             continue
         start, end = _pixel(grid, tail, tiles, column, row), _pixel(grid, head, tiles, column, row)

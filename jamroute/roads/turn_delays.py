@@ -6,6 +6,7 @@ import numpy as np
 
 from jamroute.arrays import FloatArray, Int32Array, spread
 from jamroute.roads.arcs import Arcs, Segments, pair_keys
+from jamroute.roads.geometry import wrapped
 from jamroute.roads.network import Network
 from jamroute.roads.turns import Turns
 
@@ -61,7 +62,7 @@ def _share_of_sharpest(angle: FloatArray) -> FloatArray:
 def _bearings(network: Network, arcs: Arcs, segments: Segments) -> tuple[FloatArray, FloatArray]:
     """Of each arc's first and last segments that go anywhere; NaN if none does."""
     north = network.lat[segments.head] - network.lat[segments.tail]
-    east = (network.lon[segments.head] - network.lon[segments.tail] + 180) % 360 - 180
+    east = wrapped(network.lon[segments.head] - network.lon[segments.tail])
     drawn = np.flatnonzero(np.hypot(north, east) > 1e-9)
     bearing = np.degrees(np.arctan2(east * np.cos(np.radians(network.lat[segments.tail])), north))[drawn]
     first = np.searchsorted(drawn, arcs.first_segment)

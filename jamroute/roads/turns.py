@@ -1,7 +1,7 @@
 """Which arc may follow which: turning round, restrictions and private roads.
 
 The result is a graph of states. The first states are the arcs themselves. The rest are copies of arcs, for a driver
-who is part of the way through a restriction, or who has left the public roads for good.
+who is part of the way through a restriction or a bypass, or who has left the public roads for good.
 """
 
 from collections import defaultdict
@@ -20,17 +20,17 @@ class Turns(NamedTuple):
     first_turn: Int32Array
     turn_to: Int32Array
     arc: Int32Array
-    identity: Int32Array  # the state that a private road's copy was made from; else the state itself
+    identity: Int32Array  # the state that a copy would be, were it not for private roads and bypasses
 
 
-def allowed_turns(network: Network, arcs: Arcs) -> Turns:
-    leaving = group_by(arcs.tail, int(max(arcs.tail.max(), arcs.head.max())) + 1)
+def allowed_turns(network: Network, arcs: Arcs, leaving: Groups, watched: list[Run]) -> tuple[Turns, list[list[int]]]:
+    """Also gives, for each watched run of arcs, the states of a driver who has just driven all of it."""
     exits = np.diff(leaving.first)[arcs.head]
     source, position = spread(exits)
     target = leaving.items[leaving.first[arcs.head[source]] + position]
     turns_round = (exits == 1) & (arcs.twin >= 0)
 
-    rules = _Rules(network, arcs, leaving)
+    rules = _Rules(network, arcs, leaving, watched)
     turns_round[rules.forced_round] = True
     keep = (target != arcs.twin[source]) | turns_round[source]
     keep &= ~np.isin(source, [run[0] for run in rules.beginnings])
@@ -38,15 +38,16 @@ def allowed_turns(network: Network, arcs: Arcs) -> Turns:
     source, target = np.concatenate((source[keep], ruled[:, 0])), np.concatenate((target[keep], ruled[:, 1]))
     state_arc = np.concatenate((np.arange(len(exits), dtype=np.int32), copied_arcs))
 
-    source, target, identity = _confine_private(source, target, network.private[arcs.road[state_arc]])
-    by_source = group_by(source, len(identity))
-    return Turns(by_source.first, target[by_source.items], state_arc[identity], identity)
+    source, target, original = _confine_private(source, target, network.private[arcs.road[state_arc]])
+    by_source = group_by(source, len(original))
+    identity = np.concatenate((np.arange(len(exits), dtype=np.int32), rules.identities()))[original]
+    return Turns(by_source.first, target[by_source.items], state_arc[original], identity), rules.completing(watched)
 
 
 class _Rules:
     """Restrictions as an automaton: a state is the longest beginning of a restriction that was just driven."""
 
-    def __init__(self, network: Network, arcs: Arcs, leaving: Groups) -> None:
+    def __init__(self, network: Network, arcs: Arcs, leaving: Groups, watched: list[Run]) -> None:
         self._arcs, self._leaving = arcs, leaving
         self._banned: set[Run] = set()
         self._only: defaultdict[Run, set[int]] = defaultdict(set)
@@ -66,21 +67,40 @@ class _Rules:
         self.forced_round = [
             run[0] for run, ways in self._only.items() if len(run) == 1 and ways == {arcs.twin[run[0]]}
         ]
+        self._restricted = set(self.beginnings)
+        self.beginnings |= {run[:length] for run in watched for length in range(1, len(run) + 1)}
+        copies = sorted(run for run in self.beginnings if len(run) > 1)
+        self._state = {run: len(arcs.road) + number for number, run in enumerate(copies)}
 
     def turns(self, turns_round: BoolArray) -> tuple[Int32Array, Int32Array]:
         """Rows of (state, next state) from every state inside a restriction, and the arc of each new state."""
-        copies = sorted(run for run in self.beginnings if len(run) > 1)
-        state = {run: len(turns_round) + number for number, run in enumerate(copies)}
-        rows = []
+        state, rows = self._state, []
         for run in sorted(self.beginnings):
             for onto in self._leaving.of(self._arcs.head[run[-1]]):
-                endings = [(*run[start:], onto) for start in range(len(run))]
+                endings = _endings((*run, onto))
                 if (onto != self._arcs.twin[run[-1]] or turns_round[run[-1]]) and not any(map(self._forbids, endings)):
                     rows.append((state.get(run, run[0]), next((state[end] for end in endings if end in state), onto)))
-        return np.array(rows, np.int32).reshape(-1, 2), np.array([run[-1] for run in copies], np.int32)
+        return np.array(rows, np.int32).reshape(-1, 2), np.array([run[-1] for run in state], np.int32)
+
+    def identities(self) -> Int32Array:
+        """For each new state, the one that restrictions alone would give."""
+        found = (next((end for end in _endings(run) if end in self._restricted), run[-1:]) for run in self._state)
+        return np.array([self._state.get(run, run[0]) for run in found], np.int32)
+
+    def completing(self, watched: list[Run]) -> list[list[int]]:
+        states: dict[Run, list[int]] = {run: [] for run in watched}
+        for run, state in self._state.items():
+            for end in filter(states.__contains__, _endings(run)):
+                states[end].append(state)
+        return [states[run] for run in watched]
 
     def _forbids(self, run: Run) -> bool:
         return run in self._banned or (run[:-1] in self._only and run[-1] not in self._only[run[:-1]])
+
+
+def _endings(run: Run) -> list[Run]:
+    """Of two arcs or more, longest first."""
+    return [run[start:] for start in range(len(run) - 1)]
 
 
 def _confine_private(

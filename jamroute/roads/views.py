@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int32Array
+from jamroute.roads.grid import filed_in
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
@@ -21,6 +22,13 @@ def touching(network: Network, start: Int32Array, end: Int32Array, bounds: Bound
     for values, low, high in ((network.lon, west, east), (network.lat, south, north)):
         inside &= (np.maximum(values[start], values[end]) >= low) & (np.minimum(values[start], values[end]) <= high)
     return inside
+
+
+def segments_in(roads: RoadMap, bounds: Bounds) -> Int32Array:
+    """Every segment that may meet a rectangle, in both directions."""
+    filed = filed_in(roads.grid, *bounds)
+    twins = roads.twin_segments[filed]
+    return np.unique(np.concatenate((filed, twins[twins >= 0])))
 
 
 def roads_in(network: Network, bounds: Bounds) -> dict[str, Any] | None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel, wide
 from jamroute.messages.answers import Route
+from jamroute.roads.grid import east_of
 from jamroute.roads.ids import Ids, Packed, copy_id
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location
@@ -145,10 +146,8 @@ def _shape(
 @inline_kernel
 def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, float]:
     tail, head = outline.tail[segment], outline.head[segment]
-    return (
-        (1 - fraction) * outline.lat[tail] + fraction * outline.lat[head],
-        (1 - fraction) * outline.lon[tail] + fraction * outline.lon[head],
-    )
+    lon = outline.lon[tail] + fraction * east_of(outline.lon[head], outline.lon[tail])
+    return (1 - fraction) * outline.lat[tail] + fraction * outline.lat[head], east_of(lon, 0.0)
 
 
 @kernel

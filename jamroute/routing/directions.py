@@ -8,11 +8,12 @@ import numpy as np
 
 from jamroute.messages.requests import DirectionsRequest, NearestRequest
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, candidates, locate
+from jamroute.roads.snapping import Location, Use, candidates, locate
 from jamroute.routing.courses import Course
+from jamroute.routing.ends import drive
 from jamroute.routing.planner import Planner
-from jamroute.routing.progress import segments_along
-from jamroute.traffic.speeds import turn_ms
+from jamroute.routing.tracks import segments_along
+from jamroute.traffic.speeds import TIME, turn_ms
 
 
 def directions(planner: Planner, wanted: DirectionsRequest) -> dict[str, Any]:
@@ -27,13 +28,13 @@ def directions(planner: Planner, wanted: DirectionsRequest) -> dict[str, Any]:
 
 def nearest(planner: Planner, request: NearestRequest) -> dict[str, Any]:
     roads = planner.roads
-    locate(roads, request.place, "the coordinate")
+    locate(roads, request.place, "the coordinate", Use.NONE)
     return {"waypoints": list(islice(_distinct_waypoints(roads, request), request.number))}
 
 
 def _distinct_waypoints(roads: RoadMap, request: NearestRequest) -> Iterator[dict[str, Any]]:
     seen = set()
-    for place in candidates(roads, request.place):
+    for place in candidates(roads, request.place, Use.NONE):
         if (place.lat, place.lon) not in seen:
             seen.add((place.lat, place.lon))
             segment = (place.leaving or place.arriving)[0].segment
@@ -60,6 +61,10 @@ def _detail(planner: Planner, leg: Course) -> dict[str, Any]:
     seconds = (
         3.6 * metres / np.where(speeds.speed_kmh[segments] > 0, speeds.speed_kmh[segments], speeds.usual_kmh[segments])
     )
+    for at in np.flatnonzero(speeds.split[segments]).tolist():
+        segment = segments.item(at)
+        start = leg.start.fraction if at == 0 and not skipped_first else 0.0
+        seconds[at] = drive(speeds, segment, start, segment, start + parts.item(at), False, True)[TIME] / 1000
     seconds[:-1] += speeds.delay_s[segments[:-1]]
     seconds[np.flatnonzero(at_junction[:-1])] += [
         turn_ms(speeds, before, after) / 1000

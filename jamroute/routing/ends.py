@@ -5,9 +5,10 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot
 from jamroute.routing.courses import Course
 from jamroute.search.engine import Ends
-from jamroute.traffic.speeds import CLOSED, Speeds, drive
+from jamroute.traffic.speeds import CLOSED, Speeds
+from jamroute.traffic.speeds import drive as drive_kernel
 
-_drive = direct(drive)
+drive = direct(drive_kernel)
 
 
 def ends_of(roads: RoadMap, speeds: Speeds, metric: int, origin: Location, destination: Location) -> Ends:
@@ -18,7 +19,7 @@ def ends_of(roads: RoadMap, speeds: Speeds, metric: int, origin: Location, desti
     for arc, spot in by_arc(roads, origin.leaving).items():
         goal = goals.get(arc)
         if goal is not None and goal >= spot:
-            starts.append((arc, _drive(speeds, *spot, *goal, False, True)[metric], True))
+            starts.append((arc, drive(speeds, *spot, *goal, False, True)[metric], True))
         else:
             starts.append((arc, cost_from(roads, speeds, spot)[metric], False))
         if goal is None or goal >= spot:
@@ -38,10 +39,10 @@ def by_arc(roads: RoadMap, spots: list[Spot]) -> dict[int, Spot]:
 def cost_from(roads: RoadMap, speeds: Speeds, spot: Spot) -> tuple[int, int]:
     """From a vehicle's position to the end of its arc, and through the node there."""
     last = roads.arcs.first_segment.item(roads.segments.arc.item(spot.segment) + 1) - 1
-    return _drive(speeds, *spot, last, 1.0, True, True)
+    return drive(speeds, *spot, last, 1.0, True, True)
 
 
 def cost_to(roads: RoadMap, speeds: Speeds, spot: Spot) -> tuple[int, int]:
     """From the beginning of a spot's arc to the spot."""
     first = roads.arcs.first_segment.item(roads.segments.arc.item(spot.segment))
-    return _drive(speeds, first, 0.0, *spot, False, False)
+    return drive(speeds, first, 0.0, *spot, False, False)

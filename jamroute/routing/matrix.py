@@ -11,45 +11,47 @@ from jamroute.arrays import BoolArray, Int64Array
 from jamroute.messages.answers import Matrix
 from jamroute.messages.requests import MatrixRequest, Place
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, candidates, locate
-from jamroute.routing.ends import by_arc, cost_from, cost_to
+from jamroute.roads.snapping import Location, Use, candidates, locate
+from jamroute.routing.ends import by_arc, cost_from, cost_to, drive
 from jamroute.routing.planner import METRICS, Planner
 from jamroute.routing.reachable import NONE, Goals, Options
-from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME, drive
+from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
+
+_USES = {"origins": Use.LEAVE, "destinations": Use.ARRIVE}
 
 
 def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
     roads, sides = planner.roads, {"origins": request.origins, "destinations": request.destinations}
-    known: dict[Place, Location | None] = {}  # the two lists are often the same
     located = {
-        side: [
-            known[place]
-            if place in known
-            else known.setdefault(place, _locate(roads, place, side, at, request.partial))
-            for at, place in enumerate(places)
-        ]
+        side: [_locate(roads, place, f"{side}.{at}", _USES[side], request.partial) for at, place in enumerate(places)]
         for side, places in sides.items()
     }
     with planner.avoiding(request.avoid) if request.avoid else nullcontext():
         table = _Table(planner, request, located["origins"], located["destinations"])
         table.look_further()
-    described = {place: at and at.describe(place) | {"street": at.street(roads)} for place, at in known.items()}
+    origins, destinations = (
+        [
+            at and at.describe(place) | {"street": at.street(roads)}
+            for at, place in zip(located[side], places, strict=True)
+        ]
+        for side, places in sides.items()
+    )
     missing = table.costs[TIME] >= CLOSED
     return Matrix(
         _cells(table.costs[TIME] / 1000, missing),
         _cells(table.costs[DISTANCE] / 100, missing),
-        [described[place] for place in request.origins],
-        [described[place] for place in request.destinations],
+        origins,
+        destinations,
         unplaced=[f"{side}.{at}" for side in sides for at, location in enumerate(located[side]) if location is None],
     )
 
 
-def _locate(roads: RoadMap, place: Place, side: str, position: int, partial: bool) -> Location | None:
+def _locate(roads: RoadMap, place: Place, role: str, use: Use, partial: bool) -> Location | None:
     if not partial:
-        return locate(roads, place, f"{side}.{position}")
+        return locate(roads, place, role, use)
     if place.node is not None and roads.network.node_index.find(place.node) < 0:
         return None
-    return next(candidates(roads, place), None)
+    return next(candidates(roads, place, use), None)
 
 
 def _cells(values: Any, missing: BoolArray) -> list[list[float | None]]:
@@ -83,11 +85,11 @@ class _Table:
         planner, roads, places = self._planner, self._planner.roads, self._request.origins
         wanted = self._open.any(axis=0)
         options = [
-            Options.of(roads, place) if needed else Options(roads, [])
+            Options.of(roads, place, Use.ARRIVE) if needed else Options(roads, [])
             for place, needed in zip(self._request.destinations, wanted, strict=True)
         ]
         rows = np.flatnonzero(self._open.any(axis=1)).tolist()
-        groups = [(row, Options.of(roads, places[row]), self._open[row].copy()) for row in rows]
+        groups = [(row, Options.of(roads, places[row], Use.LEAVE), self._open[row].copy()) for row in rows]
         settled = self._move(Goals(roads, planner.engine.usual_reach, planner.traffic.usual, options), groups)
 
         def facing(row: int) -> Callable[[Location], Options]:
@@ -95,6 +97,7 @@ class _Table:
 
         groups = [(row, facing(row)(at), left) for row, at, cells in settled if (left := cells & self._open[row]).any()]
         if groups:
+            options = [each.with_edges_of_closures(planner.traffic.speeds) for each in options]
             self._move(Goals(roads, planner.engine.live_reach, planner.traffic.speeds, options), groups)
 
     def _move(

@@ -8,20 +8,22 @@ from itertools import islice
 import numpy as np
 
 from jamroute.arrays import Int32Array
+from jamroute.matching.matcher import Matcher
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, any_heading, candidates, locate
-from jamroute.routing.avoiding import avoided_segments
+from jamroute.roads.snapping import Location, Use, any_heading, candidates, locate
+from jamroute.routing.avoiding import avoided_parts
 from jamroute.routing.courses import Plan
 from jamroute.routing.describing import Describer
 from jamroute.routing.distinct import Distinct
 from jamroute.routing.ends import course_of, ends_of
 from jamroute.routing.reachable import Options, nearest_pair
-from jamroute.routing.via import Passage, pass_through
+from jamroute.routing.via import pass_through
 from jamroute.search.engine import Engine
 from jamroute.search.hierarchy import rank_states
+from jamroute.traffic.false_short_cuts import FalseShortCuts
 from jamroute.traffic.live import LiveTraffic
 from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME, weigh
 
@@ -35,7 +37,9 @@ class Planner:
     def __init__(self, roads: RoadMap, rank: Int32Array | None) -> None:
         """Without a contraction order that fits, one is worked out when it is first needed."""
         self.roads, self._rank = roads, rank
-        self.traffic = LiveTraffic(roads)
+        self.matcher = Matcher(roads)
+        self.traffic = LiveTraffic(roads, self.matcher)
+        self._short_cuts = FalseShortCuts(roads)
         self.describer = Describer(roads, self.traffic.usual)
 
     @property
@@ -52,7 +56,7 @@ class Planner:
         return Engine(self.rank, roads.turns, weights, (roads.turn_ms, None))
 
     def forget_traffic(self) -> None:
-        self.traffic = LiveTraffic(self.roads)
+        self.traffic = LiveTraffic(self.roads, self.matcher)
         self._reweigh(np.arange(len(self.roads.arcs.road), dtype=np.int32))
 
     def follow_traffic(self, now: float) -> None:
@@ -86,6 +90,10 @@ class Planner:
         )
 
     def _reweigh(self, arcs: Int32Array) -> None:
+        if self._short_cuts.bear_on(arcs):
+            arcs = np.concatenate(
+                (arcs, self.engine.bar(self._short_cuts.states(self.traffic.speeds, self.traffic.usual)))
+            )
         self.engine.reweigh(arcs, weigh(self.traffic.speeds, arcs))
 
     def either_way(self, location: Location) -> Options:
@@ -94,21 +102,17 @@ class Planner:
 
     @contextmanager
     def avoiding(self, avoid: Sequence[Avoid]) -> Iterator[None]:
-        speeds, segments = self.traffic.speeds, avoided_segments(self.roads, avoid)
-        before_kmh = speeds.speed_kmh[segments]
         try:
-            speeds.speed_kmh[segments] = 0
-            self._reweigh(np.unique(speeds.arc[segments]))
+            self._reweigh(self.traffic.close_for_a_moment(avoided_parts(self.roads, avoid)))
             yield
         finally:
-            speeds.speed_kmh[segments] = before_kmh
-            self._reweigh(np.unique(speeds.arc[segments]))
+            self._reweigh(self.traffic.reopen())
 
     def _plan(self, request: Request, vehicle: Location | None) -> Plan:
-        origin = vehicle or locate(self.roads, request.origin, "origin")
-        destination = locate(self.roads, request.destination, "destination")
+        origin = vehicle or locate(self.roads, request.origin, "origin", Use.LEAVE)
+        destination = locate(self.roads, request.destination, "destination", Use.ARRIVE)
         if request.via:
-            via = [locate(self.roads, place, f"via.{number}") for number, place in enumerate(request.via)]
+            via = [locate(self.roads, place, f"via.{number}", Use.ARRIVE) for number, place in enumerate(request.via)]
             if isinstance(plan := self._through(request, Plan(origin, destination, [], via=via)), Plan):
                 return plan
         plan = self._search(request, origin, destination) or self._look_further(request, origin, destination, vehicle)
@@ -135,7 +139,8 @@ class Planner:
                 break
             courses.append(course_of(self.roads, path.states, origin, destination))
             size += len(path.states)
-        return Plan(origin, destination, courses, finished and len(courses) == len(paths))
+        cut_short = len(courses) < len(paths) or len(courses) == wanted < (request.k or 0)
+        return Plan(origin, destination, courses, finished and not cut_short)
 
     def _look_further(
         self, request: Request, origin: Location, destination: Location, vehicle: Location | None
@@ -145,8 +150,8 @@ class Planner:
         A closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
         """
         roads, traffic = self.roads, self.traffic
-        starts = self.either_way(vehicle) if vehicle else Options.of(roads, request.origin)
-        goals = Options.of(roads, request.destination)
+        starts = self.either_way(vehicle) if vehicle else Options.of(roads, request.origin, Use.LEAVE)
+        goals = Options.of(roads, request.destination, Use.ARRIVE)
         pair = nearest_pair(roads, self.engine.usual_reach, traffic.usual, starts, goals)
         if pair is None:
             raise RouteError("no_route", "No road leads from the origin to the destination.")
@@ -155,7 +160,9 @@ class Planner:
 
         origin, destination = pair
         starts = self.either_way(origin) if vehicle or request.origin.heading is not None else Options(roads, [origin])
-        pair = nearest_pair(roads, self.engine.live_reach, traffic.speeds, starts, goals)
+        pair = nearest_pair(
+            roads, self.engine.live_reach, traffic.speeds, starts, goals.with_edges_of_closures(traffic.speeds)
+        )
         if pair is None or (plan := self._search(request, *pair)) is None:
             raise RouteError("no_route", "Closures cut the destination off from the origin.")
         moved = (pair[1].lat, pair[1].lon) != (destination.lat, destination.lon) and request.destination.node is None
@@ -163,11 +170,7 @@ class Planner:
 
     def _through(self, request: Request, plan: Plan) -> Plan | int:
         """The plan with its course through its `via`, or the index of the first place that cannot be reached."""
-        places = plan.origin, *plan.via, plan.destination
-        passage = pass_through(self.roads, self.engine, self.traffic.speeds, METRICS[request.by], places)
-        if not isinstance(passage, Passage):
-            return passage
-        return plan._replace(courses=[passage.course] if passage.course else [], stops=passage.stops)
+        return pass_through(self.roads, self.engine, self.traffic.speeds, METRICS[request.by], plan, request.via or ())
 
     def _through_connected(self, request: Request, direct: Plan) -> Plan:
         """Try again between the ends that a direct route has settled on, with every `via` off islands and traps."""
@@ -181,7 +184,7 @@ class Planner:
         return plan
 
     def _connected(self, place: Place, direct: Plan) -> Location:
-        options = list(islice(candidates(self.roads, place), _VIA_CANDIDATES))
+        options = list(islice(candidates(self.roads, place, Use.ARRIVE), _VIA_CANDIDATES))
         roads, reach, usual = self.roads, self.engine.usual_reach, self.traffic.usual
         for location in options:
             legs = (direct.origin, location), (location, direct.destination)

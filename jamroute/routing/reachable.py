@@ -3,6 +3,7 @@
 One origin is judged against any number of destinations at once, so a matrix lists each place's surroundings once.
 """
 
+import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -13,14 +14,14 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, spread
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
-from jamroute.roads.geometry import METRES_PER_DEGREE
+from jamroute.roads.geometry import METRES_PER_DEGREE, apart_m
 from jamroute.roads.grid import SEGMENT, segments_near
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Spot, candidates
-from jamroute.routing.ends import by_arc, cost_from, cost_to
+from jamroute.roads.snapping import Location, Spot, Use, candidates, under_way
+from jamroute.routing.ends import by_arc, cost_from, cost_to, drive
 from jamroute.search.graph import BACKWARD
 from jamroute.search.reach import Reach
-from jamroute.traffic.speeds import CLOSED, Speeds, drive
+from jamroute.traffic.speeds import CLOSED, Speeds, pieces
 
 NONE = np.iinfo(np.int64).max
 _SHORT_LIST = 15
@@ -34,8 +35,26 @@ class Options:
         self._seen: list[Location] = []
 
     @classmethod
-    def of(cls, roads: RoadMap, place: Place) -> Self:
-        return cls(roads, candidates(roads, place), place if place.node is None else None)
+    def of(cls, roads: RoadMap, place: Place, use: Use) -> Self:
+        return cls(roads, candidates(roads, place, use), place if place.node is None else None)
+
+    def with_edges_of_closures(self, speeds: Speeds) -> "Options":
+        """A segment may be closed in part, and then where that part begins is an option too."""
+        if self.place is None or not speeds.split.any():
+            return self
+        return Options(self._roads, heapq.merge(self, self._edges(speeds), key=_handicap_m), self.place)
+
+    def _edges(self, speeds: Speeds) -> list[Location]:
+        roads, (lat, lon, radius_m), edges = self._roads, self.circle, []
+        near = segments_near(roads.grid, lat, lon, radius_m)[:, SEGMENT].astype(np.int32)
+        both = np.concatenate((near, roads.twin_segments[near]))
+        for segment in both[(both >= 0) & speeds.split[both] & (speeds.speed_kmh[both] == 0)].tolist():
+            for start, _, speed_kmh in pieces(speeds, segment):
+                if speed_kmh == 0 and start > 0:
+                    at = under_way(roads, Spot(segment, start))
+                    snap_m = apart_m(lat, lon, at.lat, at.lon)
+                    edges.append(at._replace(node=-1, snap_m=snap_m, handicap_m=snap_m))
+        return sorted((at for at in edges if at.snap_m <= radius_m), key=_handicap_m)
 
     def at(self, position: int) -> Location | None:
         while position >= len(self._seen) and (following := next(self._rest, None)):

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from jamroute.messages.requests import ViewRequest
+from jamroute.roads.geometry import wrapped
 from jamroute.roads.views import touching
 from jamroute.routing.planner import Planner
+from jamroute.traffic.speeds import pieces
 
 MAX_SEGMENTS = 20_000
 
@@ -21,14 +23,24 @@ def view_traffic(planner: Planner, request: ViewRequest) -> dict[str, Any]:
     chosen = np.flatnonzero(speeds.speed_kmh != speeds.usual_kmh)
     chosen = chosen[touching(network, segments.tail[chosen], segments.head[chosen], bounds)]
     total, chosen = len(chosen), chosen[np.argsort(speeds.speed_kmh[chosen] / speeds.usual_kmh[chosen])[:MAX_SEGMENTS]]
-    tail, head, arc, live_kmh = (
-        segments.tail[chosen],
-        segments.head[chosen],
-        segments.arc[chosen],
-        speeds.speed_kmh[chosen],
+    whole = chosen[~speeds.split[chosen]]
+    parts = [(at, *piece) for at in chosen[speeds.split[chosen]].tolist() for piece in pieces(speeds, at)]
+    rows = np.vstack(
+        (np.column_stack(np.broadcast_arrays(whole, 0, 1, speeds.speed_kmh[whole])), np.reshape(parts, (-1, 4)))
+    )
+    segment = rows[:, 0].astype(np.int32)
+    changed = rows[:, 3] != speeds.usual_kmh[segment]
+    segment, (start, end, live_kmh) = segment[changed], rows[changed, 1:].T
+    tail, head, arc, usual_kmh = (
+        segments.tail[segment],
+        segments.head[segment],
+        segments.arc[segment],
+        speeds.usual_kmh[segment],
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        lost_s = 3.6 * segments.length_m[chosen] * (1 / live_kmh - 1 / speeds.usual_kmh[chosen])
-    ends = network.lat[tail], network.lon[tail], network.lat[head], network.lon[head]
-    figures = live_kmh / speeds.usual_kmh[chosen], 2 * roads.arcs.road[arc] + roads.arcs.backward[arc], lost_s.round(1)
+        lost_s = 3.6 * (end - start) * segments.length_m[segment] * (1 / live_kmh - 1 / usual_kmh)
+    ends = [
+        axis[tail] + at * wrapped(axis[head] - axis[tail]) for at in (start, end) for axis in (network.lat, network.lon)
+    ]
+    figures = live_kmh / usual_kmh, 2 * roads.arcs.road[arc] + roads.arcs.backward[arc], lost_s.round(1)
     return {"segments": np.column_stack((*ends, *figures)).round(6).tolist(), "total": total}

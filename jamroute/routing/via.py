@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.messages.requests import Place
+from jamroute.roads.geometry import apart_m
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Spot
-from jamroute.routing.courses import Course, Mark
-from jamroute.routing.ends import by_arc, cost_from, cost_to
+from jamroute.roads.snapping import ROUNDING_M, Location, Spot, either_way, passings
+from jamroute.routing.courses import Course, Mark, Plan
+from jamroute.routing.ends import by_arc, cost_from, cost_to, drive
 from jamroute.search.engine import Ends, Engine
-from jamroute.traffic.speeds import CLOSED, TIME, Speeds, drive
+from jamroute.traffic.speeds import CLOSED, TIME, Speeds
 
 
 class _Arrival(NamedTuple):
@@ -25,31 +28,60 @@ class _Arrival(NamedTuple):
     marks: list[Mark]
 
 
-class Passage(NamedTuple):
-    course: Course | None  # None if all the places are one
-    stops: list[Mark]
-
-
 def pass_through(
-    roads: RoadMap, engine: Engine, speeds: Speeds, metric: int, places: Sequence[Location]
-) -> Passage | int:
-    """The best route, or the index of the first place that cannot be reached.
+    roads: RoadMap, engine: Engine, speeds: Speeds, metric: int, plan: Plan, asked: Sequence[Place]
+) -> Plan | int:
+    """The plan with its course through its `via`, or the index of the first place that cannot be reached.
 
     The best way to a place may be a poor way on from it, so every way of arriving is kept until the end.
     """
+    places = _without_repeats([plan.origin, *map(partial(passings, roads), plan.via, asked), plan.destination])
     arrivals = [_Arrival(0, arc, spot, spot, [arc], []) for arc, spot in by_arc(roads, places[0].leaving).items()]
     moved = False
     for index in range(1, len(places)):
-        if not places[index - 1].coincides(places[index]):
+        if places[index - 1] is not places[index] and not places[index - 1].coincides(places[index]):
             onward = [_passing(speeds, metric, arrival) for arrival in arrivals] if moved else arrivals
             arrivals, moved = list(_next_leg(roads, engine, speeds, metric, onward, places[index])), True
             if not arrivals:
                 return index
         arrivals = [way._replace(marks=[*way.marks, Mark(len(way.arcs) - 1, way.spot)]) for way in arrivals]
     if not moved:
-        return Passage(None, [])
+        return plan
     best = min(arrivals)
-    return Passage(Course(np.array(best.arcs, np.int32), best.start, best.spot), best.marks[:-1])
+    course, stops, via = Course(np.array(best.arcs, np.int32), best.start, best.spot), list[Mark](), []
+    for location, place, mark in zip(plan.via, asked, best.marks, strict=False):
+        if place.lat is not None and place.lon is not None and mark.spot not in location.arriving:
+            location = either_way(roads, mark.spot, 0.0, 0.0)
+            location = location._replace(snap_m=apart_m(place.lat, place.lon, location.lat, location.lon))
+        stops.append(_first_passing(roads, course, location, stops[-1] if stops else Mark(0, course.start), mark))
+        via.append(location)
+    return plan._replace(courses=[course], stops=stops, via=via)
+
+
+def _without_repeats(places: list[Location]) -> list[Location]:
+    """A stop that rounding may have put just behind the place before it, or beyond the destination, is that place."""
+
+    def is_at(stop: Location, other: Location) -> bool:
+        by_id = stop.node >= 0 and stop.snap_m == 0
+        return not by_id and apart_m(stop.lat, stop.lon, other.lat, other.lon) <= 2 * ROUNDING_M
+
+    for position in range(1, len(places) - 1):
+        if is_at(places[position], places[position - 1]):
+            places[position] = places[position - 1]
+    for position in range(len(places) - 2, 0, -1):
+        if not is_at(places[position], places[-1]):
+            break
+        places[position] = places[-1]
+    return places
+
+
+def _first_passing(roads: RoadMap, course: Course, location: Location, since: Mark, found: Mark) -> Mark:
+    """Going up a dead end and back passes a stop twice at one cost, and it is made the first time."""
+    spots = by_arc(roads, location.arriving)
+    for position, arc in enumerate(course.arcs[since.position : found.position].tolist(), since.position):
+        if arc in spots and Mark(position, spots[arc]) >= since:
+            return Mark(position, spots[arc])
+    return found
 
 
 def _passing(speeds: Speeds, metric: int, arrival: _Arrival) -> _Arrival:

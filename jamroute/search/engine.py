@@ -56,6 +56,7 @@ class Engine:
             for delay in delays
         ]
         self._stale = [True] * len(delays)
+        self._barred = np.zeros(len(rank), np.bool_)
         self._live_reach: Reach | None = None
         self._climb = new_climb(len(rank))
         self._best = np.full(2 * len(rank), UNREACHABLE, np.int64)
@@ -67,11 +68,18 @@ class Engine:
         first = self._nodes_of.first
         position, copy = spread(first[arcs + 1] - first[arcs])
         nodes = self._nodes_of.items[first[arcs[position]] + copy]
+        weights = np.where(self._barred[nodes], UNREACHABLE, weights[:, position])
         for number, metric in enumerate(self._metrics):
-            changed, flipped = reweigh(self._graph, metric, nodes, weights[number, position])
+            changed, flipped = reweigh(self._graph, metric, nodes, np.ascontiguousarray(weights[number]))
             self._stale[number] |= changed > 0
             if flipped:
                 self._live_reach = None
+
+    def bar(self, states: Int32Array) -> Int32Array:
+        """Keep these states closed, and no others. Returns the arcs that must be weighed again for that to hold."""
+        before, self._barred = self._barred, np.zeros(len(self._rank), np.bool_)
+        self._barred[self._rank[states]] = True
+        return self._graph.arc[np.flatnonzero(before != self._barred)]
 
     def weights(self, metric: int, arcs: Int32Array) -> Int64Array:
         return self._metrics[metric].weight[self._rank[arcs]] >> HOP_BITS

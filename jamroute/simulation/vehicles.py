@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from jamroute.roads.geometry import bearing
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.turn_delays import TURN_ROUND_S
 from jamroute.traffic.speeds import Speeds, turn_ms
@@ -67,7 +68,7 @@ class Vehicle:
         return {
             "lat": lat,
             "lon": lon,
-            "heading": math.degrees(math.atan2(east * math.cos(math.radians(lat)), north)) % 360,
+            "heading": bearing(*roads.position(tail), *roads.position(head)),
         }
 
     def _nearer_node(self, roads: RoadMap) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 import orjson
 
 from jamroute.roads.roadmap import RoadMap
-from jamroute.routing.progress import restore_course, segments_along
+from jamroute.routing.stored_courses import restore_course
+from jamroute.routing.tracks import segments_along
 from jamroute.simulation.jams import Jams
 from jamroute.simulation.vehicles import Vehicle as Vehicle
 from jamroute.traffic.live import LiveTraffic

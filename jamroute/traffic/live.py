@@ -5,25 +5,27 @@ reports, their order and the times of their acceptance, so that every worker arr
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import FloatArray, Groups, Int32Array, kernel
+from jamroute.arrays import Int32Array
+from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
-from jamroute.messages.reports import Outcome, Rejection, Report, parse_report
-from jamroute.messages.tables import ReportTable, gather
+from jamroute.messages.reports import Outcome, Report, parse_report
+from jamroute.messages.tables import ReportTable, gather, row_of
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
-from jamroute.traffic.ledger import CLEAR, CONGESTION, LIMIT, ROW, TOUCHED, VALUE, Ledger, Rows, delay_at, speed_from
-from jamroute.traffic.speeds import Speeds, free_flow, writable
+from jamroute.traffic.dormant import Dormant
+from jamroute.traffic.ledger import CLEAR, CONGESTION, FREE, LIMIT, ROW, TOUCHED, VALUE, Rows
+from jamroute.traffic.settling import settle
+from jamroute.traffic.speeds import free_flow, writable
 from jamroute.traffic.targets import Part, match, match_table
 
-MAX_AHEAD_S = 86_400.0
 MAX_OBSERVATIONS = 2_000_000
 KINDS = {"speed_kmh": VALUE, "limit_kmh": LIMIT, "congestion": CONGESTION}
-_LARGEST_GAIN_S = 1e6  # more counts as an opening, so that the sum keeps its precision
+SUPERSEDED = "its source has already reported a later observation there"
 
 
 class Record(NamedTuple):
@@ -37,15 +39,18 @@ class Record(NamedTuple):
 
 
 class LiveTraffic:
-    def __init__(self, roads: RoadMap) -> None:
-        self.roads = roads
+    def __init__(self, roads: RoadMap, matcher: Matcher | None = None) -> None:
+        self.roads, self._matcher = roads, matcher or Matcher(roads)
         self.usual = free_flow(roads)
-        self.speeds = writable(self.usual)
         self.ledger = ledger.new_ledger(len(roads.segments.arc) + len(roads.network.node_ids))
+        self.speeds = writable(self.usual)._replace(first_row=self.ledger.first, rows=self.ledger.rows)
         self.records: dict[int, Record] = {}  # by slot; some may have no row left
+        self.dormant = Dormant()
         self._free_slots: list[int] = []
         self._accepted = 0
-        self._pending: list[tuple[Any, ...]] = []
+        self._queued: list[tuple[Any, ...]] = []
+        self._queued_reports: list[tuple[int, int]] = []  # each one's row in its batch, and its first queued row
+        self._refused: dict[int, str] = {}  # by row in the batch
         self._due = math.inf
         self.changes = 0  # how often speeds have been updated
         self.gained_s = 0.0  # the sum of all speed-ups: no route has become faster by more than this has grown
@@ -56,49 +61,58 @@ class LiveTraffic:
 
     def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
         """Take in reports, or tables of them. `changed_arcs` then brings the speeds up to date."""
-        outcome = Outcome()
-        for position, item in gather(reports):
+        rows = 0
+        for _, item in gather(reports):
             if isinstance(item, ReportTable):
-                refused = self._take_table(item, accepted_at)
-                sent = item.row if item is reports[position] else reports[position : position + len(item)].__getitem__
-                outcome.rejected += [Rejection(sent(row), reason) for row, reason in refused]
-                outcome.applied += len(item) - len(refused)
-            elif reason := self.take(item, accepted_at):
-                outcome.rejected.append(Rejection(item, reason))
+                self._take_table(rows, item, accepted_at)
             else:
-                outcome.applied += 1
-        self.flush()
+                self.take(rows, item, accepted_at)
+            rows += len(item) if isinstance(item, ReportTable) else 1
+        refused, sent = self.finish(), row_of(reports)
+        outcome = Outcome(rows - len(refused))
+        for row in sorted(refused):
+            outcome.reject(row, sent(row), refused[row])
         return outcome
 
-    def take(self, fields: Any, accepted_at: float, lost: Any = None) -> str:
-        """Queue one report for `flush`, or return why not. `lost` takes out the parts where it is already over."""
+    def take(
+        self, row: int, fields: Any, accepted_at: float, held: Callable[[list[Part]], list[Part]] | None = None
+    ) -> None:
+        """Queue one report of a batch. `held` leaves out the parts where it is already over."""
+        report = None
         try:
             report = parse_report(fields)
-            observed_at = accepted_at if report.observed_at is None else report.observed_at
-            if observed_at > accepted_at + MAX_AHEAD_S:
-                raise ReportError("observed_at is more than a day ahead. Is it in milliseconds? Give seconds")
-            if len(self) + len(self._pending) >= MAX_OBSERVATIONS and not report.clear:
+            if len(self) + len(self._queued) >= MAX_OBSERVATIONS and not report.clear:
                 raise ReportError(f"{MAX_OBSERVATIONS:,} reports are in force, which is the limit")
-            parts = match(self.roads, report)
-        except ReportError as error:
-            return str(error)
+            if report.expiry(accepted_at) <= accepted_at and not report.clear:
+                raise ReportError("it has already ended")
+            parts = match(self._matcher, report)
         except Exception as error:  # every worker reads every report: one must never stop them all
-            return f"internal error: {type(error).__name__}"
+            known = isinstance(error, ReportError)
+            self._refused[row] = str(error) if known else f"internal error: {type(error).__name__}"
+            if report and self.dormant.wants(report.source, accepted_at):
+                self.dormant.keep(report, accepted_at)
+            return
         plain = report.from_ is not None and len(parts) == 1
         self._accepted += 1
-        record = Record(report.source, b"" if plain else report.to_json(), accepted_at, parts, self._accepted)
-        expires_at = accepted_at + (0.0 if report.clear else report.ttl_s or math.inf)
-        figures = _amount(report), accepted_at, observed_at, expires_at, hash(report.source)
-        rest = self.file(record), 0, _kind(report), plain, 0
-        self._pending += [
-            (start, end, *figures, target, *rest) for target, start, end in (lost(parts) if lost else parts)
-        ]
-        return ""
+        slot = self.file(Record(report.source, b"" if plain else report.to_json(), accepted_at, parts, self._accepted))
+        observed_at = accepted_at if report.observed_at is None else min(report.observed_at, accepted_at)
+        figures = _amount(report), accepted_at, observed_at, report.expiry(accepted_at), hash(report.source)
+        rest = slot, 0, _kind(report), plain, 0
+        rows = [(start, end, *figures, target, *rest) for target, start, end in (held(parts) if held else parts)]
+        if rows:
+            self._queued_reports.append((row, len(self._queued)))
+            self._queued += rows
+
+    def finish(self) -> dict[int, str]:
+        """End a batch. Returns why each of its refused rows was."""
+        self._flush()
+        refused, self._refused = self._refused, {}
+        return refused
 
     def file(self, record: Record) -> int:
         """A slot for a record, which is kept for as long as it has rows."""
         if not self._free_slots:
-            self.flush()
+            self._flush()
             standing = self.ledger.standing
             if 2 * np.count_nonzero(standing) >= len(standing):
                 standing = np.append(standing, np.zeros(len(standing) + 256, np.int32))
@@ -107,16 +121,12 @@ class LiveTraffic:
         self.records[slot := self._free_slots.pop()] = record
         return slot
 
-    def flush(self) -> None:
-        if self._pending:
-            rows, self._pending = np.array(self._pending, ROW), []
-            self.put(rows)
-
     def put(self, rows: Rows) -> None:
-        self.flush()
+        self._flush()
         self._due = min(self._due, rows["expires_at"].min(initial=math.inf))
         while len(rows := rows[ledger.put(self.ledger, rows) :]):
             self.ledger = ledger.with_room(self.ledger, len(rows))
+            self.speeds = self.speeds._replace(rows=self.ledger.rows)
 
     def advance(self, now: float) -> None:
         """Let reports expire. Call it only once every report accepted before `now` has been applied."""
@@ -127,34 +137,58 @@ class LiveTraffic:
         """Update the speeds, and return the arcs that may have changed since the last call."""
         if not self.ledger.counters.item(TOUCHED):
             return None
-        changed = np.zeros(len(self.roads.arcs.road), np.bool_)
-        gained_s, openings = _settle(self.ledger, self.speeds, self.usual.delay_s, self.roads.arriving, changed)
+        arcs, gained_s, openings = self._settle()
         self.changes, self.gained_s, self.openings = (
             self.changes + 1,
             self.gained_s + gained_s,
             self.openings + openings,
         )
-        return np.flatnonzero(changed).astype(np.int32)
+        return arcs
 
-    def _take_table(self, table: ReportTable, accepted_at: float) -> list[tuple[int, str]]:
-        """Returns the rows that were refused, and why. Those that are not plain go the way of any report, in turn."""
-        segments, refused = match_table(self.roads, table.from_, table.to)
+    def close_for_a_moment(self, parts: Sequence[Part]) -> Int32Array:
+        """Until `reopen`. Neither counts as a change of the traffic. Both return the arcs that they bear on."""
+        slot = self.file(Record(""))
+        self.put(np.array([(*span, 0, 0, 0, -math.inf, 0, at, slot, 0, VALUE, 0, 0) for at, *span in parts], ROW))
+        return self._settle()[0]
+
+    def reopen(self) -> Int32Array:
+        self.advance(-math.inf)
+        return self._settle()[0]
+
+    def _settle(self) -> tuple[Int32Array, float, int]:
+        changed = np.zeros(len(self.roads.arcs.road), np.bool_)
+        gained_s, openings = settle(self.ledger, self.speeds, self.usual.delay_s, self.roads.arriving, changed)
+        return np.flatnonzero(changed).astype(np.int32), gained_s, openings
+
+    def _flush(self) -> None:
+        if self._queued:
+            rows, (batch_rows, first) = np.array(self._queued, ROW), np.array(self._queued_reports).T
+            self._queued, self._queued_reports = [], []
+            self.put(rows)
+            self._refused |= dict.fromkeys(
+                batch_rows[np.maximum.reduceat(rows["state"], first) == FREE].tolist(), SUPERSEDED
+            )
+
+    def _take_table(self, first: int, table: ReportTable, accepted_at: float) -> None:
+        """Rows that are not plain go the way of any report, in their turn."""
+        segments, unknown = match_table(self.roads, table.from_, table.to)
+        unknown = {} if self.dormant.wants(table.source, accepted_at) else unknown
+        self._refused |= {first + row: reason for row, reason in unknown.items()}
         rows = np.zeros(len(table), ROW)
         rows["target"], rows["end"], rows["plain"], rows["source"] = segments, 1.0, True, hash(table.source)
         rows["kind"], rows["amount"] = KINDS[table.what], getattr(table, table.what)
         rows["accepted_at"], rows["expires_at"] = accepted_at, accepted_at + (table.ttl_s or math.inf)
-        rows["observed_at"] = table.observed_at or accepted_at
-        plain = (segments >= 0) & (rows["observed_at"] <= accepted_at + MAX_AHEAD_S)
-        plain &= len(self) + len(table) <= MAX_OBSERVATIONS
-        done = 0
-        for row in [*(row for row in np.flatnonzero(~plain).tolist() if row not in refused), len(table)]:
-            if len(run := rows[done:row][plain[done:row]]):
+        rows["observed_at"] = np.minimum(table.observed_at or accepted_at, accepted_at)
+        plain, done = (segments >= 0) & (len(self) + len(table) <= MAX_OBSERVATIONS), 0
+        for row in [*(row for row in np.flatnonzero(~plain).tolist() if row not in unknown), len(table)]:
+            if len(chosen := done + np.flatnonzero(plain[done:row])):
+                run = rows.take(chosen)
                 run["record"] = self.file(Record(table.source))
                 self.put(run)
-            if row < len(table) and (reason := self.take(table.row(row), accepted_at)):
-                refused[row] = reason
+                self._refused |= dict.fromkeys((first + chosen[run["state"] == FREE]).tolist(), SUPERSEDED)
+            if row < len(table):
+                self.take(first + row, table.row(row), accepted_at)
             done = row + 1
-        return sorted(refused.items())
 
 
 def _kind(report: Report) -> int:
@@ -167,35 +201,3 @@ def _amount(report: Report) -> float:
     if report.closed:
         return 0.0 if report.node is None else math.inf
     return report.speed_kmh or report.limit_kmh or report.congestion or report.delay_s or 0.0
-
-
-@kernel
-def _settle(
-    book: Ledger, speeds: Speeds, usual_delay_s: FloatArray, arriving: Groups, changed: Any
-) -> tuple[float, int]:
-    """Work out the touched targets anew, and mark their arcs. Returns the seconds gained, and the closures ended."""
-    gained_s, openings = 0.0, 0
-    for target in book.touched[: book.counters[TOUCHED]]:
-        book.is_touched[target], node = False, target - len(speeds.arc)
-        for position in range(arriving.first[node], arriving.first[node + 1]) if node >= 0 else range(np.int32(1)):
-            segment = arriving.items[position] if node >= 0 else target
-            if node >= 0:
-                old_s = speeds.delay_s[segment]
-                speeds.delay_s[segment] = new_s = delay_at(book.rows, book.first[target], usual_delay_s[segment])
-            else:
-                old_s = _seconds(speeds, segment)
-                speeds.speed_kmh[segment] = speed_from(book.rows, book.first[target], speeds.usual_kmh[segment], 0.0)[0]
-                new_s = _seconds(speeds, segment)
-            if new_s < old_s:
-                gained_s += old_s - new_s if old_s - new_s < _LARGEST_GAIN_S else 0.0
-                openings += old_s - new_s >= _LARGEST_GAIN_S
-            changed[speeds.arc[segment]] = True
-    book.counters[TOUCHED] = 0
-    return gained_s, openings
-
-
-@kernel
-def _seconds(speeds: Speeds, segment: int) -> float:
-    speed_kmh = speeds.speed_kmh[segment]
-    seconds: float = 3.6 * speeds.length_m[segment] / speed_kmh if speed_kmh else math.inf
-    return seconds

@@ -19,7 +19,7 @@ from jamroute.messages.errors import InputError
 from jamroute.messages.reports import Rejection
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.ledger import CLEAR, FREE, ROW, Rows
-from jamroute.traffic.live import KINDS, LiveTraffic, Record
+from jamroute.traffic.live import KINDS, SUPERSEDED, LiveTraffic, Record
 from jamroute.traffic.targets import Part, target_name
 
 FORMAT = 2
@@ -27,7 +27,7 @@ _COPIED = {"kind": "i1", **dict.fromkeys(("start", "end", "amount", "accepted_at
 _COLUMNS = {"from": "<i4", "to": "<i4", "source": "<i4", **_COPIED}
 
 
-def dump_snapshot(traffic: LiveTraffic) -> bytes:
+def dump_snapshot(traffic: LiveTraffic, now: float) -> bytes:
     roads, rows = traffic.roads, traffic.ledger.rows
     used = rows["state"] != FREE
     plain = np.flatnonzero(used & (rows["plain"] == 1))
@@ -44,7 +44,10 @@ def dump_snapshot(traffic: LiveTraffic) -> bytes:
         "rows": len(plain),
         "nodes": roads.network.node_ids.take(np.flatnonzero(named).astype(np.int32)),
         "sources": list(sources),
-        "reports": list(_other_reports(traffic, rows[used & (rows["plain"] == 0)])),
+        "reports": [
+            *_other_reports(traffic, rows[used & (rows["plain"] == 0)]),
+            *((orjson.Fragment(report), at, []) for report, at in traffic.dormant.current(now)),
+        ],
     }
     arrays = (columns[name].astype(kind).tobytes() for name, kind in _COLUMNS.items())
     return zlib.compress(b"".join((orjson.dumps(head), b"\n", *arrays)), 1)
@@ -80,7 +83,7 @@ def _still_held(roads: RoadMap, lost: list[Any], parts: Sequence[Part]) -> list[
 
 
 def restore_snapshot(traffic: LiveTraffic, version: int, data: bytes) -> list[Rejection]:
-    """Returns the reports that do not fit this map."""
+    """Returns the reports that do not fit this map. They lie dormant."""
     if version not in range(1, FORMAT + 1):
         raise InputError(f"has format {version}, which this jamroute cannot read. Upgrade it")
     try:
@@ -94,12 +97,12 @@ def restore_snapshot(traffic: LiveTraffic, version: int, data: bytes) -> list[Re
             reports = [*_restore_plain(traffic, head, arrays), *head["reports"]]
     except (zlib.error, ValueError, KeyError, IndexError):
         raise InputError("is damaged. Delete it, and send the reports again") from None
-    misfits = []
-    for report, accepted_at, lost in reports:
-        if reason := traffic.take(report, accepted_at, partial(_still_held, traffic.roads, lost) if lost else None):
-            misfits.append(Rejection(report, reason))
-    traffic.flush()
-    return misfits
+    reports = sorted(reports, key=lambda entry: entry[1])
+    map_since, traffic.dormant.map_since = traffic.dormant.map_since, math.inf
+    for row, (report, accepted_at, lost) in enumerate(reports):
+        traffic.take(row, report, accepted_at, partial(_still_held, traffic.roads, lost) if lost else None)
+    traffic.dormant.map_since = map_since
+    return [Rejection(reports[row][0], reason) for row, reason in traffic.finish().items() if reason != SUPERSEDED]
 
 
 def _restore_plain(traffic: LiveTraffic, head: dict[str, Any], arrays: bytes) -> Iterator[tuple[Any, float, list[Any]]]:

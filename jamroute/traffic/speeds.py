@@ -1,12 +1,14 @@
 """The speed of every segment now, and what it costs to drive along them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.arrays import (
     UNREACHABLE,
+    BoolArray,
     FloatArray,
     Int32Array,
     Int64Array,
@@ -15,6 +17,7 @@ from jamroute.arrays import (
     sparse_copy,
 )
 from jamroute.roads.roadmap import RoadMap
+from jamroute.traffic.ledger import ROW, Rows, speed_from
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
 CLOSED = UNREACHABLE
@@ -29,8 +32,11 @@ class Speeds(NamedTuple):
     arc: Int32Array
     length_m: FloatArray
     usual_kmh: FloatArray
-    speed_kmh: FloatArray  # 0 where closed
+    speed_kmh: FloatArray  # of driving all of it; 0 if any of it is closed
     delay_s: FloatArray  # of passing the segment's head; infinite where that node is closed
+    split: BoolArray  # its speed differs from part to part, as its rows in the ledger say
+    first_row: Int32Array
+    rows: Rows
 
 
 def free_flow(roads: RoadMap) -> Speeds:
@@ -47,17 +53,41 @@ def free_flow(roads: RoadMap) -> Speeds:
         usual_kmh,
         usual_kmh,
         segments.delay_s,
+        np.zeros(len(usual_kmh), np.bool_),
+        np.zeros(1, np.int32),
+        np.zeros(1, ROW),
     )
 
 
 def writable(speeds: Speeds) -> Speeds:
-    return speeds._replace(speed_kmh=speeds.speed_kmh.copy(), delay_s=sparse_copy(speeds.delay_s))
+    return speeds._replace(
+        speed_kmh=speeds.speed_kmh.copy(),
+        delay_s=sparse_copy(speeds.delay_s),
+        split=np.zeros(len(speeds.split), np.bool_),
+    )
 
 
 def count_slowed(speeds: Speeds) -> tuple[int, int]:
     """How many segments are jammed, and how many closed."""
     closed = int(np.count_nonzero(speeds.speed_kmh == 0))
     return int(np.count_nonzero(speeds.speed_kmh < speeds.usual_kmh)) - closed, closed
+
+
+@inline_kernel
+def piece(speeds: Speeds, segment: int, fraction: float) -> tuple[float, float]:
+    """The speed just beyond a point of a segment, and up to where it holds."""
+    if speeds.split[segment]:
+        return speed_from(speeds.rows, speeds.first_row[segment], speeds.usual_kmh[segment], fraction)
+    return speeds.speed_kmh[segment], 1.0
+
+
+def pieces(speeds: Speeds, segment: int) -> Iterator[tuple[float, float, float]]:
+    """Each as (start, end, speed_kmh)."""
+    start = 0.0
+    while start < 1:
+        speed_kmh, end = piece(speeds, segment, start)
+        yield start, end, speed_kmh
+        start = end
 
 
 @inline_kernel
@@ -69,23 +99,26 @@ def drive(
     `passing` adds the node at the arc's end. A vehicle that is `setting_off` inside a closure may drive out of it.
     """
     inside = start > 0 or (first > speeds.first_segment[speeds.arc[first]] and speeds.speed_kmh[first - 1] == 0)
+    if start > 0 and speeds.split[first]:  # at the very edge of a closed part, one is still outside it
+        inside = piece(speeds, first, max(start - 1e-9, 0.0))[0] == 0
     escaping = setting_off and inside
     seconds = metres = 0.0
     for segment in range(first, last + 1):
-        begin = start if segment == first else 0.0
-        part = (end if segment == last else 1.0) - begin
-        if part == 0:
+        begin, stop = start if segment == first else 0.0, end if segment == last else 1.0
+        if begin == stop:
             escaping = escaping and speeds.speed_kmh[segment] == 0
             continue
-        speed_kmh = speeds.speed_kmh[segment]
-        if speed_kmh > 0:
-            escaping = False
-        elif escaping:
-            speed_kmh = speeds.usual_kmh[segment]
-        else:
-            return CLOSED, CLOSED
-        metres += part * speeds.length_m[segment]
-        seconds += 3.6 * part * speeds.length_m[segment] / speed_kmh
+        while begin < stop:
+            speed_kmh, until = piece(speeds, segment, begin)
+            if speed_kmh > 0:
+                escaping = False
+            elif escaping:
+                speed_kmh = speeds.usual_kmh[segment]
+            else:
+                return CLOSED, CLOSED
+            part, begin = min(until, stop) - begin, until
+            metres += part * speeds.length_m[segment]
+            seconds += 3.6 * part * speeds.length_m[segment] / speed_kmh
         if segment < last or passing:
             if math.isinf(speeds.delay_s[segment]):
                 return CLOSED, CLOSED

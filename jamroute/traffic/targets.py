@@ -10,22 +10,40 @@ from typing import NoReturn
 import numpy as np
 
 from jamroute.arrays import Int32Array
+from jamroute.matching.lines import Part as Part
 from jamroute.matching.lines import match_line
+from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import quote
-from jamroute.messages.reports import Point, Report, parse_report
-from jamroute.messages.tables import ReportTable
+from jamroute.messages.reports import Point, Report
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
 
 AT_RADIUS_M = 100.0
 _UNKNOWN_NODE = "unknown node {}"
 
-Part = tuple[int, float, float]  # a target, and the fractions of the way along it between which a report holds
+SLIVER = 1e-3  # of a segment
 
 
-def match(roads: RoadMap, report: Report) -> list[Part]:
-    return [(target, 0.0, 1.0) for target in _targets(roads, report)]
+def match(matcher: Matcher, report: Report) -> list[Part]:
+    roads = matcher.roads
+    if report.line is None:
+        return [(target, 0.0, 1.0) for target in _targets(roads, report)]
+    parts = match_line(matcher, report.line) or _refuse(
+        roads, *report.line[0], "no road runs along the line in its direction"
+    )
+    return parts + _crossings(roads, parts, report.junctions) if report.junctions else parts
+
+
+def _crossings(roads: RoadMap, parts: list[Part], junctions: str) -> list[Part]:
+    """The very ends of the other roads that lead into a line's junctions. The line's opposite direction stays open."""
+    own = {segment for part in parts for segment in (part[0], roads.twin_segment(part[0]))}
+    nodes = [roads.segments.head.item(segment) for segment, _, end in parts[:-1] if end == 1]
+    if junctions in ("all", "inner_and_start") and parts[0][1] == 0:
+        nodes.append(roads.segments.tail.item(parts[0][0]))
+    if junctions in ("all", "inner_and_end") and parts[-1][2] == 1:
+        nodes.append(roads.segments.head.item(parts[-1][0]))
+    return [(segment, 1 - SLIVER, 1.0) for node in nodes for segment in roads.arriving.of(node) if segment not in own]
 
 
 def match_table(roads: RoadMap, from_ids: Sequence[str], to_ids: Sequence[str]) -> tuple[Int32Array, dict[int, str]]:
@@ -38,29 +56,11 @@ def match_table(roads: RoadMap, from_ids: Sequence[str], to_ids: Sequence[str]) 
     return roads.sole_segments(start, end), unknown
 
 
-def misfits(roads: RoadMap, item: Report | ReportTable) -> dict[int, str]:
-    """Why a report, or each such row of a table, fits nothing."""
-    reasons, rows = dict[int, str](), [0]
-    if isinstance(item, ReportTable):
-        segments, reasons = match_table(roads, item.from_, item.to)
-        rows = [row for row in np.flatnonzero(segments < 0).tolist() if row not in reasons]
-    for row in rows:
-        try:
-            match(roads, parse_report(item.row(row)) if isinstance(item, ReportTable) else item)
-        except ReportError as error:
-            reasons[row] = str(error)
-    return dict(sorted(reasons.items()))
-
-
 def _targets(roads: RoadMap, report: Report) -> list[int]:
     if report.from_ is not None and report.to is not None:
         return _between(roads, report.from_, report.to)
     if report.road is not None:
         return _along(roads, report.road, report.direction or "both")
-    if report.line is not None:
-        return match_line(roads, report.line) or _refuse(
-            roads, *report.line[0], "no road runs along the line in its direction"
-        )
     if report.at is not None:
         return _nearest(roads, report.at)
     assert report.node is not None
@@ -83,10 +83,17 @@ def _node(roads: RoadMap, node_id: str) -> int:
 
 
 def _nearest(roads: RoadMap, at: Point) -> list[int]:
-    for seen in sightings(roads, at.lat, at.lon, at.heading, AT_RADIUS_M):
+    near = list(sightings(roads, at.lat, at.lon, at.heading, AT_RADIUS_M))
+    named = [seen for seen in near if at.street and _is_named(roads.street(seen.spot.segment), at.street)]
+    for seen in named or near:
         twin = roads.twin_segment(seen.spot.segment) if seen.either_way else -1
         return [seen.spot.segment] if twin < 0 else [seen.spot.segment, twin]
     _refuse(roads, at.lon, at.lat, f"no road lies within {AT_RADIUS_M:g} m")
+
+
+def _is_named(name: str, given: str) -> bool:
+    """Feeds shorten names, as "R. de Camões" and "Main St", so it is enough that their longest word is there."""
+    return max(given.casefold().split(), key=len, default="") in name.casefold().split()
 
 
 def _refuse(roads: RoadMap, lon: float, lat: float, reason: str) -> NoReturn:

@@ -1,34 +1,48 @@
-"""GeoJSON whose features have a report's fields as properties. Other properties are ignored."""
+"""GeoJSON whose features have a report's fields as properties. Other properties are named and ignored."""
 
 from collections.abc import Iterator
 from typing import Any
 
+from jamroute.files.table import Numbers
 from jamroute.messages.fields import quote
 
 from ..documents import Document, Format, Item, each_record
-from .own_json import FIELDS
+from ..fields import KNOWN, Fields
 
 
 def read(document: Document) -> Iterator[Item] | None:
     value = document.json
     if not isinstance(value, dict) or value.get("type") not in ("FeatureCollection", "Feature"):
         return None
-    return each_record([value] if value["type"] == "Feature" else value.get("features"), "feature", _feature)
+    return _items(
+        [value] if value["type"] == "Feature" else value.get("features"), Fields(Numbers("", ","), document.times)
+    )
 
 
-def _feature(feature: Any) -> list[dict[str, Any]]:
-    """GIS programs write null for a property that only other features have."""
-    properties = {name.lower(): value for name, value in feature["properties"].items()}
-    report = {
-        name: value for name, value in properties.items() if name in FIELDS and (value is not None or name == "ttl_s")
-    }
-    geometry = feature.get("geometry")
-    if geometry is None or not report.keys().isdisjoint(("from", "road", "node")):
-        return [report]
-    if geometry["type"] == "Point":
-        lon, lat, *_ = geometry["coordinates"]
-        return [report | {"at": {"lat": lat, "lon": lon, "heading": properties.get("heading")}}]
-    return [report | {"line": line} for line in lines_of(geometry)]
+def _items(features: Any, fields: Fields) -> Iterator[Item]:
+    ignored = set[str]()
+
+    def reports_of(feature: Any) -> list[dict[str, Any]]:
+        """GIS programs write null for a property that only other features have."""
+        properties, geometry = fields.renamed(feature["properties"]), feature.get("geometry")
+        ignored.update(properties.keys() - KNOWN)
+        row = {
+            name: value
+            for name, value in properties.items()
+            if name in KNOWN and (value is not None or name == "ttl_s")
+        }
+        if geometry is None:
+            return [fields.of_row(row)]
+        row = {name: value for name, value in row.items() if name not in ("lat", "lon")}
+        if not row.keys().isdisjoint(("from", "road", "node")):
+            return [fields.of_row(row)]
+        if geometry["type"] == "Point":
+            lon, lat, *_ = geometry["coordinates"]
+            return [fields.of_row(row | {"lat": lat, "lon": lon})]
+        return [fields.of_row(row) | {"line": line} for line in lines_of(geometry)]
+
+    yield from each_record(features, "feature", reports_of)
+    yield from fields.warnings(f"property {name}" for name in ignored)
 
 
 def lines_of(geometry: Any) -> list[Any]:

@@ -9,6 +9,13 @@ import numpy as np
 from ..documents import Document, Format, Item, each_record, moving
 
 _CLOSED_JAM_FACTOR = 10
+_MEASURED = 0.7  # with no more confidence than this, a speed is only the usual one or the limit
+_CLOSED_JUNCTIONS = {
+    "allClosed": "all",
+    "intermediateClosedEdgeOpen": "inner",
+    "startOpenOthersClosed": "inner_and_end",
+    "endOpenOthersClosed": "inner_and_start",
+}
 
 
 def read(document: Document) -> Iterator[Item] | None:
@@ -24,15 +31,19 @@ def _result(result: Any) -> list[dict[str, Any]]:
     flow = result["currentFlow"]
     points = [(point["lng"], point["lat"]) for link in result["location"]["shape"]["links"] for point in link["points"]]
     if not flow.get("subSegments"):
-        return [{"line": points, **_what(flow)}]
-    lines = _cut(points, [part["length"] for part in flow["subSegments"]])
+        return _reports(points, flow)
+    lines, shared = _cut(points, [part["length"] for part in flow["subSegments"]]), {"speed": flow.get("speed")}
     parts = zip(lines, flow["subSegments"], strict=True)
-    return [{"line": line, **_what({"speed": flow.get("speed")} | part)} for line, part in parts if part["length"]]
+    return [report for line, part in parts if part["length"] for report in _reports(line, shared | part)]
 
 
-def _what(flow: Any) -> dict[str, Any]:
+def _reports(line: list[tuple[float, float]], flow: Any) -> list[dict[str, Any]]:
     state = flow.get("traversability") or ("closed" if flow.get("jamFactor") == _CLOSED_JAM_FACTOR else "open")
-    return moving(3.6 * flow["speed"]) if state == "open" else {"closed": True}
+    if state != "open":
+        junctions = _CLOSED_JUNCTIONS.get(flow.get("junctionTraversability"))
+        return [{"line": line, "closed": True} | ({"junctions": junctions} if junctions else {})]
+    confidence = flow.get("confidence")
+    return [] if confidence is not None and confidence <= _MEASURED else [{"line": line, **moving(3.6 * flow["speed"])}]
 
 
 def _cut(points: list[tuple[float, float]], lengths: list[float]) -> list[list[tuple[float, float]]]:

@@ -1,39 +1,49 @@
-"""Our own reports as JSON (one, or a list) or JSON Lines."""
+"""Our own reports as JSON (one, a list, or a list under `reports`) or JSON Lines."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
+from jamroute.files.table import Numbers
+from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json
-from jamroute.messages.reports import Report
 
 from ..documents import Document, Format, Item
-
-FIELDS = {field.alias or name for name, field in Report.model_fields.items()}
+from ..fields import FIELDS, Fields
 
 
 def read(document: Document) -> Iterator[Item] | None:
-    if not document.is_json:
+    value = document.json
+    if not document.is_json or (
+        isinstance(value, dict) and Fields.renamed(value).keys().isdisjoint({*FIELDS, "reports"})
+    ):
         return None
-    if isinstance(document.json, dict) and document.json.keys().isdisjoint(FIELDS):
-        return None
-    return read_lines(document.text) if document.json is None else _each(document.json, "")
+    if value is None:
+        return read_lines(document)
+    fields = Fields(Numbers("", ","), document.times)
+    return chain(_each(value, "", fields), fields.warnings())
 
 
-def read_lines(text: str, first_line: int = 1) -> Iterator[Item]:
-    for number, line in enumerate(text.split("\n"), first_line):
+def read_lines(document: Document, first_line: int = 1) -> Iterator[Item]:
+    fields = Fields(Numbers("", ","), document.times)
+    for number, line in enumerate(document.text.split("\n"), first_line):
         if line := line.strip().lstrip("\ufeff"):
             try:
-                yield from _each(load_json(line), f"line {number}")
+                yield from _each(load_json(line), f"line {number}", fields)
             except ValueError as error:
                 yield Item(f"line {number}", line, f"not valid JSON: {getattr(error, 'msg', error)}")
+    yield from fields.warnings()
 
 
-def _each(value: Any, where: str) -> Iterator[Item]:
-    if isinstance(value, list):
-        for number, report in enumerate(value, 1):
-            yield Item(f"{where}, report {number}".removeprefix(", "), report, "it is null" if report is None else "")
-    else:
-        yield Item(where or "report 1", value, "it is null" if value is None else "")
+def _each(value: Any, where: str, fields: Fields) -> Iterator[Item]:
+    if isinstance(value, dict) and isinstance(value.get("reports"), list):
+        value = value["reports"]
+    for number, report in enumerate(value if isinstance(value, list) else [value], 1):
+        own = f"{where}, report {number}".removeprefix(", ") if isinstance(value, list) or not where else where
+        try:
+            yield Item(own, fields.of_object(report), "it is null" if report is None else "")
+        except InputError as error:
+            yield Item(own, report, str(error))
 
 
 FORMAT = Format("jamroute JSON", read)

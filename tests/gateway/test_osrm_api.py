@@ -1,5 +1,7 @@
 """The OSRM-compatible API."""
 
+import json
+import urllib.request
 from urllib.parse import quote
 
 import polyline
@@ -110,3 +112,10 @@ def test_a_refusal_has_osrms_code_and_names_the_cause(http, url, code, words):
     reply = http.get(url)
     assert (reply.status_code, reply.json()["code"]) == (400, code)
     assert words in reply.json()["message"]
+
+
+def test_a_question_mark_inside_a_polyline(http):
+    encoded = polyline.encode([(0, 10), (0, 10.0017)])
+    assert "?" in encoded
+    with urllib.request.urlopen(f"{http.base_url}/route/v1/driving/polyline({encoded})?overview=false") as reply:
+        assert "geometry" not in json.load(reply)["routes"][0]

@@ -64,7 +64,7 @@ def test_tables_as_people_save_them(tmp_path, how):
         ("2,3,b", "2,,b", "roads.csv, line 3: to is empty"),
         ("2,3,b", "2,1.23E+10,b", "a spreadsheet has rounded this id"),
         ("yes", "maybe", "roads.csv, line 3: oneway is 'maybe'"),
-        ("length_m", "length_km", "the unit of column length_km is unknown"),
+        ("length_m", "length_li", "the unit of column length_li is unknown"),
         ("from,to", "a,b", "roads.csv has no header row with from and to"),
         ("3,55.752", "2,55.752", "nodes.csv, line 4: node '2' is given twice"),
         ("55.752", "155.752", "nodes.csv, line 4: node '3' has lat 155.752"),

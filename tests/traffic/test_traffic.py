@@ -81,7 +81,8 @@ def test_the_slowest_source_counts_and_none_can_undo_another(street):
 def test_a_late_report_does_no_harm(street, newer):
     street.report("AB", observed_at="1970-01-01T03:10:00+03:00", **newer)
     street.now += 5
-    street.report("AB", closed=True, observed_at=599)
+    (rejection,) = street.router.apply(street.reports("AB", closed=True, observed_at=599)).rejected
+    assert "later observation" in rejection.reason
     assert street.seconds("A", "B") == 10
 
 
@@ -123,7 +124,6 @@ def test_what_has_ended_takes_no_room(street):
         ({"closed": True}, "say where"),
         ({"road": "ab", "delay_s": 3}, "delay_s goes with node"),
         ({"road": "ab", "closed": True, "observed_at": "noon"}, "observed_at: 'noon' is not a time"),
-        ({"road": "ab", "closed": True, "observed_at": 1.8e12}, "milliseconds"),
         (7, "expected a JSON object"),
     ],
 )

@@ -1,5 +1,6 @@
 -- A worker's heartbeat, and the housekeeping that all workers share. Fields for its RQ hash follow the arguments.
 local worker, may_reap, max_results = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3])
+local moment, spare_before = ARGV[4], ARGV[5]
 
 local function reap()
   for _, dead in ipairs(call('ZRANGE', LEASES, '-inf', '(' .. now_ms, 'BYSCORE')) do
@@ -23,6 +24,24 @@ local function prune(registry)
   end
 end
 
+-- While Redis is full: results that have had time to be read.
+local function spare(registry)
+  for _, id in ipairs(call('ZRANGE', registry, 0, 2000)) do
+    if ((job_fields(id, 'ended_at') or {})[2] or '') < spare_before then
+      call('DEL', JOB .. id, RESULT .. id)
+      call('ZREM', registry, id)
+    end
+  end
+end
+
+local function release_scheduled()
+  for _, id in ipairs(call('ZRANGE', SCHEDULED, '-inf', now_s, 'BYSCORE', 'LIMIT', 0, 2000)) do
+    call('ZREM', SCHEDULED, id)
+    local job = job_fields(id, 'enqueue_at_front')
+    if job and job[1] ~= 'canceled' then release(id, QUEUE_NAME, job[2], moment) end
+  end
+end
+
 -- Only what the snapshot covers, and no live worker has yet to read.
 local function trim_log()
   local keep_from = call('HGET', SNAPSHOT, 'position')
@@ -35,7 +54,7 @@ local function trim_log()
 end
 
 call('ZADD', LEASES, now_ms + LEASE_MS, worker)
-call('HSET', WORKER .. worker, unpack(ARGV, 4))
+call('HSET', WORKER .. worker, unpack(ARGV, 6))
 call('EXPIRE', WORKER .. worker, 60)
 call('SADD', WORKERS, WORKER .. worker)
 call('SADD', QUEUE_WORKERS, WORKER .. worker)
@@ -43,4 +62,9 @@ call('SADD', QUEUES, QUEUE)
 if may_reap then reap() end
 prune(FINISHED)
 prune(FAILED)
+if spare_before ~= '' then
+  spare(FINISHED)
+  spare(FAILED)
+end
+release_scheduled()
 trim_log()

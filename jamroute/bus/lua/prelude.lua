@@ -43,6 +43,33 @@ local function hand_back_all(worker)
   for i = #held, 1, -1 do hand_back(worker, held[i]) end
 end
 
+local function release(id, queue, at_front, moment)
+  call('HSET', JOB .. id, 'status', 'queued', 'enqueued_at', moment)
+  call(at_front == '1' and 'LPUSH' or 'RPUSH', ANY_QUEUE .. queue, id)
+  call('SADD', QUEUES, ANY_QUEUE .. queue)
+end
+
+local function dependencies_are_met(id, allow_failures)
+  for _, other in ipairs(call('SMEMBERS', JOB .. ':' .. id .. ':dependencies')) do
+    local status = (job_fields(other) or {})[1]
+    if status and status ~= 'finished' and not (status == 'failed' and allow_failures == '1') then return false end
+  end
+  return true
+end
+
+-- Queue the jobs that waited for one that has ended, each on its own queue. We run none of another queue's.
+local function release_dependents(id, moment)
+  local dependents = redis.pcall('SMEMBERS', JOB .. id .. ':dependents')
+  for _, waiting in ipairs(dependents) do
+    local job = job_fields(waiting, 'origin', 'enqueue_at_front', 'allow_dependency_failures')
+    if job and job[1] == 'deferred' and job[2] and dependencies_are_met(waiting, job[4]) then
+      call('ZREM', DEFERRED .. job[2], waiting)
+      call('SREM', JOB .. id .. ':dependents', waiting)
+      release(waiting, job[2], job[3], moment)
+    end
+  end
+end
+
 -- Write results as RQ does. ARGV[at] says how many there are, and six values follow for each.
 -- Returns the position after them.
 local function publish(worker, at)
@@ -56,6 +83,7 @@ local function publish(worker, at)
       call('EXPIRE', RESULT .. id, ttl)
       call('EXPIRE', JOB .. id, ttl)
       call('ZADD', ok and FINISHED or FAILED, now_s + ttl, id)
+      release_dependents(id, ARGV[i + 5])
     end
   end
   return at + 1 + 6 * ARGV[at]

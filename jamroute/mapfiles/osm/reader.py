@@ -1,5 +1,6 @@
 """OpenStreetMap files: XML, plain or compressed, and PBF. They may be unsorted, cut off or hand-edited."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import osmium
 
-from jamroute.files.text import decode, read_bytes, without_xml_declaration
 from jamroute.mapfiles.osm import tags as osm_tags
+from jamroute.mapfiles.osm.dialects import MAX_MENDED_BYTES, mended, needs_mending
+from jamroute.mapfiles.osm.gates import behind_gates
 from jamroute.mapfiles.osm.profile import Profile
 from jamroute.mapfiles.osm.restrictions import Piece, Relation, resolve
 from jamroute.messages.errors import MapError
@@ -18,27 +20,25 @@ from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.network import Network
 
-_MAX_REENCODED_BYTES = 256 << 20
-
 
 class _Way(NamedTuple):
     id: int
     name: str
     driving: osm_tags.Driving
+    tunnel: bool
     nodes: list[int]
 
 
-def read_osm(path: Path, layout: str, profile: Profile) -> Network:
+def read_osm(path: Path, layout: str, profile: Profile, encoding: str | None) -> Network:
     """`layout` is osmium's name for the file's format, such as "osm.gz" or "pbf"."""
     try:
-        try:
-            return _Reader(osmium.io.File(str(path.absolute()), layout), profile).read()
-        except RuntimeError:
-            if layout != "osm" or path.stat().st_size > _MAX_REENCODED_BYTES:
-                raise
-        # An editor may have saved it in an encoding other than the one that it declares.
-        text = without_xml_declaration(decode(read_bytes(path, _MAX_REENCODED_BYTES), path.name)).encode()
-        return _Reader(osmium.io.FileBuffer(text, layout), profile).read()
+        if layout == "pbf" or not needs_mending(path):
+            try:
+                return _Reader(osmium.io.File(str(path.absolute()), layout), profile).read()
+            except RuntimeError:
+                if layout != "osm" or path.stat().st_size > MAX_MENDED_BYTES:
+                    raise
+        return _Reader(osmium.io.FileBuffer(mended(path, encoding), "osm"), profile).read()
     except RuntimeError as error:
         raise MapError(f"it is truncated, or not an OpenStreetMap file: {error}") from None
 
@@ -53,6 +53,7 @@ class _Reader:
         self._positions: dict[int, tuple[float, float]] = {}
         self._signals: dict[int, str] = {}
         self._barriers: set[int] = set()
+        self._gates: set[int] = set()
         self._nodes: dict[int, int] = {}
 
     def read(self) -> Network:
@@ -91,6 +92,8 @@ class _Reader:
             self._signals[node] = direction
         if osm_tags.blocks(tags):
             self._barriers.add(node)
+        if osm_tags.is_private_gate(tags):
+            self._gates.add(node)
 
     def _note_way(self, way: Any) -> None:
         tags = dict(way.tags)
@@ -106,7 +109,9 @@ class _Reader:
                 self._positions[ref] = location.lat, location.lon
         if nodes:
             name = tags.get("name") or tags.get("ref", "")
-            self._ways[way.id] = _Way(way.id, name, driving, [node for node, _ in groupby(nodes)])
+            self._ways[way.id] = _Way(
+                way.id, name, driving, tags.get("tunnel") == "yes", [node for node, _ in groupby(nodes)]
+            )
 
     def _note_restriction(self, relation: Any) -> None:
         kind = osm_tags.restriction_kind(dict(relation.tags))
@@ -120,7 +125,7 @@ class _Reader:
     def _build(self) -> Network:
         stretches = [stretch for _, way in sorted(self._ways.items()) for stretch in self._present_stretches(way)]
         uses = Counter(node for way in stretches for node in way.nodes)
-        splits = {node for node, count in uses.items() if count > 1} | self._barriers
+        splits = {node for node, count in uses.items() if count > 1} | self._barriers | self._gates
         splits.update(node for relation in self._relations for node in relation.via_nodes)
         for node in uses:
             delay_s = self._profile.signal_delay_s if node in self._signals else 0.0
@@ -140,7 +145,11 @@ class _Reader:
                 self._builder.notes[f"restrictions dropped: {restrictions}"] += 1
             else:
                 self._builder.restrictions += restrictions
-        return self._builder.build()
+        network = self._builder.build()
+        gates = [self._nodes[node] for node in self._gates if node in self._nodes]
+        return (
+            dataclasses.replace(network, private=network.private | behind_gates(network, gates)) if gates else network
+        )
 
     def _present_stretches(self, way: _Way) -> list[_Way]:
         """What is left of a way whose nodes are partly outside the extract."""
@@ -152,7 +161,7 @@ class _Reader:
         return [way._replace(nodes=run) for run in runs if len(run) > 1]
 
     def _add_roads(self, way: _Way, splits: set[int]) -> Iterator[tuple[int, list[int]]]:
-        forward_kmh, backward_kmh, private, duration_s = way.driving
+        forward_kmh, backward_kmh, private, duration_s, highway = way.driving
         if duration_s:
             lat, lon = np.array([self._positions[node] for node in way.nodes]).T
             crossing_kmh = max(3.6 * great_circle_m(lat[:-1], lon[:-1], lat[1:], lon[1:]).sum() / duration_s, 0.01)
@@ -168,6 +177,15 @@ class _Reader:
             nodes = way.nodes[first : last + 1]
             stops = [self._nodes[node] for node in nodes]
             yield (
-                self._builder.add_road(str(way.id), stops, forward_kmh, backward_kmh, name=way.name, private=private),
+                self._builder.add_road(
+                    str(way.id),
+                    stops,
+                    forward_kmh,
+                    backward_kmh,
+                    name=way.name,
+                    private=private,
+                    highway=highway,
+                    tunnel=way.tunnel,
+                ),
                 nodes,
             )

@@ -10,17 +10,19 @@ from jamroute.mapfiles.osm.profile import Profile
 Tags = Mapping[str, str]
 
 _ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")
-_FORBIDDEN = {"no", "agricultural", "forestry", "emergency", "psv", "bus", "taxi"}
+_FORBIDDEN = {"no", "agricultural", "forestry", "emergency", "psv", "bus", "taxi", "military"}
 _PRIVATE = {"private", "destination", "delivery", "customers", "permit", "residents"}
 _ALLOWED = {"yes", "permissive", "designated", "motorcar", "motor_vehicle", "vehicle"}
 _NO_ROADS = {"construction", "proposed", "planned", "abandoned", "razed", "steps", "platform", "elevator", "corridor"}
+_FOR_OTHERS = {"footway", "path", "pedestrian", "cycleway", "bridleway", "busway", "bus_guideway", "ferry"}
+_NO_LIMIT_KMH = 140
 _OPEN_BARRIERS = {
     *("no", "gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth", "cattle_grid", "border_control"),
     *("entrance", "sally_port", "height_restrictor", "arch"),
 }
 _KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
 _ZONES_KMH = {
-    **{"urban": 50, "rural": 90, "trunk": 110, "motorway": 130, "living_street": 20, "walk": 7, "none": 140},
+    **{"urban": 50, "rural": 90, "trunk": 110, "motorway": 130, "living_street": 20, "walk": 7},
     **{"ru:urban": 60, "ru:motorway": 110, "by:urban": 60, "de:rural": 100, "at:rural": 100, "de:living_street": 7},
     **{"fr:rural": 80, "ch:rural": 80, "nl:rural": 80, "gb:nsl_single": 96.56, "gb:nsl_dual": 112.65},
 }
@@ -31,6 +33,7 @@ class Driving(NamedTuple):
     backward_kmh: float
     private: bool
     duration_s: float | None  # a ferry's crossing, which overrides the speeds
+    highway: str
 
 
 def driving(tags: Tags, profile: Profile) -> Driving | str:
@@ -41,7 +44,7 @@ def driving(tags: Tags, profile: Profile) -> Driving | str:
         return "not a road"
     if tags.get("construction", "no") not in ("no", "minor", "widening"):
         return "being built"
-    if kind not in profile.speed_kmh and access not in ("allowed", "private"):
+    if (kind not in profile.speed_kmh or (kind == "ferry" and _is_for_walkers(tags))) and not _admits_cars(tags, kind):
         return "not a road for cars"
     if access == "forbidden" or tags.get("service") == "emergency_access":
         return "closed to cars"
@@ -57,13 +60,24 @@ def driving(tags: Tags, profile: Profile) -> Driving | str:
         return "impassable"
     speeds = []
     for side, against in (("forward", ("-1", "reverse")), ("backward", ("yes", "1", "true"))):
-        limit = speed_limit_kmh(tags.get(f"maxspeed:{side}", "")) or speed_limit_kmh(tags.get("maxspeed", ""))
+        limits = (speed_limit_kmh(tags.get(key, ""), kind == "motorway") for key in (f"maxspeed:{side}", "maxspeed"))
+        limit = next(filter(None, limits), 0.0)
         usable = oneway not in against and access_of(tags, f":{side}") != "forbidden"
         speeds.append(min(limit * profile.maxspeed_factor or class_kmh, cap) if usable else 0.0)
     if not any(speeds):
         return "closed to cars"
     duration_s = _duration_s(tags.get("duration", "")) if kind == "ferry" else None
-    return Driving(speeds[0], speeds[1], access == "private", duration_s)
+    return Driving(speeds[0], speeds[1], access == "private", duration_s, kind)
+
+
+def _admits_cars(tags: Tags, kind: str) -> bool:
+    """On a way that is built for others, `access` speaks only of those others."""
+    own = {key: tags[key] for key in _ACCESS_KEYS[: 3 if kind in _FOR_OTHERS else 4] if key in tags}
+    return access_of(own) in ("allowed", "private")
+
+
+def _is_for_walkers(tags: Tags) -> bool:
+    return tags.get("ferry") in _FOR_OTHERS or any(tags.get(key) in _ALLOWED for key in ("foot", "bicycle"))
 
 
 def access_of(tags: Tags, suffix: str = "") -> str | None:
@@ -79,13 +93,15 @@ def access_of(tags: Tags, suffix: str = "") -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def speed_limit_kmh(value: str) -> float:
+def speed_limit_kmh(value: str, on_motorway: bool = False) -> float:
     """The lowest limit in a `maxspeed` value, or 0 if it names none."""
     limits = []
     for part in re.split("[;|]", value.lower()):
         part = part.strip()
         if number := re.fullmatch(r"(?:[a-z]{2}:(?:zone:?)?)?(\d{1,3}(?:\.\d+)?) *(km/h|kmh|kph|mph|knots|)", part):
             limits.append(float(number[1]) * _KMH_PER_UNIT[number[2]])
+        elif part == "none":
+            limits.append(_NO_LIMIT_KMH * on_motorway)
         else:
             limits.append(_ZONES_KMH.get(part) or _ZONES_KMH.get(part.partition(":")[2], 0))
     return min(filter(None, limits), default=0.0)
@@ -110,6 +126,11 @@ def blocks(tags: Tags) -> bool:
     if tags["barrier"] == "kerb":
         return tags.get("kerb") not in ("lowered", "flush", "no") and tags.get("highway") != "crossing"
     return tags["barrier"] not in _OPEN_BARRIERS and tags.get("bollard") != "rising"
+
+
+def is_private_gate(tags: Tags) -> bool:
+    """Whether a node lets a car pass only to reach what lies behind it."""
+    return "barrier" in tags and not blocks(tags) and (access_of(tags) == "private" or tags.get("locked") == "yes")
 
 
 def signal_direction(tags: Tags) -> str | None:
