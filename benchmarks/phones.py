@@ -74,7 +74,9 @@ def generated_drives(router: Router, count: int = 500) -> None:
         for ends in random_trips(router, count):
             drive = Drive(router, *ends)
             drive.send(
-                *fixes_along(drive.answer["routes"][0]["polyline"], chance, 10 * every_s, 15, 0.02), every_s=every_s
+                *fixes_along(drive.answer["routes"][0]["polyline"], chance, 10 * every_s, 15, 0.02),
+                every_s=every_s,
+                timed=True,
             )
             rerouted, arrived = (
                 rerouted + (set(drive.wait(60)) > {"arrived"} or "off_route" in drive.events),

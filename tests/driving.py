@@ -24,12 +24,14 @@ class Drive:
     def ended(self):
         return "arrived" in self.events
 
-    def send(self, *fixes, every_s=5):
+    def send(self, *fixes, every_s=5, timed=False):
         for fix in fixes:
             self.wait(every_s)
             if not self.ended:
                 self._sent, self.last_fix = self._sent + 1, fix
-                self._fixes.append(Position(self._sent, self.now, parse_fix(fix)))
+                self._fixes.append(
+                    Position(self._sent, self.now, parse_fix(fix | {"time": self.now} if timed else fix))
+                )
                 self._judge()
         return self.events
 
@@ -57,10 +59,10 @@ class Drive:
 
 
 def fixes_along(polyline, chance, every_m, noise_m, wild=0.0):
-    """Generated fixes. A `wild` one is 200 m to 3 km off."""
+    """Generated fixes, the last few at the door. A `wild` one is 200 m to 3 km off."""
     points = np.array(decode_polyline(polyline))
     along_m = np.cumsum([0, *(apart_m(*a, *b) for a, b in pairwise(points))])
-    for at_m in (*np.arange(0, along_m[-1], every_m), along_m[-1]):
+    for at_m in (*np.arange(0, along_m[-1], every_m), *[along_m[-1]] * 4):
         lat, lon = (float(np.interp(at_m, along_m, axis)) for axis in points.T)
         off = complex(chance.gauss(0, noise_m), chance.gauss(0, noise_m))
         if chance.random() < wild:

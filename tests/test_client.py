@@ -179,7 +179,7 @@ def test_a_speed_file_goes_through_the_log_and_the_snapshot_in_tables(service, m
     router.apply([{"from": a, "to": b, "speed_kmh": kmh} for a, b, kmh in rows])
     ends = {"node": 0}, {"node": 2024}
     assert service.client.route(*ends).routes == router.route(*ends).routes
-    assert [set(fields) for _, fields in service.redis.xrevrange("jamroute:traffic", count=1)] == [{b"table"}]
+    assert [set(fields) for _, fields in service.redis.xrevrange("jamroute:traffic", count=1)] == [{b"table", b"reply"}]
     wait_for(lambda: service.redis.hget("jamroute:snapshot", "format") == b"2")
     service.publish(router)  # which makes the worker start again from the snapshot
     assert service.client.route(*ends).routes == router.route(*ends).routes

@@ -51,6 +51,7 @@ class TripWatch:
         self._to_screen: Ids = {}
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again
         self._to_check: dict[Urgency, Ids] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
+        self._overtaken: set[bytes] = set()  # their last update came after a newer position
         self._screened_changes = -1
         self._next_screen = self._synced = self._tended = 0.0
 
@@ -96,6 +97,8 @@ class TripWatch:
     def _look_at(self, router: Router, trip_id: bytes) -> None:
         if (watched := self._watched.get(trip_id)) and (urgency := router.screen_trip(watched.journey)):
             self._to_check[urgency][trip_id] = None
+        elif watched:
+            self._overtaken.discard(trip_id)
 
     def _check(self, router: Router, deadline: float) -> None:
         """Search for the trips that surely have news first. At least one is done, however late it is."""
@@ -119,12 +122,18 @@ class TripWatch:
                         news.type,
                         orjson.dumps(data),
                         news.state.get("settled", 0),
+                        int(trip_id in self._overtaken),
                     )
                 )
                 reasons.append(news.data.get("reason", news.type))
             if time.monotonic() > deadline:
                 break
-        for reason, taken in zip(reasons, self._link.run(trips.commit(updates)) if updates else (), strict=True):
+        outcomes = self._link.run(trips.commit(updates)) if updates else ()
+        for update, reason, taken in zip(updates, reasons, outcomes, strict=True):
+            if not taken:
+                self._overtaken.add(update.trip_id)
+            else:
+                self._overtaken.discard(update.trip_id)
             if taken and reason:
                 metrics.TRIP_EVENTS[reason].inc()
 
@@ -150,6 +159,7 @@ class TripWatch:
             del self._to_fetch[trip_id]
             known = self._watched.pop(trip_id, None)
             if stored is None:
+                self._overtaken.discard(trip_id)
                 continue
             try:
                 fixes, had = stored.fixes, known.revision if known and known.journey.stored == stored.state else 0

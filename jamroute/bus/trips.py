@@ -103,6 +103,7 @@ class Update(NamedTuple):
     event_type: str
     event_data: bytes
     settled: int  # the fixes up to this number are no longer needed
+    insisting: int = 0
 
 
 def sync(position: bytes) -> Conversation[Changes]:

@@ -3,8 +3,9 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 
 from jamroute.files.units import column_name, factor, meaning, with_unit
 from jamroute.messages.errors import InputError
@@ -28,7 +29,7 @@ def rows_of(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
     A quoted cell may span lines. But a quotation mark that is left open ends with its line, and swallows no other.
     """
-    lines, number = text.split("\n"), 0
+    lines, number = text.replace("\xa0", " ").split("\n"), 0
     while number < len(lines):
         line, first, number = lines[number], number, number + 1
         if line.count('"') % 2 and (spanning := _spanning_row(lines[first : first + _CELL_LINES], separator)):
@@ -93,7 +94,15 @@ class Table:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         rows = rows_of(self._text, self.separator)
         header = next(cells for line, cells in rows if line == self._header_line)
-        return ((line, cells) for line, cells in rows if cells != header)
+        first = list(islice(rows, 1))
+        if first and (units := self._units_in(first[0][1])):
+            self.units, first = self.units | units, []
+        return ((line, cells) for line, cells in chain(first, rows) if cells != header)
+
+    def _units_in(self, cells: list[str]) -> dict[str, str]:
+        """If the row has no number, and a unit under a column that has one."""
+        units = {column: cell for column, cell in zip(self.columns, cells, strict=False) if factor(column, cell)}
+        return {} if any(map(_NUMBER.fullmatch, cells)) else {name: unit.strip("([])") for name, unit in units.items()}
 
     def named(self, cells: list[str]) -> dict[str, str]:
         """A row's filled cells, by column, each with the unit that its header names."""
@@ -115,15 +124,20 @@ class Numbers:
         sure = cell.format(r"-?(?:\d+,(?:\d{1,2}|\d{4,})|(?:0|\d{4,}),\d+)")
         self._decimal_commas = bool(re.search(sure, text[:1_000_000], re.MULTILINE))
         self._commas_likely = self._decimal_commas or separator == ";"
+        # As in 1,200.5 or 1.200,5, which show what 1,300 or 1.300 is.
+        grouped = re.findall(cell.format(r"[1-9]\d{0,2}([.,])\d{3}(?!\1)[.,]\d+"), text[:1_000_000], re.MULTILINE)
+        self._grouping = set(grouped)
 
     def read(self, cell: str, column: str, *, small: bool = False) -> float:
         """A `small` number, such as a latitude, never reaches a thousand, so its one comma or point is decimal."""
-        if not self._decimal_commas and _PLAIN.fullmatch(cell):
+        if not (self._decimal_commas or self._grouping) and _PLAIN.fullmatch(cell):
             return float(cell)
-        text = cell.replace("−", "-")
+        text = unicodedata.normalize("NFKC", cell).replace("−", "-")
         if (measure := _MEASURE.fullmatch(text)) and (scale := factor(column, measure[2])):
             return round(scale * self.read(measure[1], column, small=small), 9)
-        if not small and _THOUSANDS.fullmatch(text):
+        if not small and _THOUSANDS.fullmatch(text) and self._grouping == {text[-4]}:
+            text = text.replace(text[-4], "")
+        elif not small and _THOUSANDS.fullmatch(text):
             if (self._decimal_commas and "." in text) or (not self._commas_likely and "," in text):
                 plain = re.sub("[.,]", "", text)
                 raise InputError(

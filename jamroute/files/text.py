@@ -78,6 +78,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not a text file.")
     text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
+    if text.startswith("```"):  # copied from a chat or a wiki
+        text = re.sub(r"(?m)^```.*", "", text)
     return text if "\n" in text else text.replace("\r", "\n")
 
 

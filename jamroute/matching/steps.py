@@ -185,7 +185,8 @@ def _search(
             )
             size, used = push(heap, size, int(1e6 * step.cost), used), used + 1
     scratch.counts[ROUND] += 1
-    while size > 0 and heap[0, 0] < 1e6 * min(best + BEAM, guesses[first].cost + style.jump + style.leaving):
+    beam = 0.05 if math.isnan(fix.lat) else BEAM  # without coordinates, nothing guides the search
+    while size > 0 and heap[0, 0] < 1e6 * min(best + beam, guesses[first].cost + style.jump + style.leaving):
         at, size = heap[0, 1], pop(heap, size)
         step, segment = steps[at], steps[at].segment
         if step.parent >= 0:

@@ -197,9 +197,11 @@ def passings(roads: RoadMap, location: Location, place: Place) -> Location:
     return location._replace(arriving=list(spots.values()))
 
 
-def under_way(roads: RoadMap, spot: Spot) -> Location:
-    """Where a vehicle is that is driving along a spot's segment."""
-    return either_way(roads, spot, 0.0, 0.0)._replace(leaving=[spot], arriving=[spot])
+def under_way(roads: RoadMap, spot: Spot, *, settled: bool = True) -> Location:
+    """Where a vehicle is that is driving along a spot's segment. One that is `settled` at a node is right at it."""
+    location = either_way(roads, spot, 0.0, 0.0)
+    spot = spot._replace(fraction=1.0) if location.node >= 0 and spot.fraction > 0.5 and settled else spot
+    return location._replace(leaving=[spot], arriving=[spot])
 
 
 def either_way(roads: RoadMap, spot: Spot, snap_m: float, handicap_m: float) -> Location:

@@ -72,7 +72,10 @@ class Follower:
     def __init__(self, matcher: Matcher, track: Track, goals: Sequence[Goal]) -> None:
         self._matcher, self._roads, self._track, self._goals = matcher, matcher.roads, track, goals
 
-    def judge(self, settled: Progress, readings: Sequence[Reading], patience_s: float, now: float) -> Verdict:
+    def judge(
+        self, settled: Progress, readings: Sequence[Reading], heard_at: float, patience_s: float, now: float
+    ) -> Verdict:
+        """`heard_at` is when the last fix came, even one that was of no use."""
         points = [reading.point for reading in readings]
         seen = self._sightings(settled, points, _WARY)
         if self._has_arrived(points, seen, believing=False):
@@ -84,7 +87,7 @@ class Follower:
 
         passed_over = next((n for n, each in enumerate(reversed(seen)) if each.spot), len(seen))
         run = _run_of_neighbours(points[len(points) - max(passed_over, 1) :])
-        believe_at = max(reading.position.received_at for reading in readings)
+        believe_at = heard_at
         if run < 3:
             believe_at += self._patience_s(settled, points, seen, run, patience_s)
             if now < believe_at:
@@ -106,6 +109,9 @@ class Follower:
             next((p for p, each in zip(points[-2::-1], seen[-2::-1], strict=True) if each.spot), None),
         )
         before = before or Point(*self._position(self._track.mark_at(settled.along_m).spot), 0.0, time=settled.time)
+        doubtful = not _are_neighbours(before, last) or self._away_m(last, seen[-1]) < 2 * _tolerance_m(last)
+        if len(points) == 1 and doubtful and not math.isnan(last.time):
+            return max(usual_s, 2 * _LONGEST_GAP_S)  # a phone's first fix is often its worst
         if run > 1 or _are_neighbours(before, last) or apart_m(*last[:2], *self._goals[-1].asked) <= AT_PLACE_M:
             return usual_s
         return math.inf if last.time - before.time >= 1 else max(usual_s, _PATIENCE_FOR_A_LEAP_S)

@@ -81,7 +81,7 @@ class Journey:
         self._latest, self._every_s = state.get("settled", 0), state.get("every_s", 0.0)
         self._under_way = state.get("under_way", False)  # the course begins where a moving vehicle was
         self._readings: list[Reading] = []
-        self._verdict = Verdict([])
+        self._verdict, self._heard_at = Verdict([]), 0.0
         self._at = self._mark(self._settled)
         self._reopened = True  # a way may have opened since the last search
         # How much better than the course the best route can be at most, as of the figures after it.
@@ -98,7 +98,7 @@ class Journey:
         changed = now >= self.look_again_at
         for position in positions:
             if position.number > self._latest:
-                self._latest, readings = position.number, self._readings
+                self._latest, self._heard_at, readings = position.number, position.received_at, self._readings
                 reading = read_position(self._planner.roads, position, readings[-1] if readings else None)
                 changed |= reading is not None and insert(readings, reading, self._settled.time)
         if not changed or self._course is None:
@@ -108,7 +108,7 @@ class Journey:
         self._every_s = max((after - before for before, after in pairwise(received)), default=self._every_s)
         patience_s = max(2 * self._every_s, SHORTEST_PATIENCE_S)
         settled = self._settled._replace(along_m=max(self._settled.along_m, self._track.start_m))
-        self._verdict = self._follower.judge(settled, self._readings, patience_s, now)
+        self._verdict = self._follower.judge(settled, self._readings, self._heard_at, patience_s, now)
         self._at = self._mark(self._progress)
         self._reopened |= self._verdict.off_route
         self._cost = self._remaining()

@@ -51,7 +51,7 @@ class Options:
         for segment in both[(both >= 0) & speeds.split[both] & (speeds.speed_kmh[both] == 0)].tolist():
             for start, _, speed_kmh in pieces(speeds, segment):
                 if speed_kmh == 0 and start > 0:
-                    at = under_way(roads, Spot(segment, start))
+                    at = under_way(roads, Spot(segment, start), settled=False)
                     snap_m = apart_m(lat, lon, at.lat, at.lon)
                     edges.append(at._replace(node=-1, snap_m=snap_m, handicap_m=snap_m))
         return sorted((at for at in edges if at.snap_m <= radius_m), key=_handicap_m)

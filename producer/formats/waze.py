@@ -34,7 +34,7 @@ def read(document: Document) -> Iterator[Item] | None:
 
 
 def _is_blocked(jam: Any) -> bool:
-    return bool(jam.get("level") == _BLOCKED or ("level" not in jam and jam.get("delay") == -1))
+    return bool(str(jam.get("level")) == str(_BLOCKED) or ("level" not in jam and jam.get("delay") == -1))
 
 
 def _irregularity(record: Any) -> list[dict[str, Any]]:
@@ -60,10 +60,10 @@ def _jam(jam: Any) -> list[dict[str, Any]]:
     if _is_blocked(jam):
         return [_line(jam) | {"closed": True}]
     if jam.get("speedKMH") is not None:
-        return [_line(jam) | moving(jam["speedKMH"])]
+        return [_line(jam) | moving(float(jam["speedKMH"]))]
     if jam.get("speed") is None and jam.get("level") in _CONGESTION_BY_LEVEL:
         return [_line(jam) | {"congestion": _CONGESTION_BY_LEVEL[jam["level"]]}]
-    return [_line(jam) | moving(3.6 * jam["speed"])]
+    return [_line(jam) | moving(3.6 * float(jam["speed"]))]
 
 
 def _alert(drawn: set[str], alert: Any) -> list[dict[str, Any]]:
@@ -75,7 +75,7 @@ def _alert(drawn: set[str], alert: Any) -> list[dict[str, Any]]:
 
 
 def _line(record: Any) -> dict[str, Any]:
-    return {"line": [[point["x"], point["y"]] for point in record["line"]]}
+    return {"line": [[float(point["x"]), float(point["y"])] for point in record["line"]]}
 
 
 FORMAT = Format("Waze for Cities", read, source="waze", snapshot=True)

@@ -34,8 +34,10 @@ def test_a_blocked_call_that_is_unblocked_is_retried(service):
         events = pool.submit(service.client.trip_events, trip, wait=30)
 
         def unblocked():
-            readers = [each["id"] for each in service.redis.client_list() if each["cmd"] == "xread"]
-            return sum(service.redis.client_unblock(reader, error=True) for reader in readers) >= max(len(readers), 1)
+            readers = [
+                each["id"] for each in service.redis.client_list() if each["cmd"] == "xread" and "b" in each["flags"]
+            ]
+            return sum(service.redis.client_unblock(reader, error=True) for reader in readers) > 0
 
         wait_for(unblocked)
         service.client.end_trip(trip)

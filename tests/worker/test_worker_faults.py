@@ -83,7 +83,7 @@ def test_sigterm_finishes_or_hands_back_everything(cluster, maze):
     cluster.publish(maze)
     (worker,) = cluster.start_workers()
     jobs = enqueue(cluster, SLOW, *[QUICK] * 50)
-    wait_for(lambda: holder(cluster, jobs[0], [worker]))
+    wait_for(lambda: cluster.metrics_of(worker)["jamroute_queue_wait_seconds_count"])
     worker.terminate()
     assert worker.wait(20) == 0
     assert [job.get_status() for job in jobs] == ["finished"] + ["queued"] * 50

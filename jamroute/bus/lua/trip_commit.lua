@@ -1,9 +1,18 @@
--- For each (trip, revision, state, event type, event data, last fix settled): change the state and add the event in one
+-- For each (trip, revision, state, event type, event data, last fix settled, insisting): change the state and add the event in one
 -- step, unless the trip has changed since that revision. So two workers that both watch a trip cannot both tell it.
+-- One that insists is also taken if only fixes have come since, so that a busy worker is not overtaken for ever.
+local function only_fixes_since(id, revision, latest)
+  for number in string.gmatch(call('HGET', TRIP .. id, 'fixes') or '', '(%d+) [^\n]*\n') do
+    if tonumber(number) == revision + 1 then revision = revision + 1 end
+  end
+  return revision == latest
+end
+
 local taken = {}
-for i = 1, #ARGV, 6 do
-  local id, revision, state, kind, data, settled = unpack(ARGV, i, i + 5)
-  local current = call('HGET', TRIP .. id, 'revision') == revision
+for i = 1, #ARGV, 7 do
+  local id, revision, state, kind, data, settled, insisting = unpack(ARGV, i, i + 6)
+  local latest = tonumber(call('HGET', TRIP .. id, 'revision'))
+  local current = latest == tonumber(revision) or (insisting == '1' and only_fixes_since(id, tonumber(revision), latest))
   taken[#taken + 1] = current and 1 or 0
   if current and kind == 'ended' then
     finish(id, data)
@@ -11,7 +20,7 @@ for i = 1, #ARGV, 6 do
     local fixes = string.gsub(call('HGET', TRIP .. id, 'fixes') or '', '(%d+) [^\n]*\n', function(number)
       return tonumber(number) <= tonumber(settled) and ''
     end)
-    call('HSET', TRIP .. id, 'state', state, 'revision', revision + 1, 'fixes', fixes)
+    call('HSET', TRIP .. id, 'state', state, 'revision', latest + 1, 'fixes', fixes)
     if kind ~= '' then add_event(id, kind, data) end
     changed(id)
   end
