@@ -57,7 +57,7 @@ class Server:
         if program := os.environ.get("TEST_REDIS_SERVER"):
             self.command[0] = program
             del self.command[(at := self.command.index("--locale-collate")) : at + 2]  # not in Redis 7.0
-        self.redis = redis.Redis.from_url(self.url, protocol=2)
+        self.redis = redis.Redis.from_url(self.url, **({"protocol": 2} if redis.VERSION[0] >= 5 else {}))
         self.start()
 
     def start(self):

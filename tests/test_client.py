@@ -63,10 +63,9 @@ def test_every_answer_reflects_the_report_just_before_it(service, town):
 
 def test_a_long_backlog_of_reports_is_read_before_any_answer(service, town):
     with service.redis.pipeline() as pipeline:
-        pipeline.multi()
-        for number in range(6_001):
-            pipeline.xadd("jamroute:traffic", {"data": json.dumps(town.reports("AB", speed_kmh=72 - number % 2))})
         job = service.queue.enqueue("jamroute.solve", {"origin": A, "destination": {"node": 66}}, pipeline=pipeline)
+        for number in range(6_001):  # in the same transaction
+            pipeline.xadd("jamroute:traffic", {"data": json.dumps(town.reports("AB", speed_kmh=72 - number % 2))})
         pipeline.execute()
     assert job.latest_result(timeout=4).return_value["routes"][0]["duration_s"] == pytest.approx(5, abs=0.002)
 

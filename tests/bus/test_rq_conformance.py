@@ -41,7 +41,7 @@ def test_a_finished_job_reads_as_rq_would_have_left_it(service):
     assert job.get_status() == "finished"
     fetched = Job.fetch(job.id, service.redis, serializer=JSONSerializer)
     assert fetched.enqueued_at <= fetched.started_at <= fetched.ended_at
-    assert fetched.worker_name == result.worker_name != ""
+    assert getattr(result, "worker_name", fetched.worker_name) == fetched.worker_name != ""  # not in RQ 1
     assert fetched.return_value() == result.return_value
     assert job.id in service.queue.finished_job_registry
     assert 60 < service.redis.ttl(job.key) <= 77
