@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jamroute.client import AsyncClient, Client
-    from jamroute.messages.answers import Answer, Matrix, Route, Trip, TripEvent
+    from jamroute.messages.answers import Answer, Matched, Matrix, Route, Trip, TripEvent
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -17,6 +17,7 @@ __all__ = [
     "Client",
     "JamrouteError",
     "MapError",
+    "Matched",
     "Matrix",
     "Outcome",
     "Rejection",
@@ -29,7 +30,7 @@ __all__ = [
 
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "messages.answers": ("Answer", "Matrix", "Route", "Trip", "TripEvent"),
+    "messages.answers": ("Answer", "Matched", "Matrix", "Route", "Trip", "TripEvent"),
     "messages.errors": ("JamrouteError", "MapError", "RouteError"),
     "messages.reports": ("Outcome", "Rejection"),
     "router": ("Router",),

@@ -14,7 +14,7 @@ from jamroute.bus.calls import Calls
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
-from jamroute.messages.answers import Answer, Matrix, Trip, TripEvent
+from jamroute.messages.answers import Answer, Matched, Matrix, Trip, TripEvent
 from jamroute.messages.errors import RouteError
 from jamroute.messages.kinds import kind_named
 from jamroute.messages.reports import Outcome, Reports
@@ -101,6 +101,13 @@ class _Methods:
     ) -> Conversation[Matrix]:
         """The duration and the distance of the best route from every origin to every destination."""
         return self._ask("matrix", {"origins": origins, "destinations": destinations, "by": by, **fields}, timeout)
+
+    @_Call
+    def match(
+        self, /, fixes: Sequence[PlaceLike], *, timeout: float = DEFAULT_HEAVY_TIMEOUT_S, **fields: Any
+    ) -> Conversation[Matched]:
+        """The roads that a trace was driven along."""
+        return self._ask("match", {"fixes": fixes, **fields}, timeout)
 
     @_Call
     def start_trip(

@@ -11,18 +11,22 @@ from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from jamroute.arrays import Int32Array
+from jamroute.learning.crawls import CrawlWatch as CrawlWatch
+from jamroute.learning.learner import Learner as Learner
+from jamroute.learning.traces import Trace as Trace
 from jamroute.mapfiles import read_map, writer_for
-from jamroute.mapfiles.compiled import dump_compiled, load_compiled
+from jamroute.mapfiles.compiled import Layer, dump_compiled, load_compiled, version_of
 from jamroute.mapfiles.graphs import from_networkx
 from jamroute.mapfiles.graphs_out import to_networkx
-from jamroute.mapfiles.osm.profile import read_profile
-from jamroute.messages.answers import Answer, Matrix
+from jamroute.messages.answers import Answer, Matched, Matrix, Stamped
 from jamroute.messages.edits import Edits
+from jamroute.messages.errors import InputError, RouteError
+from jamroute.messages.fields import quote
 from jamroute.messages.kinds import KINDS, kind_named
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch
 from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Request, parse
 from jamroute.roads import tiles, views
-from jamroute.roads.editing import edited
+from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.courses import Plan
@@ -31,37 +35,66 @@ from jamroute.routing.journey import News
 from jamroute.routing.journey import Urgency as Urgency
 from jamroute.routing.planner import Planner
 from jamroute.routing.positions import Position as Position
+from jamroute.routing.routes import describe, plan_route
 from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
-from jamroute.traffic.live import LiveTraffic
+from jamroute.traffic.live import LiveTraffic, join_fleet
 from jamroute.traffic.speeds import TIME, count_slowed
+from jamroute.traffic.speeds_file import SpeedsFile as SpeedsFile
+from jamroute.traffic.speeds_file import read_speeds
+from jamroute.traffic.typical import typical_for
 
 FilePath = str | os.PathLike[str]
-A = TypeVar("A", Answer, Matrix, dict[str, Any])
+A = TypeVar("A", bound=Stamped | dict[str, Any])
 
 
 class Router:
     """Answers route requests on live traffic. Threads may share one; they take turns."""
 
-    def __init__(self, network: Network, rank: Int32Array | None = None, *, lazy: bool = False) -> None:
-        """A `lazy` one builds its search at the first request, which suits a program that may never make one."""
-        self.roads = RoadMap(network)
-        self.planner = Planner(self.roads, rank)
-        self.map_version = network.version
-        self.traffic_version = "0-0"
+    def __init__(
+        self, network: Network, rank: Int32Array | None = None, *, more: Sequence[Layer] = (), lazy: bool = False
+    ) -> None:
+        """`more` are other vehicles. A `lazy` router builds a search when it is first asked, if it ever is."""
+        layers = Layer(network, rank), *more
+        self._planners = [Planner(RoadMap(layer.network), layer.rank) for layer in layers]
+        self.planner, self.roads = self._planners[0], self._planners[0].roads
+        self.vehicles = [layer.network.vehicle.name for layer in layers]
+        self.map_version, self.traffic_version = version_of([layer.network for layer in layers]), "0-0"
+        self.speeds = SpeedsFile()
         self.clock: Callable[[], float] = time.time  # what reports are accepted and expire by
         self._batches = 0
         self._lock = threading.RLock()
+        join_fleet([planner.traffic for planner in self._planners])
         if not lazy:
-            self.planner.engine.customized(TIME)
+            self.get_ready()
 
     # The map
 
     @classmethod
-    def open(cls, path: FilePath, *, profile: FilePath | None = None, encoding: str | None = None) -> Self:
-        """Read a map in any format. `profile` is a TOML file of speeds and delays for OpenStreetMap's tags."""
-        return cls(*read_map(Path(path), None if profile is None else read_profile(Path(profile)), encoding))
+    def open(
+        cls,
+        path: FilePath,
+        *,
+        profile: FilePath | None = None,
+        vehicles: Sequence[FilePath] | None = None,
+        speeds: FilePath | None = None,
+        encoding: str | None = None,
+        lazy: bool = False,
+    ) -> Self:
+        """Read a map in any format.
+
+        `vehicles` are built-in ones by name, or TOML files; `profile` is such a file for the car. `speeds` is a file of
+        typical speeds. `encoding` is for tables that are not in Unicode.
+        """
+        typical = speeds and read_speeds(Path(speeds))
+        first, *more = read_map(Path(path), vehicles, None if profile is None else Path(profile), encoding)
+        router = cls(*first, more=more, lazy=True)
+        if typical:
+            router.use_speeds(typical, must_fit=True)
+        if not lazy:
+            router.get_ready()
+        return router
 
     @classmethod
     def from_networkx(cls, graph: Any) -> Self:
@@ -70,7 +103,8 @@ class Router:
 
     @classmethod
     def from_bytes(cls, compiled: bytes, *, lazy: bool = False) -> Self:
-        return cls(*load_compiled(compiled), lazy=lazy)
+        first, *more = load_compiled(compiled)
+        return cls(*first, more=more, lazy=lazy)
 
     @property
     def rank(self) -> Int32Array:
@@ -83,32 +117,54 @@ class Router:
 
     def to_bytes(self) -> bytes:
         """The compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
-        return dump_compiled(self.roads.network, self.rank)
+        return dump_compiled([Layer(planner.roads.network, planner.rank) for planner in self._planners])
 
-    def to_networkx(self) -> Any:
+    def to_networkx(self, vehicle: str | None = None) -> Any:
         """A MultiDiGraph with the attributes that `from_networkx` reads, and live speeds. A closed edge's is 0."""
         with self._lock:
             self.bring_up_to_date()
-            speeds = self.planner.traffic.speeds
-            return to_networkx(self.roads, speeds.speed_kmh, speeds.delay_s, fold_delays=True)
+            planner = self._planner(vehicle)
+            return to_networkx(
+                planner.roads, planner.traffic.speeds.speed_kmh, planner.traffic.speeds.delay_s, fold_delays=True
+            )
 
-    def export(self, path: FilePath) -> None:
-        """Write the map, without traffic, in the format that the path's ending names."""
-        writer_for(Path(path))(self.roads, lambda: self.rank)
+    def export(self, path: FilePath, vehicle: str | None = None) -> None:
+        """Write the map, without traffic, in the format that the path's ending names. `.jamroute` has all vehicles."""
+        writer_for(Path(path))(self._planner(vehicle).roads, self.to_bytes)
 
     def edited(self, edits: Edits) -> Self:
         """Another router, with no traffic, on this map after the edits."""
-        return type(self)(edited(self.roads.network, edits), lazy=True)
+        lead = self._planner(edits.vehicle).roads.network
+        layers = [
+            Layer(network, planner.rank)
+            if edits.vehicle and network is not lead
+            else Layer(edited(network, edits if network is lead else for_other_vehicle(edits, lead, network)))
+            for planner in self._planners
+            for network in [planner.roads.network]
+        ]
+        return type(self)(*layers[0], more=layers[1:], lazy=True)
 
     def summary(self) -> dict[str, Any]:
-        """The map in figures."""
+        """The map in figures, which are the first vehicle's."""
         from jamroute.roads.summary import summarize  # it loads SciPy
 
-        return summarize(self.roads)
+        return summarize(self.roads) | {"version": self.map_version, "vehicles": self.vehicles}
 
-    def draw_tile(self, zoom: int, column: int, row: int) -> Any:
+    def _planner(self, vehicle: str | None) -> Planner:
+        if vehicle is None:
+            return self.planner
+        for planner in self._planners:
+            if vehicle in planner.roads.network.vehicle[:2]:
+                return planner
+        raise RouteError(
+            "bad_request",
+            f"vehicle: {quote(vehicle)} is not loaded, only {', '.join(self.vehicles)}. Load the map with "
+            "--vehicle for each one, or open it with vehicles=[…].",
+        )
+
+    def draw_tile(self, zoom: int, column: int, row: int, vehicle: str | None = None) -> Any:
         """A Web Mercator tile, as an array of how much ink each pixel gets."""
-        return tiles.draw_tile(self.roads, zoom, column, row)
+        return tiles.draw_tile(self._planner(vehicle).roads, zoom, column, row)
 
     def roads_in(self, bounds: views.Bounds) -> dict[str, Any] | None:
         return views.roads_in(self.roads.network, bounds)
@@ -120,15 +176,38 @@ class Router:
         """Generated jams and vehicles on this map. They leave this router's own traffic alone."""
         return World(self.roads, jams, seed)
 
+    # Typical speeds
+
+    def use_speeds(self, speeds: SpeedsFile, *, must_fit: bool = False) -> None:
+        """A motor vehicle with none of its own borrows the car's."""
+        typicals = [typical_for(planner.roads, speeds) for planner in self._planners]
+        if must_fit and not any(typical and typical.segments_known for typical in typicals):
+            held = ", ".join(speeds.parts) or "no vehicle"
+            raise InputError(
+                f"The typical speeds (for {held}) name no road of this map (for {', '.join(self.vehicles)})."
+            )
+        with self._lock:
+            self.speeds = speeds
+            for planner, typical in zip(self._planners, typicals, strict=True):
+                planner.departures.reset(typical)
+
+    def learner(self, vehicle: str | None = None) -> Learner:
+        """What adds traces to the typical speeds in use. It shares this router's scratch, so use one at a time."""
+        return Learner(self._planner(vehicle), self.speeds)
+
+    def crawl_watch(self, vehicle: str | None = None) -> CrawlWatch:
+        """What turns couriers' positions into reports. It too shares this router's scratch."""
+        return CrawlWatch(self._planner(vehicle))
+
     # Requests
 
     def ask(self, kind: str, request: Any) -> Any:
         """Answer a request of any kind, given as its fields. Raises RouteError if it cannot be met."""
         request, solver = parse(kind_named(kind).request, request), _solver(kind)
         with self._lock:
-            started = time.perf_counter()
-            self.bring_up_to_date()
-            return self.stamp(solver(self.planner, request), started)
+            started, planner = time.perf_counter(), self._planner(request.vehicle)
+            planner.follow_traffic(self.clock())
+            return self.stamp(solver(planner, request), started)
 
     def route(self, origin: PlaceLike, destination: PlaceLike, **fields: Any) -> Answer:
         """Answer a route request, whose other fields are given as keywords."""
@@ -142,24 +221,31 @@ class Router:
         matrix: Matrix = self.ask("matrix", {"origins": origins, "destinations": destinations, "by": by, **fields})
         return matrix
 
+    def match(self, fixes: Sequence[PlaceLike], **fields: Any) -> Matched:
+        """The roads that a trace was driven along."""
+        matched: Matched = self.ask("match", {"fixes": fixes, **fields})
+        return matched
+
     def solve(self, request: Request) -> tuple[Plan, Answer]:
         """The answer, and the plan on the map that it describes."""
         with self._lock:
-            started = time.perf_counter()
+            started, planner = time.perf_counter(), self._planner(request.vehicle)
             self.bring_up_to_date()
-            plan = self.planner.plan(request)
-            return plan, self.stamp(self.planner.describe(request, plan), started)
+            plan = plan_route(planner, request)
+            return plan, self.stamp(describe(planner, request, plan), started)
 
     def solve_matrix(self, request: MatrixRequest) -> Matrix:
         matrix: Matrix = self.ask("matrix", request)
         return matrix
 
     def stamp(self, answer: A, started: float) -> A:
-        versions, solve_ms = (self.map_version, self.traffic_version), round(1000 * (time.perf_counter() - started), 3)
+        stamp = {"map_version": self.map_version, "traffic_version": self.traffic_version}
+        stamp["speeds_version"], solve_ms = self.speeds.version, round(1000 * (time.perf_counter() - started), 3)
         if isinstance(answer, dict):
-            answer.update(status="ok", map_version=versions[0], traffic_version=versions[1], solve_ms=solve_ms)
+            answer.update(stamp, status="ok", solve_ms=solve_ms)
         else:
-            (answer.map_version, answer.traffic_version), answer.solve_ms = versions, solve_ms
+            answer.map_version, answer.traffic_version, answer.speeds_version = stamp.values()
+            answer.solve_ms = solve_ms
         return answer
 
     # Trips
@@ -167,7 +253,7 @@ class Router:
     def follow_trip(self, state: bytes, positions: Iterable[Position], known: Journey | None = None) -> Journey:
         """What follows a stored trip through its positions. `known` is what followed it so far."""
         with self._lock:
-            journey = known if known and known.stored == state else Journey(self.planner, state)
+            journey = known if known and known.stored == state else Journey(self._planner, state)
             journey.move(positions, self.clock())
             return journey
 
@@ -205,22 +291,25 @@ class Router:
     def check(self, reports: Sequence[Any]) -> Outcome:
         """What would become of reports on this map with no other traffic. Nothing is applied."""
         with self._lock:
-            return LiveTraffic(self.roads, self.planner.matcher).apply(reports, self.clock())
+            join_fleet(fleet := [LiveTraffic(planner.roads, planner.matcher) for planner in self._planners])
+            return fleet[0].apply(reports, self.clock())
 
     def bring_up_to_date(self) -> None:
         with self._lock:
-            self.planner.follow_traffic(self.clock())
+            for planner in self._planners:
+                planner.follow_traffic(self.clock())
 
     def get_ready(self) -> None:
         """Bring the search up to date now, so that the next request need not."""
         with self._lock:
             self.bring_up_to_date()
-            self.planner.engine.customized(TIME)
+            for planner in self._planners:
+                planner.engine.customized(TIME)
 
     def save_traffic(self) -> tuple[int, bytes]:
         """A snapshot of the reports in force, after the number of its format."""
         with self._lock:
-            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.traffic, self.clock())
+            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.traffic.fleet, self.clock())
 
     def restore_traffic(self, saved: tuple[int, bytes] | None, map_since: float = 0.0) -> list[Rejection]:
         """Replace all traffic with a snapshot's, from any map. Returns the reports that do not fit this one.
@@ -228,18 +317,21 @@ class Router:
         Those are kept for a later map, and so are any that `apply_at` is given from before `map_since`.
         """
         with self._lock:
-            self.planner.forget_traffic()
-            self.planner.traffic.dormant.map_since = map_since
-            return snapshot.restore_snapshot(self.planner.traffic, *saved) if saved else []
+            for planner in self._planners:
+                planner.forget_traffic()
+                planner.traffic.dormant.map_since = map_since
+            join_fleet([planner.traffic for planner in self._planners])
+            misfits = [snapshot.restore_snapshot(each, *saved) if saved else [] for each in self.planner.traffic.fleet]
+            return misfits[0]
 
     @property
     def traffic_changes(self) -> int:
         """Grows whenever a speed may have changed."""
-        return self.planner.traffic.changes
+        return sum(planner.traffic.changes for planner in self._planners)
 
     @property
     def report_count(self) -> int:
-        return len(self.planner.traffic)
+        return max(len(planner.traffic) for planner in self._planners)
 
     def count_slowed(self) -> tuple[int, int]:
         """How many segments are jammed, and how many closed. It does not wait for a request to end."""

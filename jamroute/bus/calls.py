@@ -49,5 +49,5 @@ class Calls:
 
 def _job(kind: Kind, fields: Any, timeout_s: float) -> bytes:
     request = parse(kind.request, {"timeout_s": timeout_s, **fields} if isinstance(fields, Mapping) else fields)
-    argument = kind.request.__pydantic_serializer__.to_json(request, exclude_unset=True)
+    argument = kind.request.__pydantic_serializer__.to_json(request, exclude_unset=True, by_alias=True)
     return jobs.job_data(f"jamroute.{kind.also_job or kind.name}", argument)  # the name that older workers know too

@@ -23,6 +23,7 @@ def demo(
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
 ) -> None:
     """Run everything on this machine, with simulated traffic, and show a jam changing a route."""
     from jamroute.cli import stack
@@ -32,7 +33,7 @@ def demo(
 
     with tempfile.TemporaryDirectory(prefix="jamroute-") as folder, Supervisor() as supervisor:
         port = stack.choose_port(port, 0 if once else stack.HTTP_PORT)
-        router = maps.open_router(map_path, profile, encoding)
+        router = maps.open_router(map_path, profile, encoding, vehicles)
         if redis is None:
             redis = stack.start_server(
                 supervisor, stack.choose_port(None, 0 if once else stack.REDIS_PORT), Path(folder), durable=False

@@ -26,6 +26,7 @@ def load(
     redis: options.Redis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
 ) -> None:
     """Compile a map and publish it to the workers. Live reports carry over."""
     from jamroute.bus.status import fetch_status
@@ -34,7 +35,7 @@ def load(
     if keep_over_demo and map_path == DEMO and (present := link.run(fetch_status()).map):
         terminal.say(f"Keeping {headline(present)}.")
         return
-    router = open_router(map_path, profile, encoding)
+    router = open_router(map_path, profile, encoding, vehicles)
     terminal.say(f"Published {headline(publish(link, router, map_path, keep_edits=keep_edits))}.")
 
 
@@ -50,6 +51,7 @@ def info(
     redis: options.Redis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
     as_json: options.Json = False,
 ) -> None:
     """Say what a map holds, and what was dropped while reading it."""
@@ -57,14 +59,18 @@ def info(
 
     terminal.announce_compilation()
     summary = (
-        open_router(map_path, profile, encoding) if map_path else Replica(options.connect(redis)).require()
+        open_router(map_path, profile, encoding, vehicles) if map_path else Replica(options.connect(redis)).require()
     ).summary()
     if as_json:
         terminal.print_json(summary)
         return
     notes, bounds = summary.pop("notes"), summary.pop("bounds")
     rows = [
-        (key.replace("_", " "), value if isinstance(value, str) else f"{value:,}") for key, value in summary.items()
+        (
+            key.replace("_", " "),
+            f"{value:,}" if isinstance(value, int | float) else ", ".join(value) if isinstance(value, list) else value,
+        )
+        for key, value in summary.items()
     ]
     area = "{1:.4f},{0:.4f} to {3:.4f},{2:.4f}".format(*bounds) if bounds else "no coordinates"
     terminal.print_table(["", ""], [*rows, ("area", area)])
@@ -80,34 +86,35 @@ def export(
     ],
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
 ) -> None:
     """Write a map in another format. All but GeoJSON read back to the same routes."""
     from jamroute.mapfiles import writer_for
 
     writer_for(target)  # an unknown ending is refused before the map is read
-    router = open_router(map_path, profile, encoding)
+    router = open_router(map_path, profile, encoding, vehicles)
     with terminal.progress(None) as step:
         step(f"Writing {target.name}")
         router.export(target)
     terminal.say(f"Wrote {target}.")
 
 
-def open_router(path: Path, profile: Path | None = None, encoding: str | None = None) -> "Router":
+def open_router(
+    path: Path,
+    profile: Path | None = None,
+    encoding: str | None = None,
+    vehicles: list[str] | None = None,
+    speeds: Path | None = None,
+) -> "Router":
     with terminal.progress(2) as step:
         step(f"Reading {path.name}")
-        from jamroute.mapfiles import read_map
-        from jamroute.mapfiles.osm.profile import read_profile
         from jamroute.router import Router
 
-        if path == DEMO and not path.exists():
-            from jamroute.mapfiles.demo_city import demo_city
-
-            network, rank = demo_city(), None
-        else:
-            network, rank = read_map(path, read_profile(profile) if profile else None, encoding)
-        step("Building the hierarchy")
         terminal.load_kernels()
-        return Router(network, rank)
+        router = Router.open(path, profile=profile, vehicles=vehicles, speeds=speeds, encoding=encoding, lazy=True)
+        step("Building the hierarchy")
+        router.get_ready()
+        return router
 
 
 def publish(link: "Link", router: "Router", path: Path, *, keep_edits: bool = False) -> dict[str, Any]:

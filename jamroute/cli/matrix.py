@@ -24,6 +24,7 @@ def matrix(
     map_path: Annotated[Path | None, typer.Option("--map", help="Answer on this file, not through the queue.")] = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
     redis: options.Redis = None,
     as_json: options.Json = False,
 ) -> None:
@@ -36,7 +37,7 @@ def matrix(
     fields = {**request, "by": str(by), "partial": partial}
     with errors_as_json(as_json):
         if map_path:
-            answer: Matrix = open_router(map_path, profile, encoding).ask("matrix", fields)
+            answer: Matrix = open_router(map_path, profile, encoding, vehicles).ask("matrix", fields)
         else:
             with Client(options.connect(redis).url) as client:
                 answer = client.ask("matrix", fields)

@@ -52,12 +52,13 @@ def route(
     traffic: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Reports to apply first.")] = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
     as_json: options.Json = False,
 ) -> None:
     """Answer one request on a map file, with no Redis."""
     with errors_as_json(as_json):
         request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
-        router = open_router(map_path, profile, encoding)
+        router = open_router(map_path, profile, encoding, vehicles)
         for path in traffic or ():
             import_module("jamroute.producer.commands").apply_file(router, path, encoding)
         _show(router.route(**request), request, as_json)

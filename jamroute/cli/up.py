@@ -27,6 +27,7 @@ def up(
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
+    vehicles: options.Vehicles = None,
 ) -> None:
     """Run the service on this machine, with its data kept between runs."""
     from jamroute.bus.maps import NO_MAP
@@ -35,7 +36,7 @@ def up(
     from jamroute.cli.processes import Supervisor
 
     with ExitStack() as held, Supervisor() as supervisor:
-        router = maps.open_router(map_path, profile, encoding) if map_path else None
+        router = maps.open_router(map_path, profile, encoding, vehicles) if map_path else None
         terminal.load_kernels()
         if redis is None:
             held.enter_context(_lock(data))

@@ -67,7 +67,7 @@ class Table:
     """The rows under a header."""
 
     def __init__(self, text: str, name: str, separator: str, header_line: int, meanings: list[tuple[str, str]]) -> None:
-        self._text, self._header_line = text, header_line
+        self.text, self._header_line = text, header_line
         self.name, self.separator, self.columns = name, separator, [column for column, _ in meanings]
         self.units = {column: unit for column, unit in meanings if unit}
         self.numbers = Numbers(text, separator)
@@ -92,7 +92,7 @@ class Table:
         return None
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        rows = rows_of(self._text, self.separator)
+        rows = rows_of(self.text, self.separator)
         header = next(cells for line, cells in rows if line == self._header_line)
         first = list(islice(rows, 1))
         if first and (units := self._units_in(first[0][1])):

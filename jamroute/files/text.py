@@ -67,11 +67,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """The text of a file, or of the one that a zip file or a workbook holds. Unicode needs no `encoding`."""
     if is_archive(data):
         data = sole_member(data, name)
-    encoding = _unicode_form(data, bool(encoding)) or encoding or code_page(data, name)
+    encoding = encoding_of(data, name, encoding)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"The encoding {quote(encoding)} is unknown; expected one such as cp1250.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{name}, line {line}: this is not {encoding} text like the rest. {HINT}.") from None
@@ -86,6 +84,14 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 def without_xml_declaration(text: str) -> str:
     """Once decoded, a document's own word on its encoding would only mislead a parser."""
     return re.sub(r"^\s*<\?xml[^>]*>", "", text)
+
+
+def encoding_of(data: bytes, name: str, given: str | None) -> str:
+    try:
+        "a".encode(given or "ascii")
+    except (LookupError, ValueError):
+        raise InputError(f"The encoding {quote(given)} is unknown; expected one such as cp1250.") from None
+    return _unicode_form(data, bool(given)) or given or code_page(data, name)
 
 
 def _unicode_form(data: bytes, strictly: bool) -> str | None:
@@ -115,3 +121,8 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_bytes(data: bytes, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(data)

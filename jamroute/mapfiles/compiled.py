@@ -1,58 +1,73 @@
-"""The compiled map: a zip of NumPy arrays and one JSON document. It holds no pickle. docs/maps.md has the layout."""
+"""The compiled map. docs/maps.md has the layout."""
 
-import io
-import zipfile
-import zlib
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
 
 from jamroute.arrays import Int32Array
-from jamroute.messages.errors import MapError
+from jamroute.files.bundles import MAX_BYTES as MAX_BYTES
+from jamroute.files.bundles import dump_bundle, opening_bundle
+from jamroute.messages.errors import InputError, MapError
 from jamroute.roads.ids import Ids
-from jamroute.roads.network import Network, Restriction
+from jamroute.roads.network import Condition, Network, Restriction, Vehicle
 
 FORMAT = 2
 SUFFIX = ".jamroute"
-MAX_BYTES = 16 << 30
 
 
-def dump_compiled(network: Network, rank: Int32Array) -> bytes:
-    arrays, rest = network.parts()
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        document = {"format": FORMAT, "version": network.version, "zone": network.zone_name, "network": rest}
-        archive.writestr("map.json", orjson.dumps(document))
-        for name, array in (arrays | {"rank": rank}).items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
+class Layer(NamedTuple):
+    """One vehicle's part of a map."""
+
+    network: Network
+    rank: Int32Array | None = None  # the order in which to contract its states
 
 
-def load_compiled(data: bytes) -> tuple[Network, Int32Array | None]:
-    """The network, and the order in which to contract its states. Format 1 ordered intersections, which is no use."""
+def version_of(networks: Sequence[Network]) -> str:
+    first, *others = (network.version for network in networks)
+    return hashlib.sha256("".join((first, *others)).encode()).hexdigest()[:16] if others else first
+
+
+def dump_compiled(layers: Sequence[Layer]) -> bytes:
+    networks, described, arrays = [layer.network for layer in layers], [], dict[str, Any]()
+    for number, (network, rank) in enumerate(layers):
+        own, rest = network.parts()
+        described.append(rest)
+        arrays |= {f"{number or ''}/{name}".lstrip("/"): array for name, array in (own | {"rank": rank}).items()}
+    document = {"format": FORMAT, "version": version_of(networks), "zone": networks[0].zone_name}
+    return dump_bundle("map.json", document | {"network": described[0], "more": described[1:]}, arrays)
+
+
+def load_compiled(data: bytes) -> list[Layer]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise MapError(f"it unpacks to more than {MAX_BYTES >> 30} GB, which is the limit")
-            document = orjson.loads(archive.read("map.json"))
-            if document["format"] not in range(1, FORMAT + 1):
-                raise MapError(
-                    f"it has format {document['format']}, and this jamroute reads up to {FORMAT}. Upgrade jamroute"
-                )
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            parts = {name[:-4]: np.load(archive.open(name), allow_pickle=False) for name in names}
-        rank = parts.pop("rank")
-        parts |= document.pop("network")
-        parts["node_ids"], parts["road_ids"] = Ids(parts["node_ids"]), Ids(parts["road_ids"])
-        parts["restrictions"] = [Restriction(only, tuple(roads)) for only, roads in parts["restrictions"]]
-        network = Network(**parts)
-        if "zone" in document:  # which spares a worker the world's borders
-            vars(network)["zone_name"] = document["zone"]
-        if network.version != document["version"] or not np.array_equal(np.sort(rank), np.arange(len(rank))):
-            raise ValueError("its content does not match its checksum")
-    except MapError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise MapError(f"it is truncated, or not a compiled map: {error}") from None
-    return network, rank.astype(np.int32) if document["format"] > 1 else None
+        with opening_bundle(data, "map.json", FORMAT, "a compiled map") as (document, arrays):
+            layers = []
+            for number, parts in enumerate((document.pop("network"), *document.pop("more", ()))):
+                folder = str(number or "")
+                parts |= {
+                    name.rpartition("/")[2]: array
+                    for name, array in arrays.items()
+                    if name.rpartition("/")[0] == folder
+                }
+                layers.append(_layer(parts, document))
+            if version_of([layer.network for layer in layers]) != document["version"]:
+                raise ValueError("its content does not match its checksum")
+    except InputError as error:
+        raise MapError(str(error)) from None
+    return layers
+
+
+def _layer(parts: dict[str, Any], document: dict[str, Any]) -> Layer:
+    """Format 1 ordered intersections and not states, which is no use."""
+    rank = parts.pop("rank")
+    if not np.array_equal(np.sort(rank), np.arange(len(rank))):
+        raise ValueError("its contraction order is not one")
+    parts["node_ids"], parts["road_ids"] = Ids(parts["node_ids"]), Ids(parts["road_ids"])
+    parts["restrictions"] = [Restriction(only, tuple(roads), *when) for only, roads, *when in parts["restrictions"]]
+    parts["conditions"] = [Condition(*rule) for rule in parts.get("conditions", ())]
+    parts["vehicle"] = Vehicle(*parts.get("vehicle", ()))
+    network = Network(**parts)
+    if "zone" in document:  # which spares a worker the world's borders
+        vars(network)["zone_name"] = document["zone"]
+    return Layer(network, rank.astype(np.int32) if document["format"] > 1 else None)

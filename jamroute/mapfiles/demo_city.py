@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from jamroute.mapfiles.osm.profile import Profile
 from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.network import Network
@@ -18,6 +19,7 @@ CENTRE = 55.752, 37.618
 RINGS = 59
 BLOCK_M = 240.0
 RADIALS = 16
+LOW_BRIDGE, CLEARANCE_M = (3, 4), 2.6  # on Severny prospekt
 _RING_ROADS = {
     5: ("Boulevard Ring", 35),
     10: ("Garden Ring", 55),
@@ -48,8 +50,11 @@ class _Block(NamedTuple):
     two_way: bool = True
 
 
-def demo_city() -> Network:
-    """The same city every time, of about 12,000 intersections and 35,000 arcs."""
+def demo_city(profile: Profile = Profile()) -> Network:  # noqa: B008
+    """The same city every time, of about 12,000 intersections and 35,000 arcs.
+
+    A vehicle with no motor also gets cycle paths, over the river too. A tall one cannot pass under the low bridge.
+    """
     chance = random.Random(1147)
     corners = {
         (ring, position): _place(ring, position, chance)
@@ -78,7 +83,16 @@ def demo_city() -> Network:
         nodes[corner] = builder.add_node(str(len(nodes) + 1), lat, lon, delay_s=delay_s)
     for number, block in enumerate(blocks, 1):
         ends = nodes[block.start], nodes[block.end]
-        builder.add_road(str(number), ends, block.speed_kmh, block.speed_kmh * block.two_way, name=block.name)
+        speeds = block.speed_kmh, block.speed_kmh * block.two_way
+        if (block.start, block.major) != (LOW_BRIDGE, True) or (profile.height_m or 0) <= CLEARANCE_M:
+            builder.add_road(
+                str(number), ends, *speeds, name=block.name, highway="primary" if block.major else "residential"
+            )
+    for ring, position in nodes if not profile.motor else ():
+        start, end = (ring, position), (ring + 1, (position + 1) * _corners_on(ring + 1) // _corners_on(ring))
+        if end in nodes and (ring + 3 * position) % 11 == 0:
+            ends = nodes[start], nodes[end]
+            builder.add_road(f"path-{ends[0] + 1}", ends, 20, 20, name="Cycle path", highway="cycleway")
     return builder.build()
 
 

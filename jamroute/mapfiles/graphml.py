@@ -13,7 +13,7 @@ from jamroute.files.wkt import line_points, unprojection
 from jamroute.mapfiles.graphs import from_networkx, number
 from jamroute.mapfiles.graphs_out import to_networkx
 from jamroute.mapfiles.osm.profile import Profile
-from jamroute.mapfiles.osm.tags import speed_limit_kmh
+from jamroute.mapfiles.osm.values import speed_limit_kmh
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import NetworkBuilder
@@ -58,8 +58,8 @@ def write_graphml(roads: RoadMap, path: Path) -> None:
     graph = to_networkx(roads, roads.segments.speed_kmh, roads.segments.delay_s, fold_delays=False)
     graph.graph["jamroute_format"] = FORMAT
     for *_, attributes in (*graph.nodes(data=True), *graph.edges(data=True)):
-        if "name" in attributes:
-            attributes["name"] = re.sub(r"[\0-\x08\x0b-\x1f\ufffe\uffff]", " ", attributes["name"])  # not in XML
+        for key in {"name", "ref"} & attributes.keys():
+            attributes[key] = re.sub(r"[\0-\x08\x0b-\x1f\ufffe\uffff]", " ", attributes[key])  # not in XML
     with replacing(path) as draft:
         nx.write_graphml_xml(graph, draft, prettyprint=False)
 

@@ -9,7 +9,7 @@ from jamroute.files.wkt import line_points
 from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import id_text, load_json, quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
-from jamroute.roads.network import Network
+from jamroute.roads.network import MARKS, Network
 
 Attributes = Mapping[str, Any]
 
@@ -54,14 +54,18 @@ def from_networkx(graph: Any, builder: NetworkBuilder | None = None) -> Network:
         nodes = builder.node_index[edge.start], *shape, builder.node_index[edge.end]
         builder.add_road(edge.id or own_id, nodes, *speeds, name=edge.name, length_m=edge.length_m, **dict(edge.traits))
     try:
-        for only, steps in load_json(graph.graph.get("restrictions", "[]")):
-            builder.add_restriction(only, steps)
+        for restriction in load_json(graph.graph.get("restrictions", "[]")):
+            builder.add_restriction(*restriction)
+        for condition in load_json(graph.graph.get("conditions", "[]")):
+            builder.add_condition(*condition)
         for previous, node in load_json(graph.graph.get("undelayed", "[]")):
             builder.undelayed.append((builder.node_index[previous], builder.node_index[node]))
         for previous, via, onward, delay_s in load_json(graph.graph.get("turns", "[]")):
             builder.add_turn(_id(previous), _id(via), _id(onward), delay_s)
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise MapError(f"the graph's restrictions, undelayed or turns attribute does not fit it: {error}") from None
+        raise MapError(
+            f"the graph's restrictions, conditions, undelayed or turns attribute does not fit it: {error}"
+        ) from None
     return builder.build()
 
 
@@ -94,7 +98,9 @@ def _read_edge(graph: Any, start: Any, end: Any, attributes: Attributes) -> tupl
     shape = _shape(attributes, graph.nodes[start])
     length_m = None if length_m is None else round(length_m, 6)
     traits = {"private": _flag(attributes, "private"), "highway": str(attributes.get("highway", ""))}
-    traits["tunnel"] = str(attributes.get("tunnel")) in ("True", "yes")
+    traits |= {mark: str(attributes.get(mark)) in ("True", "yes") for mark in MARKS}
+    traits["roundabout"] = traits["roundabout"] or attributes.get("junction") == "roundabout"
+    traits["ref"] = attributes["ref"] if isinstance(attributes.get("ref"), str) and attributes["ref"][:1] != "[" else ""
     edge = _Edge(road_id, _id(start), _id(end), length_m, _name(attributes), tuple(traits.items()), shape)
     return edge, DEFAULT_SPEED_KMH if speed_kmh is None else speed_kmh
 

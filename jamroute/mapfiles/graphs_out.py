@@ -35,7 +35,11 @@ def to_networkx(roads: RoadMap, speed_kmh: FloatArray, delay_s: FloatArray, *, f
 
     graph = nx.MultiDiGraph(crs="epsg:4326")
     if network.restrictions:
-        graph.graph["restrictions"] = _json([(rule.only, network.steps_of(rule)) for rule in network.restrictions])
+        graph.graph["restrictions"] = _json(
+            [(rule.only, network.steps_of(rule), rule.when)[: 2 + bool(rule.when)] for rule in network.restrictions]
+        )
+    if network.conditions:
+        graph.graph["conditions"] = _json(list(map(list, network.conditions)))
     if turns := list(roads.listed_turns()):
         graph.graph["turns"] = _json(turns)
     if len(network.undelayed) and not fold_delays:

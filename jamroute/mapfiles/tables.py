@@ -11,11 +11,11 @@ from jamroute.files.text import decode, read_bytes
 from jamroute.files.units import factor, other_names, with_unit
 from jamroute.files.wkt import line_points, unprojection
 from jamroute.mapfiles.lengths import LengthCheck
-from jamroute.mapfiles.osm.tags import speed_limit_kmh
+from jamroute.mapfiles.osm.values import speed_limit_kmh
 from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
-from jamroute.roads.network import Network
+from jamroute.roads.network import MARKS, Network
 
 MAX_BYTES = 2 << 30
 ENDINGS = ".csv", ".csv.gz", ".tsv", ".xlsx", ".xls", ".ods", ".csv.zip"
@@ -23,17 +23,22 @@ COLUMN_NOTE = "columns "  # how a note begins that every command shows
 
 Row = dict[str, str]
 
+TRAITS = "private", "highway", "ref", *MARKS
 COLUMNS = {
     "nodes": ["id", "lat", "lon", "name", "delay_s", "barrier", "undelayed_from"],
-    "roads": "from to id length_m speed_kmh name oneway backward_kmh private shape highway tunnel".split(),  # noqa: SIM905
-    "restrictions": ["restriction", "kind", "road", "from", "to"],
+    "roads": ["from", "to", "id", "length_m", "speed_kmh", "name", "oneway", "backward_kmh", "shape", *TRAITS],
+    "restrictions": ["restriction", "kind", "road", "from", "to", "when"],
+    "conditions": ["road", "backward", "what", "value", "when"],
     "turns": ["from", "via", "to", "delay_s"],
     "config": ["long_length", "speed", "crs"],
     "geometry": ["geometry_id", "geometry"],
 }
 _ALSO_READ = {"roads": {"geometry", "geometry_id", "maxspeed", "allowed_uses", "dir_flag", "unit"}}
 _FILES = other_names(nodes="nodes node", roads="roads link links edges") | {kind: kind for kind in COLUMNS}
-_REQUIRED = {kind: set(columns) for kind, columns in COLUMNS.items()} | {"nodes": {"id"}, "roads": {"from", "to"}}
+_REQUIRED = {kind: set(columns) - {"when", "backward"} for kind, columns in COLUMNS.items()} | {
+    "nodes": {"id"},
+    "roads": {"from", "to"},
+}
 _ENDS = {"from_": "from_id from_node from_node_id", "to": "to_id to_node to_node_id"}
 _ALIASES = {
     "nodes": other_names(
@@ -74,7 +79,7 @@ class _Reader:
         self._config: Row = {}
         self._geometries: Row = {}
         self._undelayed: list[tuple[str, int]] = []
-        self._restrictions: dict[str, tuple[bool, list[tuple[str, str, str]]]] = {}
+        self._restrictions: dict[str, tuple[bool, list[tuple[str, str, str]], str]] = {}
         self._lengths = LengthCheck()
         if self._is_gmns:
             self._each_row("config", lambda row, _: self._config.update(row))
@@ -91,12 +96,13 @@ class _Reader:
         self._lengths.finish(self._paths["roads"].name)
         builder.undelayed = [(self._known(previous), node) for previous, node in self._undelayed]
         self._each_row("restrictions", self._restriction_step)
-        for name, (only, steps) in self._restrictions.items():
+        for name, restriction in self._restrictions.items():
             try:
-                builder.add_restriction(only, steps)
+                builder.add_restriction(*restriction)
             except MapError as error:
                 raise MapError(f"restrictions.csv, restriction {quote(name)}: {error}") from None
         self._each_row("turns", self._turn)
+        self._each_row("conditions", self._condition)
         return builder.build()
 
     def _each_row(self, kind: str, take: Callable[[Row, Numbers], None]) -> None:
@@ -181,7 +187,8 @@ class _Reader:
             length_m=length_m,
             private="private" in row and read_flag(row["private"], "private"),
             highway=row.get("highway", "").lower(),
-            tunnel=row.get("tunnel", "no").lower() in ("yes", "true", "1"),
+            ref=read_text(row.get("ref", "")),
+            **{mark: row[mark].lower() in ("yes", "true", "1") for mark in MARKS if mark in row},
         )
 
     def _speeds(self, row: Row, numbers: Numbers) -> tuple[float, float]:
@@ -218,12 +225,20 @@ class _Reader:
     def _restriction_step(self, row: Row, _: Numbers) -> None:
         if row["kind"].lower() not in ("no", "only"):
             raise InputError(f"kind is {quote(row['kind'])}; expected no or only")
-        steps = self._restrictions.setdefault(row["restriction"], (row["kind"].lower() == "only", []))[1]
+        steps = self._restrictions.setdefault(
+            row["restriction"], (row["kind"].lower() == "only", [], row.get("when", ""))
+        )[1]
         steps.append((read_id(row["road"], "road"), read_id(row["from"], "from"), read_id(row["to"], "to")))
 
     def _turn(self, row: Row, numbers: Numbers) -> None:
         previous, via, onward = (read_id(row[column], column) for column in ("from", "via", "to"))
         self._builder.add_turn(previous, via, onward, numbers.read(row["delay_s"], "delay_s"))
+
+    def _condition(self, row: Row, numbers: Numbers) -> None:
+        where = read_id(row["road"], "road"), read_flag(row.get("backward", ""), "backward")
+        self._builder.add_condition(
+            *where, row["what"].lower(), numbers.read(row["value"], "value", small=True), row.get("when", "")
+        )
 
     def _known(self, node_id: str, position: Iterable[float] = ()) -> int:
         node = self._builder.node_index.get(node_id)

@@ -9,7 +9,7 @@ from urllib.parse import quote as escape
 
 from jamroute.files.table import write_text
 from jamroute.files.text import replacing
-from jamroute.mapfiles.tables import COLUMNS
+from jamroute.mapfiles.tables import COLUMNS, TRAITS
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 
@@ -39,12 +39,13 @@ def write_tables(roadmap: RoadMap, folder: Path) -> None:
         for node, (lat, lon, delay_s, barrier) in enumerate(numbers)
     )
     steps = (
-        (number, "only" if rule.only else "no", *step)
+        (number, "only" if rule.only else "no", *step, rule.when)
         for number, rule in enumerate(network.restrictions, 1)
         for step in network.steps_of(rule)
     )
     roads = (_road_row(network, road, length_m) for road, length_m in enumerate(network.road_lengths_m().tolist()))
-    for kind, rows in (("nodes", nodes), ("roads", roads), ("restrictions", steps), ("turns", roadmap.listed_turns())):
+    tables = {"nodes": nodes, "roads": roads, "restrictions": steps, "turns": roadmap.listed_turns()}
+    for kind, rows in (*tables.items(), ("conditions", network.conditions)):
         with replacing(folder / f"{kind}.csv") as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(COLUMNS[kind])
@@ -66,10 +67,8 @@ def _road_row(network: Network, road: int, length_m: float) -> Sequence[object]:
         name,
         oneway,
         other_kmh,
-        traits["private"],
         _write_ids(shape),
-        traits["highway"],
-        traits["tunnel"],
+        *(traits[name] for name in TRAITS),
     )
 
 

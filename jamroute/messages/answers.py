@@ -1,4 +1,4 @@
-"""What a request is answered with."""
+"""What a request is answered with. A field that is None is left out of the JSON."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -14,18 +14,12 @@ class Route:
     streets: list[str]
     polyline: str
     legs: list["Route"] = field(default_factory=list)  # with `via` only
+    duration_range_s: list[float] | None = None  # with learnt speeds: four of five real trips lie within it
+    arrive_at: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        route: dict[str, Any] = {
-            "duration_s": self.duration_s,
-            "distance_m": self.distance_m,
-            "traffic_delay_s": self.traffic_delay_s,
-            "nodes": self.nodes,
-            "roads": self.roads,
-            "streets": self.streets,
-            "polyline": self.polyline,
-        }
-        if self.legs:
+        route = _present(self)
+        if route.pop("legs"):
             route["legs"] = [leg.to_dict() for leg in self.legs]
         return route
 
@@ -36,8 +30,32 @@ class Route:
         return cls(**fields)
 
 
+class Stamped:
+    """Every answer has these fields, after its own."""
+
+    map_version: str
+    traffic_version: str
+    solve_ms: float
+    speeds_version: str
+
+    def to_dict(self) -> dict[str, Any]:
+        answer: dict[str, Any] = {"status": "ok"} | _present(self)
+        if "routes" in answer:
+            answer["routes"] = [route.to_dict() for route in answer["routes"]]
+        if answer.get("via") == []:
+            del answer["via"]
+        return answer
+
+    @classmethod
+    def from_dict(cls, answer: dict[str, Any]) -> Self:
+        fields = _known_fields(cls, answer)
+        if "routes" in fields:
+            fields["routes"] = [Route.from_dict(route) for route in answer["routes"]]
+        return cls(**fields)
+
+
 @dataclass(slots=True)
-class Answer:
+class Answer(Stamped):
     routes: list[Route]
     complete: bool
     warnings: list[str]
@@ -47,30 +65,12 @@ class Answer:
     traffic_version: str = ""
     solve_ms: float = 0.0
     via: list[dict[str, Any]] = field(default_factory=list)
-
-    def to_dict(self) -> dict[str, Any]:
-        answer = {
-            "status": "ok",
-            "complete": self.complete,
-            "warnings": self.warnings,
-            "routes": [route.to_dict() for route in self.routes],
-            "origin": self.origin,
-            "destination": self.destination,
-            "map_version": self.map_version,
-            "traffic_version": self.traffic_version,
-            "solve_ms": self.solve_ms,
-        }
-        return answer | {"via": self.via} if self.via else answer
-
-    @classmethod
-    def from_dict(cls, answer: dict[str, Any]) -> Self:
-        fields = _known_fields(cls, answer)
-        fields["routes"] = [Route.from_dict(route) for route in answer["routes"]]
-        return cls(**fields)
+    speeds_version: str = ""
+    depart_at: str | None = None
 
 
 @dataclass(slots=True)
-class Matrix:
+class Matrix(Stamped):
     """A row for each origin and a column for each destination. None means that there is no route."""
 
     durations_s: list[list[float | None]]
@@ -81,13 +81,18 @@ class Matrix:
     traffic_version: str = ""
     solve_ms: float = 0.0
     unplaced: list[str] = field(default_factory=list)  # with `partial`, such as "origins.1"
+    speeds_version: str = ""
+    depart_at: str | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"status": "ok"} | {name: getattr(self, name) for name in self.__slots__}
 
-    @classmethod
-    def from_dict(cls, matrix: dict[str, Any]) -> Self:
-        return cls(**_known_fields(cls, matrix))
+@dataclass(slots=True)
+class Matched(Stamped):
+    routes: list[Route]  # one for each connected piece
+    fixes: list[dict[str, Any] | None]  # where each landed, and on which route
+    map_version: str = ""
+    traffic_version: str = ""
+    solve_ms: float = 0.0
+    speeds_version: str = ""
 
 
 @dataclass(slots=True)
@@ -115,6 +120,10 @@ class TripEvent:
         return Answer.from_dict(self.data["answer"]) if "answer" in self.data else None
 
 
+def _present(message: Any) -> dict[str, Any]:
+    return {name: value for name in message.__dataclass_fields__ if (value := getattr(message, name)) is not None}
+
+
 def _known_fields(kind: Any, fields: dict[str, Any]) -> dict[str, Any]:
     """A newer worker may send fields that this client does not know."""
-    return {name: fields[name] for name in kind.__slots__ if name in fields}
+    return {name: fields[name] for name in kind.__dataclass_fields__ if name in fields}

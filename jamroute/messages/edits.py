@@ -16,6 +16,7 @@ class NodeEdit(Message):
 
     lat: Latitude | None = None
     lon: Longitude | None = None
+    on: Id | None = None  # a road's position: the new node splits it, at its nearest point
     name: Name | None = None
     delay_s: Annotated[Number, Field(ge=0, le=86_400)] | None = None
 
@@ -32,6 +33,9 @@ class RoadEdit(Message):
 
 class Edits(Message):
     version: Id  # of the map that was edited
+    vehicle: Id | None = (
+        None  # whose roads alone are edited; without one, positions are the first vehicle's, and all are
+    )
     nodes: Annotated[dict[Id, NodeEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)]  # by id
     roads: Annotated[
         dict[Id, RoadEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)

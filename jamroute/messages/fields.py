@@ -2,12 +2,12 @@
 
 import json
 import reprlib
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from numbers import Integral
 from typing import Annotated, Any
 
 import orjson
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
 MAX_ID_CHARS = 256
 _MILLISECONDS = 10**11  # as seconds, that is the year 5138; as milliseconds, 1973
@@ -45,6 +45,19 @@ def epoch_seconds(moment: Any) -> Any:
     return moment / 1000 if type(moment) in (int, float) and _MILLISECONDS < moment < 1000 * _MILLISECONDS else moment
 
 
+def _with_zone(moment: Any) -> Any:
+    seconds = epoch_seconds(moment)
+    given = datetime.fromisoformat(moment.upper()) if isinstance(moment, str) else moment
+    if isinstance(given, datetime) and given.tzinfo is None:
+        raise ValueError(f"{quote(str(moment))} has no time zone. End it with Z, or with an offset such as +01:00")
+    return seconds
+
+
+def iso_time(seconds: float, zone: tzinfo) -> str:
+    moment = datetime.fromtimestamp(round(seconds, 3), zone)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")
+
+
 def _known_heading(heading: Any) -> Any:
     """Phones send -1 or NaN for none."""
     return None if heading == -1 or heading != heading else heading
@@ -60,6 +73,11 @@ Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Heading = Annotated[Annotated[Number, Field(ge=-360, le=360)] | None, BeforeValidator(_known_heading)]
 Moment = Annotated[Number, BeforeValidator(epoch_seconds)]
+ZonedMoment = Annotated[
+    Annotated[Number, Field(ge=0, le=_MILLISECONDS)],
+    BeforeValidator(_with_zone),
+    WithJsonSchema({"anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}]}),
+]
 LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude)]
 
 

@@ -4,16 +4,19 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from jamroute.messages.fields import Moment, Number
-from jamroute.messages.requests import Place, from_pair, parse
+from jamroute.messages.requests import Place, Queued, from_pair, parse
+
+MAX_FIXES = 100_000
 
 # What browsers, Android and iOS call the fields. Their `speed` is in metres a second.
 _OTHER_NAMES = {
     **{"latitude": "lat", "longitude": "lon", "lng": "lon", "timestamp": "time", "bearing": "heading"},
     **{"course": "heading", "accuracy": "accuracy_m", "horizontalAccuracy": "accuracy_m"},
 }
+_NEVER_NAN = {"lat", "lon", "time"}
 _OF_NO_USE = {"altitude", "altitudeAccuracy", "verticalAccuracy"}
 
 
@@ -25,7 +28,7 @@ class Fix(Place):
     @model_validator(mode="before")
     @classmethod
     def _as_platforms_mean_it(cls, fix: Any) -> Any:
-        if not isinstance(fix, Mapping):
+        if not isinstance(fix, Mapping) or fix.keys() <= _NEVER_NAN:
             return fix
         if isinstance(fix.get("coords"), Mapping):  # a browser's whole position
             fix = {name: value for name, value in {**fix, **fix["coords"]}.items() if name != "coords"}
@@ -41,6 +44,12 @@ class Fix(Place):
         return Place.model_construct(
             lat=self.lat, lon=self.lon, heading=heading, radius_m=self.radius_m, node=self.node
         )
+
+
+class MatchRequest(Queued):
+    LABELS = ("match",)
+
+    fixes: Annotated[list[Annotated[Fix, BeforeValidator(from_pair)]], Field(max_length=MAX_FIXES)]
 
 
 def parse_fix(fix: Any) -> Fix:

@@ -3,9 +3,10 @@
 from typing import Any, NamedTuple
 
 from jamroute.messages import requests
-from jamroute.messages.answers import Answer, Matrix
+from jamroute.messages.answers import Answer, Matched, Matrix
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
+from jamroute.messages.fixes import MatchRequest
 
 HERE, THERE = {"lat": 55.80, "lon": 37.55}, {"lat": 55.71, "lon": 37.68}
 
@@ -42,6 +43,19 @@ _ROWS = (
         Matrix,
         "Durations and distances from every origin to every destination.",
         {"origins": [HERE], "destinations": [THERE]},
+    ),
+    Kind(
+        "match",
+        MatchRequest,
+        "traces:solve_match",
+        Matched,
+        "The roads that a trace of fixes was driven along.",
+        {
+            "fixes": [
+                HERE | {"time": "2026-05-01T09:30:00Z"},
+                {"lat": 55.798, "lon": 37.553, "time": "2026-05-01T09:30:30Z"},
+            ]
+        },
     ),
     Kind("plan_trip", requests.TripRequest, "journey:plan_trip"),
     Kind("directions", requests.DirectionsRequest, "directions:directions"),

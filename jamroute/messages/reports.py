@@ -8,7 +8,18 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 from pydantic import Field, ValidationError, model_validator
 
 from jamroute.messages.errors import ReportError
-from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Moment, Number, explain
+from jamroute.messages.fields import (
+    Heading,
+    Id,
+    Latitude,
+    Longitude,
+    LonLat,
+    Message,
+    Moment,
+    Number,
+    ZonedMoment,
+    explain,
+)
 
 DEFAULT_TTL_S = 600.0
 MAX_SPEED_KMH = 1_000
@@ -49,7 +60,9 @@ class Report(Message):
     clear: Flag = False
 
     ttl_s: Ttl | None = DEFAULT_TTL_S
-    ends_at: Moment | None = None
+    starts_at: ZonedMoment | None = None
+    ends_at: ZonedMoment | None = None
+    vehicles: Annotated[list[Id], Field(min_length=1, max_length=100)] | None = None  # default: every motor vehicle
     source: Id = "default"
     observed_at: Moment | None = None
     note: Annotated[str, Field(strict=True, max_length=MAX_NOTE_CHARS)] | None = None
@@ -66,6 +79,8 @@ class Report(Message):
             raise ValueError("say what with exactly one of: speed_kmh, limit_kmh, congestion, delay_s, closed, clear")
         if self.ends_at is not None and self.ttl_s and "ttl_s" in self.model_fields_set:
             raise ValueError("give ttl_s or ends_at, not both")
+        if self.ends_at is not None and self.ends_at <= (self.starts_at or 0):
+            raise ValueError("ends_at must come after starts_at")
         if self.direction is not None and self.road is None:
             raise ValueError("direction goes with road")
         if self.junctions is not None and (self.line is None or amounts):
@@ -80,11 +95,11 @@ class Report(Message):
     def expiry(self, accepted_at: float) -> float:
         if self.clear:
             return accepted_at
-        return accepted_at + (self.ttl_s or math.inf) if self.ends_at is None else self.ends_at
+        return (self.starts_at or accepted_at) + (self.ttl_s or math.inf) if self.ends_at is None else self.ends_at
 
     def where(self) -> bytes:
         """The JSON of the fields that say where."""
-        fields = {"from_", "to", "road", "direction", "line", "at", "node", "junctions"}
+        fields = {"from_", "to", "road", "direction", "line", "at", "node", "junctions", "vehicles"}
         return self.__pydantic_serializer__.to_json(self, by_alias=True, include=fields, exclude_none=True)
 
     def to_json(self) -> bytes:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from jamroute.messages.errors import RouteError
-from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, explain
+from jamroute.messages.fields import Heading, Id, Latitude, Longitude, LonLat, Message, Number, ZonedMoment, explain
 
 MAX_ROUTES = 10_000
 ROUTES_WITH_A_BOUND = 100
@@ -70,11 +70,12 @@ AnyPlace = Annotated[Place, BeforeValidator(from_pair)]
 class Avoid(Message):
     road: Id | None = None
     polygon: Annotated[list[LonLat], Field(min_length=3, max_length=MAX_POLYGON_POINTS)] | None = None
+    class_: Annotated[Literal["toll", "motorway", "ferry", "tunnel", "unpaved"] | None, Field(alias="class")] = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.road is None) == (self.polygon is None):
-            raise ValueError("give either road or polygon")
+        if (self.road, self.polygon, self.class_).count(None) != 2:
+            raise ValueError("give either road or polygon or class")
         return self
 
 
@@ -97,6 +98,7 @@ class Queued(Message):
     LABELS: ClassVar[tuple[str, ...]] = ()
 
     timeout_s: Annotated[Number, Field(gt=0)] | None = None
+    vehicle: Id | None = None  # default: the map's first
 
     @property
     def label(self) -> str | None:
@@ -104,7 +106,12 @@ class Queued(Message):
         return self.LABELS[0] if self.LABELS else None
 
 
-class Request(Queued):
+class Departing(Queued):
+    depart_at: ZonedMoment | None = None  # default: now
+    avoid: Avoids | None = None
+
+
+class Request(Departing):
     LABELS = "best", "k", "within", "distinct", "via"
 
     origin: AnyPlace
@@ -115,7 +122,6 @@ class Request(Queued):
     within_percent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     max_overlap: Annotated[Number, Field(ge=0, le=1)] | None = None
     via: Annotated[list[AnyPlace], Field(max_length=MAX_VIA)] | None = None
-    avoid: Avoids | None = None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
@@ -157,13 +163,12 @@ class TripRequest(Request):
         return min(super().most_routes, MAX_TRIP_ROUTES)
 
 
-class MatrixRequest(Queued):
+class MatrixRequest(Departing):
     LABELS = ("matrix",)
 
     origins: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     destinations: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
     by: By = "time"
-    avoid: Avoids | None = None
     partial: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
@@ -189,7 +194,7 @@ class NearestRequest(Queued):
     number: Annotated[int, Field(ge=1, le=100)] = 1
 
 
-class ViewRequest(Queued):
+class ViewRequest(Departing):
     bounds: tuple[Number, Number, Number, Number]  # west, south, east, north
 
 

@@ -24,6 +24,22 @@ Map = Annotated[Path, typer.Argument(metavar="MAP", help="A map file, or `demo` 
 Profile = Annotated[
     Path | None, typer.Option(envvar="JAMROUTE_PROFILE", help="A TOML file of speeds and delays for OpenStreetMap.")
 ]
+Vehicles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vehicle",
+        envvar="JAMROUTE_VEHICLES",
+        metavar="NAME",
+        help="car, scooter, bicycle, foot or a TOML file. May be repeated.",
+    ),
+]
+Vehicle = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A vehicle that is loaded.", show_default="the first")
+]
+Speeds = Annotated[Path | None, typer.Option(metavar="FILE", help="Typical speeds, from `jamroute speeds`.")]
+DepartAt = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Without a zone, it is in the map's.", show_default="now")
+]
 Encoding = Annotated[
     str | None,
     typer.Option(envvar="JAMROUTE_ENCODING", metavar="NAME", help="The code page of text files, such as cp1250."),

@@ -12,8 +12,9 @@ from jamroute.arrays import FloatArray, Int32Array, spread
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import MAX_ID_CHARS, quote
 from jamroute.roads.geometry import great_circle_m
+from jamroute.roads.hours import checked_hours
 from jamroute.roads.ids import Ids
-from jamroute.roads.network import HIGHWAYS, Network, Restriction
+from jamroute.roads.network import HIGHWAYS, MARKS, Condition, Network, Restriction
 
 DEFAULT_SPEED_KMH = 50.0
 MAX_NODES = 50_000_000
@@ -30,13 +31,14 @@ class NetworkBuilder:
         self.node_index: dict[str, int] = {}
         self.restrictions: list[Restriction] = []
         self.undelayed: list[tuple[int, int]] = []
+        self.conditions: list[Condition] = []
         self.turn_scale_s = 0.0
         self.turns: dict[tuple[int, int, int], float] = {}
         self.notes: Counter[str] = Counter()
         self._node_names: dict[str, str] = {}
         self._node_numbers = array("d")  # lat, lon, delay_s, barrier
         self._road_ids: list[str] = []
-        self._road_numbers = array("d")  # forward and backward speed, street, private, length_m, highway, tunnel
+        self._road_numbers = array("d")  # forward and backward speed, street, private, length_m, highway, marks, ref
         self._streets = {"": 0}
         self._stops = array("i")
         self._first_stop = array("i", [0])
@@ -84,7 +86,8 @@ class NetworkBuilder:
         length_m: float | None = None,
         private: bool = False,
         highway: str = "",
-        tunnel: bool = False,
+        ref: str = "",
+        **marks: bool,
     ) -> int:
         """Without `length_m`, the coordinates give the length."""
         _check_id("road", road_id)
@@ -96,13 +99,16 @@ class NetworkBuilder:
         self._road_numbers.extend(
             (forward_kmh, backward_kmh, street, private, math.nan if length_m is None else length_m)
         )
-        self._road_numbers.extend((_HIGHWAY_CODES.get(highway, 0), tunnel))
+        bits = sum(1 << MARKS.index(mark) for mark, is_set in marks.items() if is_set)
+        self._road_numbers.extend(
+            (_HIGHWAY_CODES.get(highway, 0), bits, self._streets.setdefault(ref, len(self._streets)))
+        )
         self._stops.extend(nodes)
         self._first_stop.append(len(self._stops))
         self._road_ids.append(road_id)
         return len(self._road_ids) - 1
 
-    def add_restriction(self, only: bool, steps: Sequence[Sequence[str]]) -> None:
+    def add_restriction(self, only: bool, steps: Sequence[Sequence[str]], when: str = "") -> None:
         """Each step is (road id, a node at one end of that road, the next node along it or its other end)."""
         if not self._directed:
             ids = list(self.node_index)
@@ -123,7 +129,14 @@ class NetworkBuilder:
                 raise MapError(f"no road {quote(road_id)} runs from {quote(start)} to {quote(onward)}")
             road, here = self._directed[road_id, start, onward]
             roads.append(road)
-        self.restrictions.append(Restriction(only, tuple(roads)))
+        self.restrictions.append(Restriction(only, tuple(roads), when and checked_hours(when)))
+
+    def add_condition(self, road_id: str, backward: bool, what: str, value: float, when: str) -> None:
+        if what not in ("access", "way", "speed") or not (
+            0 < value <= MAX_AMOUNT if what == "speed" else value in (0, 1, 2)
+        ):
+            raise MapError(f"a condition on {quote(what)} cannot have the value {value:g}")
+        self.conditions.append(Condition(road_id, backward, what, float(value), when and checked_hours(when)))
 
     def add_turn(self, from_id: str, via_id: str, to_id: str, delay_s: float) -> None:
         """`via_id` is an intersection. Each of the others is the next node along a road from there, or its far end."""
@@ -159,10 +172,10 @@ class NetworkBuilder:
         self._made_ids.add(road_id)
         return road_id
 
-    def build(self) -> Network:
-        roads = np.array(self._road_numbers).reshape(-1, 7)
+    def build(self, vehicle: str = "car") -> Network:
+        roads = np.array(self._road_numbers).reshape(-1, 8)
         if not roads[:, :2].any():
-            raise MapError("it holds no road that a car may use")
+            raise MapError(f"it holds no road that a {vehicle} may use")
         lat, lon, delay_s, barrier = np.array(self._node_numbers).reshape(-1, 4).T.copy()
         first_stop, stops = np.array(self._first_stop, np.int32), np.array(self._stops, np.int32)
         ends = np.concatenate((first_stop[:-1], first_stop[1:] - 1))
@@ -190,7 +203,9 @@ class NetworkBuilder:
             turns=np.array(list(self.turns), np.int32).reshape(-1, 3),
             turn_delay_s=np.array(list(self.turns.values()), np.float64),
             highway=roads[:, 5].astype(np.uint8)[: len(roads) * roads[:, 5].any()],
-            tunnel=roads[:, 6].astype(np.bool_)[: len(roads) * roads[:, 6].any()],
+            marks=roads[:, 6].astype(np.uint8)[: len(roads) * roads[:, 6].any()],
+            ref=roads[:, 7].astype(np.int32)[: len(roads) * roads[:, 7].any()],
+            conditions=self.conditions,
         )
 
     def _segment_lengths(self, lat: FloatArray, lon: FloatArray, first: Int32Array, given_m: FloatArray) -> FloatArray:

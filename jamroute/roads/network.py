@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, Int32Array
 from jamroute.files.times import zone_at
+from jamroute.roads.countries import KEEPING_LEFT, country_of
 from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1
@@ -19,12 +20,12 @@ FORWARD, BACKWARD = 0, 1
 HIGHWAYS = (
     "", "motorway", "motorway_link", "trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link",
     "tertiary", "tertiary_link", "unclassified", "residential", "living_street", "service", "track", "ferry",
+    "cycleway", "path", "footway", "pedestrian", "steps",
 )
 # fmt: on
-_ADDED = {
-    "turn_scale_s",
-    "timezone",
-}  # since format 1. Unused, they leave a map's version as it was, as empty arrays do
+MARKS = "tunnel", "toll", "unpaved", "roundabout"  # each is a bit, from the lowest
+# Since format 1. Unused, they leave a map's version as it was, as empty arrays do.
+_ADDED = {"turn_scale_s", "timezone", "driving_side", "conditions", "vehicle", "place_names"}
 
 
 class Restriction(NamedTuple):
@@ -32,6 +33,31 @@ class Restriction(NamedTuple):
 
     only: bool
     roads: tuple[int, ...]
+    when: str = ""  # as opening hours; always, without any
+
+
+class Condition(NamedTuple):
+    """What holds at certain times for the roads of one id, in one direction. Of those in force, the last counts."""
+
+    road: str
+    backward: bool
+    what: str  # "access", whose values follow; "way", where 0 is the wrong way; or "speed", in km/h
+    value: float
+    when: str
+
+
+NO_ACCESS, PRIVATE, PUBLIC = range(3)
+
+
+class Vehicle(NamedTuple):
+    """What a network remembers of the vehicle that it was made for."""
+
+    name: str = "car"
+    also_named: str = ""
+    motor: bool = True
+    top_kmh: float = 0.0  # no report makes it faster; 0 is no limit
+    turns: str = "car"  # whose curve prices its turns
+    turn_round_s: float = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +91,24 @@ class Network:
     turns: Int32Array = field(default_factory=lambda: np.empty((0, 3), np.int32))  # rows of neighbouring nodes
     turn_delay_s: FloatArray = field(default_factory=lambda: np.empty(0))  # of each of those, whatever its angle
     highway: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # of each road, if any is known
-    tunnel: BoolArray = field(default_factory=lambda: np.empty(0, np.bool_))  # likewise
+    marks: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # likewise
+    ref: Int32Array = field(default_factory=lambda: np.empty(0, np.int32))  # likewise: its number, among the names
     timezone: str = ""
+    driving_side: str = ""
+    conditions: list[Condition] = field(default_factory=list)
+    vehicle: Vehicle = Vehicle()  # noqa: RUF009
+    place_names: list[str] = field(default_factory=list)  # addresses and the like, to search for
+    places: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # the (lat, lon) of each
 
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Every field by name: the arrays, and the rest as JSON types."""
         values = {part.name: getattr(self, part.name) for part in fields(self)}
         values["node_ids"], values["road_ids"] = list(self.node_ids), list(self.road_ids)
-        values["restrictions"] = [[rule.only, list(rule.roads)] for rule in self.restrictions]
+        values["restrictions"] = [
+            [rule.only, list(rule.roads), rule.when][: 2 + bool(rule.when)] for rule in self.restrictions
+        ]
+        values["conditions"] = list(map(list, self.conditions))
+        values["vehicle"] = [] if self.vehicle == Vehicle() else list(self.vehicle)
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         return arrays, {name: value for name, value in values.items() if name not in arrays}
 
@@ -95,6 +131,10 @@ class Network:
         return zone_at(*(float(np.median(axis[placed])) for axis in (self.lat, self.lon)))
 
     @cached_property
+    def keeps_left(self) -> bool:
+        return self.driving_side == "left" or (not self.driving_side and country_of(self.zone_name) in KEEPING_LEFT)
+
+    @cached_property
     def node_index(self) -> IdIndex:
         return IdIndex(self.node_ids)
 
@@ -107,12 +147,18 @@ class Network:
         codes = [HIGHWAYS.index(name) for name in highways]
         return np.isin(self.highway, codes) if len(self.highway) else np.zeros(len(self.private), np.bool_)
 
+    def is_marked(self, mark: str) -> BoolArray:
+        return (self.marks >> MARKS.index(mark) & 1 if len(self.marks) else np.zeros(len(self.private))).astype(
+            np.bool_
+        )
+
     def traits_of(self, road: int) -> dict[str, Any]:
         """What kind of road it is, as `NetworkBuilder.add_road` takes that."""
         return {
             "private": self.private.item(road),
             "highway": HIGHWAYS[self.highway.item(road)] if len(self.highway) else "",
-            "tunnel": bool(len(self.tunnel) and self.tunnel.item(road)),
+            "ref": self.street_names[self.ref.item(road)] if len(self.ref) else "",
+            **{mark: bool(len(self.marks) and self.marks.item(road) >> bit & 1) for bit, mark in enumerate(MARKS)},
         }
 
     def stops_of(self, road: int) -> list[int]:

@@ -20,11 +20,12 @@ class RoadMap:
         self.network = network
         self.arcs, self.segments = lay_out(network)
         exits = group_by(self.arcs.tail, self.vertex_count)
-        self.bypasses = find_bypasses(network, self.arcs, self.segments, exits)
+        self.bypasses = find_bypasses(network, self.arcs, self.segments, exits) if network.vehicle.motor else []
         watched = [(bypass.approach, *bypass.side) for bypass in self.bypasses]
-        self.turns, self.bypass_states = allowed_turns(network, self.arcs, exits, watched)
-        no_stopping = network.is_of_class("motorway", "motorway_link")
-        self.no_stopping = (no_stopping | network.tunnel if len(network.tunnel) else no_stopping)[self.arcs.road]
+        self.turns, self.bypass_states, self.timed_turns = allowed_turns(network, self.arcs, exits, watched)
+        self.no_stopping = (network.is_of_class("motorway", "motorway_link") | network.is_marked("tunnel"))[
+            self.arcs.road
+        ]
         self.turn_ms = turn_delays_ms(network, self.arcs, self.segments, self.turns)
         self._copies: dict[int, list[int]] = {}
         for state, arc in enumerate(self.turns.arc[len(self.arcs.road) :].tolist(), len(self.arcs.road)):

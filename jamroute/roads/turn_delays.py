@@ -10,8 +10,7 @@ from jamroute.roads.geometry import wrapped
 from jamroute.roads.network import Network
 from jamroute.roads.turns import Turns
 
-TURN_ROUND_S = 20.0
-_BIAS = 1.075  # OSRM's, for how much dearer it is to turn across traffic
+_BIAS, _BICYCLE_BIAS = 1.075, 1.4  # OSRM's, for how much dearer it is to turn across traffic
 
 
 def turn_delays_ms(network: Network, arcs: Arcs, segments: Segments, turns: Turns) -> Int32Array:
@@ -24,11 +23,12 @@ def turn_delays_ms(network: Network, arcs: Arcs, segments: Segments, turns: Turn
         priced = np.flatnonzero((roads_at[arcs.head[source]] > 2) & ~round_trip)  # a mere bend is free
         leaving, arriving = _bearings(network, arcs, segments)
         angle = (leaving[target[priced]] - arriving[source[priced]] + 180) % 360 - 180
-        delay_s[priced] = network.turn_scale_s * np.nan_to_num(_share_of_sharpest(angle))
+        share = _CURVES[network.vehicle.turns](-angle if network.keeps_left else angle)
+        delay_s[priced] = network.turn_scale_s * np.nan_to_num(share)
     if len(network.turns):
         row = _find_rows(network.turns, _nodes_of(arcs, segments, source, target))
         delay_s[row >= 0] = network.turn_delay_s[row[row >= 0]]
-    delay_ms: Int32Array = np.round(1000 * (delay_s + TURN_ROUND_S * round_trip)).astype(np.int32)
+    delay_ms: Int32Array = np.round(1000 * (delay_s + network.vehicle.turn_round_s * round_trip)).astype(np.int32)
     return delay_ms
 
 
@@ -37,7 +37,7 @@ def listed_turns(
 ) -> Iterator[tuple[str, str, str, float]]:
     """Every legal turn that costs something, as a map would list it: (from, via, to, delay_s)."""
     source, target = _arcs_of(turns)
-    own_ms = delay_ms - round(1000 * TURN_ROUND_S) * (arcs.twin[source] == target)
+    own_ms = delay_ms - round(1000 * network.vehicle.turn_round_s) * (arcs.twin[source] == target)
     nodes, first = np.unique(_nodes_of(arcs, segments, source, target)[own_ms > 0], axis=0, return_index=True)
     previous, via, onward = (network.node_ids.take(column) for column in nodes.T)
     return zip(previous, via, onward, (own_ms[own_ms > 0][first] / 1000).tolist(), strict=True)
@@ -57,6 +57,15 @@ def _share_of_sharpest(angle: FloatArray) -> FloatArray:
     bias = np.where(angle >= 0, _BIAS, 1 / _BIAS)
     share: FloatArray = 1 / (1 + np.exp(6.5 * bias - 13 * np.abs(angle) / 180 / bias))
     return share
+
+
+def _share_by_bicycle(angle: FloatArray) -> FloatArray:
+    """OSRM's curve for a bicycle."""
+    share: FloatArray = (angle / 180) ** 2 / np.where(angle >= 0, _BICYCLE_BIAS**2, 1)
+    return share
+
+
+_CURVES = {"car": _share_of_sharpest, "bicycle": _share_by_bicycle}
 
 
 def _bearings(network: Network, arcs: Arcs, segments: Segments) -> tuple[FloatArray, FloatArray]:

@@ -8,10 +8,12 @@ from jamroute.arrays import FloatArray, inline_kernel, kernel
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import Avoid
+from jamroute.roads.network import MARKS
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.views import segments_in
 from jamroute.traffic.targets import Part
 
+_HIGHWAYS = {"motorway": ("motorway", "motorway_link"), "ferry": ("ferry",)}
 _EDGE_M = 0.05  # closed on either side of a polygon's edge, so that even one with no area bars the way
 
 
@@ -20,6 +22,13 @@ def avoided_parts(roads: RoadMap, avoid: Sequence[Avoid]) -> list[Part]:
     for item in avoid:
         if item.polygon is not None:
             parts += _covered(roads, np.array(item.polygon, np.float64))
+        elif item.class_ is not None:
+            network, name = roads.network, item.class_
+            of_class = network.is_marked(name) if name in MARKS else network.is_of_class(*_HIGHWAYS[name])
+            parts += [
+                (segment, 0.0, 1.0)
+                for segment in np.flatnonzero(of_class[roads.arcs.road][roads.segments.arc]).tolist()
+            ]
         elif arcs := roads.arcs_of_road(str(item.road)):
             parts += [(segment, 0.0, 1.0) for arc in arcs for segment in roads.segments_of(arc)]
         else:

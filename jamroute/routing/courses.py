@@ -1,8 +1,10 @@
 """A route as it lies on the map, and what it costs."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from jamroute.arrays import Int32Array, direct, kernel
 from jamroute.roads.snapping import Location, Spot
@@ -22,12 +24,38 @@ class Course(NamedTuple):
     arcs: Int32Array
     start: Spot
     end: Spot
+    # Where the vehicle stops and sets off afresh: the end of one piece, and the start of the next on the next arc.
+    breaks: tuple[tuple[Mark, Spot], ...] = ()
+
+    @classmethod
+    def join(cls, pieces: Sequence["Course"]) -> "Course":
+        ends = accumulate(len(piece.arcs) for piece in pieces)
+        breaks = tuple((Mark(end - 1, a.end), b.start) for end, (a, b) in zip(ends, pairwise(pieces), strict=False))
+        return cls(np.concatenate([piece.arcs for piece in pieces]), pieces[0].start, pieces[-1].end, breaks)
+
+    def pieces(self) -> list["Course"]:
+        starts = Mark(0, self.start), *(Mark(mark.position + 1, start) for mark, start in self.breaks)
+        ends = *(mark for mark, _ in self.breaks), Mark(len(self.arcs) - 1, self.end)
+        return [
+            Course(self.arcs[a.position : b.position + 1], a.spot, b.spot) for a, b in zip(starts, ends, strict=True)
+        ]
 
     def cost(self, speeds: Speeds) -> tuple[int, int]:
-        return _totals(speeds, self.arcs, *self.start, *self.end)
+        if not self.breaks:
+            return _totals(speeds, self.arcs, *self.start, *self.end)
+        times, distances = zip(*(piece.cost(speeds) for piece in self.pieces()), strict=True)
+        return sum(times), sum(distances)
 
     def beyond(self, mark: Mark) -> "Course":
-        return Course(self.arcs[mark.position :], mark.spot, self.end)
+        for end, start in self.breaks:
+            if mark.position == end.position and mark >= end:
+                mark = Mark(end.position + 1, max(start, mark.spot) if start.segment == mark.spot.segment else start)
+        breaks = (
+            (Mark(end.position - mark.position, end.spot), start)
+            for end, start in self.breaks
+            if end.position >= mark.position
+        )
+        return Course(self.arcs[mark.position :], mark.spot, self.end, tuple(breaks))
 
     def legs(self, stops: Sequence[Mark]) -> list["Course"]:
         marks = [Mark(0, self.start), *stops, Mark(len(self.arcs) - 1, self.end)]

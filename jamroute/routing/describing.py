@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,8 @@ class _Outline(NamedTuple):
 
 
 class Describer:
-    def __init__(self, roads: RoadMap, usual: Speeds) -> None:
+    def __init__(self, roads: RoadMap) -> None:
         network, arcs, segments = roads.network, roads.arcs, roads.segments
-        self._usual = usual
         self._names = self._node_ids, _, _ = network.node_ids, network.road_ids, Ids(network.street_names)
         self._outline = _Outline(
             *(arcs.first_segment, arcs.road, network.street, segments.tail, segments.head, network.lat, network.lon),
@@ -45,9 +45,11 @@ class Describer:
         self._longest_name = max(names.longest for names in self._names)
         self._points, self._text = np.empty((0, 2)), np.empty((4, 0), np.uint8)  # scratch, which grows
 
-    def route(self, speeds: Speeds, course: Course) -> Route:
+    def route(self, speeds: Speeds, usual: Speeds, course: Course) -> Route:
+        if course.breaks:
+            return self.joined([self.route(speeds, usual, piece) for piece in course.pieces()], self.shape(course))
         time_ms, distance_cm = course.cost(speeds)
-        usual_ms, _ = course.cost(self._usual)
+        usual_ms, _ = course.cost(usual)
         _, *ends = self._write(course)
         text, (nodes, roads, streets) = self._text, self._names
         return Route(
@@ -60,14 +62,38 @@ class Describer:
             str(text[3, : ends[3]].data, "ascii"),
         )
 
-    def legs(self, speeds: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]) -> list[Route]:
+    def joined(self, routes: Sequence[Route], shape: FloatArray) -> Route:
+        nodes = [node for node, _ in groupby(chain.from_iterable(route.nodes for route in routes))]
+        streets = [street for street, _ in groupby(chain.from_iterable(route.streets for route in routes))]
+        sums = (
+            round(sum(getattr(route, name) for route in routes), 3)
+            for name in ("duration_s", "distance_m", "traffic_delay_s")
+        )
+        duration_s, distance_m, delay_s = sums
+        return Route(
+            duration_s,
+            distance_m,
+            delay_s,
+            nodes,
+            [road for route in routes for road in route.roads],
+            streets,
+            encode(shape),
+        )
+
+    def legs(
+        self, speeds: Speeds, usual: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]
+    ) -> list[Route]:
         """The parts of a course between its stops. Their figures are differences, so they add up to the whole."""
         legs, before, length = [], np.zeros(3), 1
         for part, place in zip(course.legs(stops), places, strict=True):
             length += len(part.arcs) - 1
             so_far = Course(course.arcs[:length], course.start, part.end)
-            after = np.array([*so_far.cost(speeds), so_far.cost(self._usual)[0]])
-            leg = self.standstill(place) if len(part.arcs) == 1 and part.start == part.end else self.route(speeds, part)
+            after = np.array([*so_far.cost(speeds), so_far.cost(usual)[0]])
+            leg = (
+                self.standstill(place)
+                if len(part.arcs) == 1 and part.start == part.end
+                else self.route(speeds, usual, part)
+            )
             (time_ms, distance_cm, usual_ms), before = (after - before).tolist(), after
             leg.duration_s, leg.distance_m, leg.traffic_delay_s = (
                 time_ms / 1000,
@@ -80,12 +106,13 @@ class Describer:
     def standstill(self, location: Location) -> Route:
         """The route from a place to itself."""
         nodes = [self._node_ids[location.node]] if location.node >= 0 else []
-        text = np.empty(2 * _BYTES_PER_POINT, np.uint8)
-        length = _encode(np.array([[location.lat, location.lon]] * 2), text)
-        return Route(0.0, 0.0, 0.0, nodes, [], [], str(text[:length].data, "ascii"))
+        return Route(0.0, 0.0, 0.0, nodes, [], [], encode(np.array([[location.lat, location.lon]] * 2)))
 
     def shape(self, course: Course) -> FloatArray:
         """Rows of (lat, lon)."""
+        if course.breaks:
+            points = np.concatenate([self.shape(piece) for piece in course.pieces()])
+            return points.compress(np.append(True, (abs(np.diff(points, axis=0)) > 1e-9).any(axis=1)), axis=0)
         count = self._write(course)[0]
         return self._points[:count].copy()
 
@@ -96,6 +123,11 @@ class Describer:
                 return lengths
             self._points = np.empty((2 * lengths[0], 2))
             self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
+
+
+def encode(points: FloatArray, decimals: int = 6) -> str:
+    text = np.empty(len(points) * _BYTES_PER_POINT, np.uint8)
+    return str(text[: _encode_directly(points, 10.0**decimals, text)].data, "ascii")
 
 
 @direct
@@ -125,7 +157,7 @@ def _describe(
             name = outline.street[outline.road[arc]]
             if name and name != street:
                 streets, street = copy_id(outline.streets, name, text[2], streets), name
-    return count, nodes, roads, streets, _encode(points[:count], text[3])
+    return count, nodes, roads, streets, _encode(points[:count], 1e6, text[3])
 
 
 @inline_kernel
@@ -151,13 +183,13 @@ def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, 
 
 
 @kernel
-def _encode(points: FloatArray, text: Text) -> int:
-    """Google's polyline encoding with six decimals. Points without coordinates are left out."""
+def _encode(points: FloatArray, scale: float, text: Text) -> int:
+    """Google's polyline encoding. Points without coordinates are left out."""
     length = north = east = 0
     for row in range(len(points)):
         if math.isnan(points[row, 0]):
             continue
-        lat, lon = math.floor(points[row, 0] * 1e6 + 0.5), math.floor(points[row, 1] * 1e6 + 0.5)
+        lat, lon = math.floor(points[row, 0] * scale + 0.5), math.floor(points[row, 1] * scale + 0.5)
         for step in (lat - north, lon - east):
             bits = ~(step << 1) if step < 0 else step << 1
             while bits >= 32:
@@ -167,3 +199,6 @@ def _encode(points: FloatArray, text: Text) -> int:
             length += 1
         north, east = lat, lon
     return length
+
+
+_encode_directly = direct(_encode)

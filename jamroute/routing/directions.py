@@ -12,14 +12,15 @@ from jamroute.roads.snapping import Location, Use, candidates, locate
 from jamroute.routing.courses import Course
 from jamroute.routing.ends import drive
 from jamroute.routing.planner import Planner
+from jamroute.routing.routes import describe, plan_route
 from jamroute.routing.tracks import segments_along
 from jamroute.traffic.speeds import TIME, turn_ms
 
 
 def directions(planner: Planner, wanted: DirectionsRequest) -> dict[str, Any]:
     """`details` has a list of legs for each route."""
-    plan = planner.plan(wanted.request)
-    result = planner.describe(wanted.request, plan).to_dict()
+    plan = plan_route(planner, wanted.request)
+    result = describe(planner, wanted.request, plan).to_dict()
     result["waypoints"] = [_waypoint(planner.roads, place) for place in (plan.origin, *plan.via, plan.destination)]
     if wanted.detailed:
         result["details"] = [[_detail(planner, leg) for leg in course.legs(plan.stops)] for course in plan.courses]

@@ -1,7 +1,7 @@
 """One trip's reasoning: whether its courier must be told something. It knows nothing of Redis."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
@@ -19,6 +19,7 @@ from jamroute.routing.courses import Mark, Plan
 from jamroute.routing.following import AT_PLACE_M, SHORTEST_PATIENCE_S, Follower, Goal, Progress, Verdict
 from jamroute.routing.planner import COST_PER_UNIT, METRICS, Planner
 from jamroute.routing.positions import Position, Reading, insert, read_position
+from jamroute.routing.routes import describe, plan_route
 from jamroute.routing.stored_courses import restore_course, store_course
 from jamroute.routing.tracks import Track
 from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
@@ -45,8 +46,8 @@ class News(NamedTuple):
 
 def plan_trip(planner: Planner, request: TripRequest) -> dict[str, Any]:
     """The caller stores the trip, so that a job which runs twice cannot start two."""
-    plan = planner.plan(request)
-    answer = planner.describe(request, plan)
+    plan = plan_route(planner, request)
+    answer = describe(planner, request, plan)
     return answer.to_dict() | {"state": state_of(planner, request, plan, answer)}
 
 
@@ -54,7 +55,7 @@ def state_of(planner: Planner, request: TripRequest, plan: Plan, answer: Answer)
     """All that is stored of a trip but its position."""
     ids = planner.roads.network.node_ids
     return {
-        "request": request.model_dump(mode="json", exclude_none=True),
+        "request": request.model_dump(mode="json", exclude_none=True, by_alias=True),
         "course": store_course(planner.roads, plan),
         "polyline": answer.routes[0].polyline,
         "stops": [{"node": ids[at.node]} if at.node >= 0 else {"lat": at.lat, "lon": at.lon} for at in plan.via],
@@ -69,8 +70,9 @@ class Journey:
     The state's `progress` is what is settled of the courier's way, and `settled` the number of the last fix in that.
     """
 
-    def __init__(self, planner: Planner, stored: bytes) -> None:
+    def __init__(self, planner_of: Callable[[str | None], Planner], stored: bytes) -> None:
         state = orjson.loads(stored)
+        planner = planner_of(state["request"].get("vehicle"))
         self._planner, self.stored = planner, stored
         self._request, self._stops = TripRequest.model_validate(state["request"]), state["stops"]
         self._metric = METRICS[self._request.by]
@@ -122,6 +124,8 @@ class Journey:
         self._doubt += cost - self._cost + gained
         self._reopened |= traffic.openings != self._openings
         self._cost, self._gained_s, self._openings = cost, traffic.gained_s, traffic.openings
+        if not self._latest and (self._request.depart_at or 0) > self._planner.departures.now:
+            return Urgency.NONE  # it was planned for the traffic of that time
         if self._has_arrived() or self._needs_a_route():
             return Urgency.SURE
         return Urgency(self._may_do_better() or self._has_much_to_settle())
@@ -161,7 +165,7 @@ class Journey:
         except RouteError as error:
             stuck = orjson.loads(self.stored) | {"stuck": True}
             return None if self._stuck else News("no_route", stuck, {"error": error.to_dict()["error"]})
-        answer = self._planner.describe(request, plan)
+        answer = describe(self._planner, request, plan)
         time = self._readings[-1].point.time if self._readings else self._settled.time
         state = state_of(self._planner, request, plan, answer)
         state |= {"settled": self._latest, "every_s": self._every_s, "progress": (0.0, time, 0, False)}
@@ -177,14 +181,14 @@ class Journey:
 
     def _plan(self, request: TripRequest, vehicle: Location | None) -> Plan:
         try:
-            return self._planner.plan(request, vehicle)
+            return plan_route(self._planner, request, vehicle)
         except RouteError:
             if vehicle is None or not self._verdict.off_route:
                 raise
-            return self._planner.plan(request)  # the match may have put the courier on a road that leads nowhere
+            return plan_route(self._planner, request)  # the match may have put the courier on a road that leads nowhere
 
     def _has_better(self, request: TripRequest, vehicle: Location | None) -> bool:
-        plan = self._planner.plan(request.model_copy(update=_ONLY_BEST), vehicle)
+        plan = plan_route(self._planner, request.model_copy(update=_ONLY_BEST), vehicle)
         best = plan.courses[0].cost(self._planner.traffic.speeds)[self._metric] if plan.courses else 0
         self._doubt = self._cost - best
         return self._doubt >= self._margin() or (self._moved and not plan.moved)
@@ -216,7 +220,7 @@ class Journey:
             origin = _place_of(self._planner, vehicle)
         else:
             vehicle, origin = None, self._request.origin
-        return self._request.model_copy(update={"origin": origin, "via": via}), vehicle
+        return self._request.model_copy(update={"origin": origin, "via": via, "depart_at": None}), vehicle
 
     def _state_settled(self) -> dict[str, Any]:
         """With all but the last few fixes taken as they are now understood, so that they can be forgotten."""

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int64Array
 from jamroute.messages.answers import Matrix
+from jamroute.messages.fields import iso_time
 from jamroute.messages.requests import MatrixRequest, Place
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Use, candidates, locate
@@ -21,6 +23,7 @@ _USES = {"origins": Use.LEAVE, "destinations": Use.ARRIVE}
 
 
 def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
+    planner = planner.at(request.depart_at)
     roads, sides = planner.roads, {"origins": request.origins, "destinations": request.destinations}
     located = {
         side: [_locate(roads, place, f"{side}.{at}", _USES[side], request.partial) for at, place in enumerate(places)]
@@ -43,6 +46,7 @@ def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
         origins,
         destinations,
         unplaced=[f"{side}.{at}" for side in sides for at, location in enumerate(located[side]) if location is None],
+        depart_at=None if request.depart_at is None else iso_time(request.depart_at, ZoneInfo(roads.network.zone_name)),
     )
 
 

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.matching.matcher import Matcher
-from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Use, any_heading, candidates, locate
+from jamroute.roads.timetable import Regime
 from jamroute.routing.avoiding import avoided_parts
 from jamroute.routing.courses import Plan
+from jamroute.routing.departures import Departures
 from jamroute.routing.describing import Describer
 from jamroute.routing.distinct import Distinct
 from jamroute.routing.ends import course_of, ends_of
@@ -40,7 +42,9 @@ class Planner:
         self.matcher = Matcher(roads)
         self.traffic = LiveTraffic(roads, self.matcher)
         self._short_cuts = FalseShortCuts(roads)
-        self.describer = Describer(roads, self.traffic.usual)
+        self._closed_turns = np.empty(0, np.int32)
+        self.describer = Describer(roads)
+        self.departures = Departures(self)
 
     @property
     def rank(self) -> Int32Array:
@@ -51,19 +55,61 @@ class Planner:
 
     @cached_property
     def engine(self) -> Engine:
-        roads = self.roads
-        weights = weigh(self.traffic.speeds, np.arange(len(roads.arcs.road), dtype=np.int32))
-        return Engine(self.rank, roads.turns, weights, (roads.turn_ms, None))
+        roads, traffic = self.roads, self.traffic
+        weights = weigh(traffic.speeds, self._all_arcs())
+        engine = Engine(self.rank, roads.turns, weights, (roads.turn_ms, None), roads.timed_turns.all())
+        engine.close_turns(self._closed_turns)
+        if roads.bypasses:
+            barred = engine.bar(self._short_cuts.states(traffic.speeds, traffic.usual))
+            engine.reweigh(barred, weigh(traffic.speeds, barred))
+        return engine
+
+    @property
+    def is_searching(self) -> bool:
+        return "engine" in vars(self)
+
+    def at(self, time: float | None) -> "Planner":
+        return self.departures.at(time)
+
+    def fork(self) -> "Planner":
+        """One with no reports, and a search of its own that follows it once it has been rebased."""
+        other = copy(self)
+        other.traffic, other.engine = LiveTraffic(self.roads, self.matcher), self.engine.fork()
+        return other
 
     def forget_traffic(self) -> None:
         self.traffic = LiveTraffic(self.roads, self.matcher)
-        self._reweigh(np.arange(len(self.roads.arcs.road), dtype=np.int32))
+        self.departures.reset(self.departures.calendar.typical)
 
     def follow_traffic(self, now: float) -> None:
-        """Let reports expire, and hand the search whatever speeds have changed."""
+        """Let reports begin and end, and hand the search whatever speeds have changed."""
         self.traffic.advance(now)
         if (arcs := self.traffic.changed_arcs()) is not None:
-            self._reweigh(arcs)
+            self.reweigh(arcs)
+        self.departures.keep_time(now)
+
+    def rebase(self, usual_kmh: FloatArray, regime: Regime, targets: Int64Array | None) -> None:
+        """Take up other usual speeds. With `targets`, the search is known to be right everywhere else."""
+        self.traffic.rebase(usual_kmh, regime.shut)
+        self._closed_turns, count = regime.closed_turns, len(usual_kmh)
+        if not self.is_searching:
+            return
+        self.engine.close_turns(regime.closed_turns)
+        if targets is None:
+            self.reweigh(self._all_arcs())
+        else:
+            into_nodes = [
+                at for node in targets[targets >= count].tolist() for at in self.roads.arriving.of(node - count)
+            ]
+            self.reweigh(self.roads.segments.arc[np.append(targets[targets < count], np.array(into_nodes, np.int64))])
+
+    def reweigh(self, arcs: Int32Array) -> None:
+        if not self.is_searching:
+            return
+        if self._short_cuts.bear_on(arcs):
+            barred = self.engine.bar(self._short_cuts.states(self.traffic.speeds, self.traffic.usual))
+            arcs = np.concatenate((arcs, barred))
+        self.engine.reweigh(arcs, weigh(self.traffic.speeds, arcs))
 
     def plan(self, request: Request, vehicle: Location | None = None) -> Plan:
         """`vehicle`, if given, is exactly where the origin lies and which way it faces."""
@@ -72,29 +118,8 @@ class Planner:
         with self.avoiding(request.avoid):
             return self._plan(request, vehicle)
 
-    def describe(self, request: Request, plan: Plan) -> Answer:
-        speeds, describer = self.traffic.speeds, self.describer
-        routes = [describer.route(speeds, course) for course in plan.courses] or [describer.standstill(plan.origin)]
-        places = plan.origin, *plan.via
-        if plan.via and plan.courses:
-            routes[0].legs = describer.legs(speeds, plan.courses[0], plan.stops, places)
-        elif plan.via:
-            routes[0].legs = [describer.standstill(place) for place in places]
-        return Answer(
-            routes,
-            plan.complete,
-            ["destination_moved"] if plan.moved else [],
-            plan.origin.describe(request.origin),
-            plan.destination.describe(request.destination),
-            via=[location.describe(place) for location, place in zip(plan.via, request.via or (), strict=True)],
-        )
-
-    def _reweigh(self, arcs: Int32Array) -> None:
-        if self._short_cuts.bear_on(arcs):
-            arcs = np.concatenate(
-                (arcs, self.engine.bar(self._short_cuts.states(self.traffic.speeds, self.traffic.usual)))
-            )
-        self.engine.reweigh(arcs, weigh(self.traffic.speeds, arcs))
+    def _all_arcs(self) -> Int32Array:
+        return np.arange(len(self.roads.arcs.road), dtype=np.int32)
 
     def either_way(self, location: Location) -> Options:
         """A vehicle as it faces, and failing that turned round."""
@@ -103,10 +128,10 @@ class Planner:
     @contextmanager
     def avoiding(self, avoid: Sequence[Avoid]) -> Iterator[None]:
         try:
-            self._reweigh(self.traffic.close_for_a_moment(avoided_parts(self.roads, avoid)))
+            self.reweigh(self.traffic.close_for_a_moment(avoided_parts(self.roads, avoid)))
             yield
         finally:
-            self._reweigh(self.traffic.reopen())
+            self.reweigh(self.traffic.reopen())
 
     def _plan(self, request: Request, vehicle: Location | None) -> Plan:
         origin = vehicle or locate(self.roads, request.origin, "origin", Use.LEAVE)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from jamroute.matching.matcher import Point
+from jamroute.matching.traces import WORST_ACCURACY_M
 from jamroute.messages.fixes import Fix
 from jamroute.messages.requests import DEFAULT_RADIUS_M
 from jamroute.roads.roadmap import RoadMap
@@ -11,7 +12,6 @@ from jamroute.roads.snapping import Use, candidates
 
 USUAL_ERROR_M = 15.0
 LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
-WORST_ACCURACY_M = 200.0
 WRONG_FIX = 8.0  # the price of passing one over: as much as being four errors away
 _CLOCK_SLACK_S = 600.0
 

@@ -13,6 +13,12 @@ from jamroute.routing.courses import Course, Mark
 
 def segments_along(roads: RoadMap, course: Course) -> tuple[Int32Array, Int32Array]:
     """The course's segments in order, and for each its arc's position in the course."""
+    if course.breaks:
+        segments, positions = zip(*(segments_along(roads, piece) for piece in course.pieces()), strict=True)
+        offsets = 0, *(end.position + 1 for end, _ in course.breaks)
+        return np.concatenate(segments), np.concatenate(
+            [each + offset for each, offset in zip(positions, offsets, strict=True)]
+        )
     first = roads.arcs.first_segment
     position, offset = spread(first[course.arcs + 1] - first[course.arcs])
     begin, cut = course.start.segment - first[course.arcs[0]], first[course.arcs[-1] + 1] - 1 - course.end.segment

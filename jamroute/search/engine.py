@@ -5,6 +5,7 @@ Callers speak of the map's states and of plain costs. Ranks, and the low bits of
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, group_by, offse
 from jamroute.search import plateaus
 from jamroute.search.astar import PASSABLE, Labels, Query, new_labels
 from jamroute.search.climbing import best_route, climb_from, new_climb
-from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, lay_out, new_metric, with_hops
+from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, forked, lay_out, new_metric, with_hops
 from jamroute.search.hierarchy import contract
 from jamroute.search.many import Places, Search, best_costs
 from jamroute.search.metric import customize, reweigh
@@ -40,7 +41,12 @@ class Path(NamedTuple):
 
 class Engine:
     def __init__(
-        self, rank: Int32Array, turns: Turns, weights: Int64Array, delays: Sequence[Int32Array | None]
+        self,
+        rank: Int32Array,
+        turns: Turns,
+        weights: Int64Array,
+        delays: Sequence[Int32Array | None],
+        closable: Int32Array,
     ) -> None:
         """There are two metrics, known by their index. Each has a weight for every arc, and may have turn delays."""
         self._rank, arc_count = rank, len(weights[0])
@@ -55,6 +61,8 @@ class Engine:
             )
             for delay in delays
         ]
+        self._closable = np.flatnonzero(np.isin(turn, closable))  # edges
+        self._closable_turns, self._open_delays = turn[self._closable], [m.delay[self._closable] for m in self._metrics]
         self._stale = [True] * len(delays)
         self._barred = np.zeros(len(rank), np.bool_)
         self._live_reach: Reach | None = None
@@ -74,6 +82,23 @@ class Engine:
             self._stale[number] |= changed > 0
             if flipped:
                 self._live_reach = None
+
+    def close_turns(self, turns: Int32Array) -> None:
+        """Keep these closed, and no others. They must be among the `closable`."""
+        edges, closed = self._closable, np.isin(self._closable_turns, turns)
+        if len(changed := edges[closed != (self._metrics[0].delay[edges] < 0)]):
+            node = (self._graph.first.searchsorted(changed, "right") - 1) >> 1
+            for metric, delays in zip(self._metrics, self._open_delays, strict=True):
+                metric.delay[edges], metric.stale[node] = np.where(closed, -1, delays), True
+            self._stale, self._live_reach = [True] * len(self._stale), None
+
+    def fork(self) -> "Engine":
+        """Another engine on the same hierarchy, whose weights can go their own way. Searches must still take turns."""
+        _ = self._ahead, self._back, self._labels, self._tree  # so that both share one of each
+        other = copy(self)
+        other._metrics = [forked(metric) for metric in self._metrics]
+        other._stale, other._best, other._live_reach = list(self._stale), self._best.copy(), None
+        return other
 
     def bar(self, states: Int32Array) -> Int32Array:
         """Keep these states closed, and no others. Returns the arcs that must be weighed again for that to hold."""
@@ -147,11 +172,13 @@ class Engine:
     @cached_property
     def usual_reach(self) -> Reach:
         """With no arc closed."""
-        return Reach(self._graph, self._rank, np.zeros(len(self._rank), np.int64))
+        return Reach(
+            self._graph, self._rank, np.zeros(len(self._rank), np.int64), np.zeros(len(self._graph.neighbour), np.int32)
+        )
 
     @property
     def live_reach(self) -> Reach:
-        self._live_reach = self._live_reach or Reach(self._graph, self._rank, self._metrics[-1].weight)
+        self._live_reach = self._live_reach or Reach(self._graph, self._rank, *self._metrics[-1][:2])
         return self._live_reach
 
     def _rows(self, ends: Ends) -> tuple[Int64Array, Int64Array]:

@@ -31,7 +31,7 @@ class Metric(NamedTuple):
     """The costs of the graph and of its hierarchy, under one set of weights."""
 
     weight: Int64Array  # of driving each node's arc
-    delay: Int32Array  # of each turn, beside `neighbour`; the one cost here that has no low bits
+    delay: Int32Array  # of each turn, beside `neighbour`; the one cost here that has no low bits. -1 closes it
     cost: Int64Array  # of each shortcut
     stale: BoolArray  # nodes whose shortcuts may be out of date
     halves: Int32Array  # what each shortcut is made of, once a query has found that out; else zeros
@@ -55,13 +55,19 @@ def new_metric(weight: Int64Array, delay: Int32Array, shortcuts: int) -> Metric:
     return Metric(weight, delay, np.zeros(shortcuts, np.int64), stale, np.zeros((shortcuts, 2), np.int32), ~stale)
 
 
+def forked(metric: Metric) -> Metric:
+    """A copy, without what queries have found out."""
+    other = new_metric(metric.weight.copy(), metric.delay.copy(), len(metric.cost))
+    return other if metric.stale.all() else other._replace(cost=metric.cost.copy(), stale=metric.stale.copy())
+
+
 def with_hops(cost: int) -> int:
     return cost << HOP_BITS if cost < LARGEST else UNREACHABLE
 
 
 @inline_kernel
 def turn_cost(metric: Metric, edge: int) -> int:
-    cost: int = wide(metric.delay[edge]) << HOP_BITS
+    cost: int = wide(metric.delay[edge]) << HOP_BITS if metric.delay[edge] >= 0 else UNREACHABLE
     return cost
 
 

@@ -19,8 +19,8 @@ class Hub(NamedTuple):
 class Reach:
     """It holds while no arc opens or closes."""
 
-    def __init__(self, graph: Graph, rank: Int32Array, weight: Int64Array) -> None:
-        self._graph, self._rank, self._weight = graph, rank, weight
+    def __init__(self, graph: Graph, rank: Int32Array, weight: Int64Array, delay: Int32Array) -> None:
+        self._graph, self._rank, self._weight, self._delay = graph, rank, weight, delay
         self._stack = np.empty(2 * len(rank), np.int32)
         self.nothing = np.zeros(len(rank), np.bool_)
         self.hub = self._find_hub()
@@ -40,7 +40,7 @@ class Reach:
         if len(seeds) == 0:
             return marks
         marks, self._stack[: len(seeds)] = marks.copy(), self._rank.take(seeds)
-        _flood(self._graph, self._weight, side, self._stack, len(seeds), marks)
+        _flood(self._graph, self._weight, self._delay, side, self._stack, len(seeds), marks)
         return marks
 
     def _within(self, state: int) -> bool:
@@ -58,13 +58,15 @@ class Reach:
 
 
 @kernel
-def _flood(graph: Graph, weight: Int64Array, side: int, stack: Int32Array, size: int, marks: BoolArray) -> None:
+def _flood(
+    graph: Graph, weight: Int64Array, delay: Int32Array, side: int, stack: Int32Array, size: int, marks: BoolArray
+) -> None:
     while size > 0:
         size -= 1
         row = 2 * stack[size] + side
         for edge in range(graph.first[row], graph.first[row + 1]):
             node = graph.neighbour[edge]
-            if not marks[graph.state[node]]:
+            if not marks[graph.state[node]] and delay[edge] >= 0:
                 marks[graph.state[node]] = True
                 if weight[node] < UNREACHABLE:
                     stack[size] = node

@@ -5,7 +5,6 @@ from typing import Any
 
 from jamroute.roads.geometry import bearing
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.turn_delays import TURN_ROUND_S
 from jamroute.traffic.speeds import Speeds, turn_ms
 
 
@@ -50,7 +49,11 @@ class Vehicle:
         if here in segments:
             self.segments = segments[segments.index(here) :]
         elif roads.twin_segment(here) == segments[0]:
-            self.segments, self.fraction, self._waiting_s = segments, 1 - self.fraction, TURN_ROUND_S
+            self.segments, self.fraction, self._waiting_s = (
+                segments,
+                1 - self.fraction,
+                roads.network.vehicle.turn_round_s,
+            )
         elif self.fraction in (0, 1) and roads.segments.tail[segments[0]] == self._nearer_node(roads):
             self.segments, self.fraction = segments, 0.0
 

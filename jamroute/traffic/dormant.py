@@ -27,7 +27,7 @@ class Dormant:
         return accepted_at <= self.map_since or source in self._sources
 
     def keep(self, report: Report, accepted_at: float) -> None:
-        key = report.source, report.where()
+        key = report.source, report.where() + b"%f" % (report.starts_at or 0)
         replaces = self._kept.pop(key, None) is not None
         matters = accepted_at <= self.map_since or report.clear or (replaces and report.closed)
         if matters and len(self._kept) < MAX_DORMANT:

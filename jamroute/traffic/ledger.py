@@ -15,14 +15,16 @@ from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, inlin
 MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
 CRAWL_KMH = 1.0
 VALUE, LIMIT, CONGESTION, CLEAR = range(4)  # a value is a speed, or at a node a delay
-FREE, IN_FORCE, REMEMBERED = range(3)
+FREE, IN_FORCE, REMEMBERED, WAITING = range(4)
 NEXT_FREE, FREE_ROWS, TOUCHED, REPORTS = range(4)  # the counters
 BLOCK = 256  # rows that share a time of next change
 
 ROW = np.dtype(
     [
         *((name, np.float64) for name in ("start", "end", "amount", "accepted_at", "observed_at", "expires_at")),
-        ("source", np.int64),
+        ("starts_at", np.float64),
+        ("source", np.int64),  # each time for which a source schedules something counts as a source of its own,
+        ("owner", np.int64),  # which the real one can clear
         *((name, np.int32) for name in ("target", "record", "next")),
         *((name, np.int8) for name in ("kind", "plain", "state")),  # a plain row is a whole report by itself
     ],
@@ -82,7 +84,9 @@ def put(ledger: Ledger, new: Rows) -> int:
                     gap_end, resume = rows[at].start, rows[at].end
                 at = rows[at].next
             if gap_end > cursor:
-                row.state = REMEMBERED if row.kind == CLEAR else IN_FORCE
+                row.state = (
+                    REMEMBERED if row.kind == CLEAR else WAITING if row.starts_at > row.accepted_at else IN_FORCE
+                )
                 _link(ledger, new, position, cursor, gap_end)
             cursor = resume
     return len(new)
@@ -95,7 +99,8 @@ def _make_way(ledger: Ledger, new: Rows, position: int) -> None:
     while at:
         old, following = ledger.rows[at], wide(ledger.rows[at].next)
         stays = old.observed_at > row.observed_at and old.expires_at + MEMORY_S > row.accepted_at
-        if old.source == row.source and old.start < row.end and row.start < old.end and not stays:
+        its_own = old.source == row.source or (row.kind == CLEAR and old.owner == row.source)
+        if its_own and old.start < row.end and row.start < old.end and not stays:
             if old.end > row.end:
                 _link(ledger, ledger.rows, at, row.end, old.end)
             if old.start < row.start:
@@ -114,7 +119,7 @@ def _link(ledger: Ledger, origin: Rows, position: int, start: float, end: float)
     row.start, row.end, row.next, ledger.first[row.target] = start, end, ledger.first[row.target], at
     counters[REPORTS] += row.plain == 1 or ledger.standing[row.record] == 0
     ledger.standing[row.record] += 1
-    ledger.due[at // BLOCK] = min(ledger.due[at // BLOCK], row.expires_at)
+    ledger.due[at // BLOCK] = min(ledger.due[at // BLOCK], _next_change(row))
     _touch(ledger, row.target)
 
 
@@ -145,28 +150,37 @@ def _touch(ledger: Ledger, target: int) -> None:
         ledger.counters[TOUCHED] += 1
 
 
+@inline_kernel
+def _next_change(row: Any) -> float:
+    time: float = row.starts_at if row.state == WAITING else row.expires_at + MEMORY_S * (row.state == REMEMBERED)
+    return time
+
+
 @kernel
 def expire(ledger: Ledger, now: float) -> float:
-    """End the rows whose time is up, and forget those that ended long ago. Returns when there will be more to do."""
+    """Begin and end the rows whose time has come, and forget old ones. Returns when there will be more to do."""
     soonest = math.inf
     for block in range(len(ledger.due)):
         if ledger.due[block] <= now:
             ledger.due[block] = math.inf
             for at in range(block * BLOCK, (block + 1) * BLOCK):
                 row = ledger.rows[at]
+                if row.state == WAITING and row.starts_at <= now:
+                    row.state = IN_FORCE
+                    _touch(ledger, row.target)
                 if row.state == IN_FORCE and row.expires_at <= now:
                     row.state = REMEMBERED
                     _touch(ledger, row.target)
                 if row.state == REMEMBERED and row.expires_at + MEMORY_S <= now:
                     _unlink(ledger, at)
                 if row.state != FREE:
-                    ledger.due[block] = min(ledger.due[block], row.expires_at + MEMORY_S * (row.state == REMEMBERED))
+                    ledger.due[block] = min(ledger.due[block], _next_change(row))
         soonest = min(soonest, ledger.due[block])
     return soonest
 
 
 @inline_kernel
-def speed_from(rows: Rows, first: int, usual_kmh: float, fraction: float) -> tuple[float, float]:
+def speed_from(rows: Rows, first: int, usual_kmh: float, top_kmh: float, fraction: float) -> tuple[float, float]:
     """The slowest speed in force just beyond a point of a segment, and up to where that holds."""
     speed_kmh, until, at = math.inf, 1.0, first
     while at:
@@ -174,7 +188,7 @@ def speed_from(rows: Rows, first: int, usual_kmh: float, fraction: float) -> tup
         if row.state == IN_FORCE and row.start > fraction:
             until = min(until, row.start)
         elif row.state == IN_FORCE and row.end > fraction:
-            said = min(row.amount, usual_kmh) if row.kind == LIMIT else row.amount
+            said = min(row.amount, usual_kmh if row.kind == LIMIT else max(usual_kmh, top_kmh))
             if row.kind == CONGESTION:
                 said = max(usual_kmh * (1 - row.amount), min(CRAWL_KMH, usual_kmh))
             speed_kmh, until = min(speed_kmh, said), min(until, row.end)

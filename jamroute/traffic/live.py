@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import FloatArray, Int32Array
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Outcome, Report, parse_report
@@ -21,11 +22,12 @@ from jamroute.traffic.dormant import Dormant
 from jamroute.traffic.ledger import CLEAR, CONGESTION, FREE, LIMIT, ROW, TOUCHED, VALUE, Rows
 from jamroute.traffic.settling import settle
 from jamroute.traffic.speeds import free_flow, writable
-from jamroute.traffic.targets import Part, match, match_table
+from jamroute.traffic.targets import Part, carried_over, match, match_table
 
 MAX_OBSERVATIONS = 2_000_000
 KINDS = {"speed_kmh": VALUE, "limit_kmh": LIMIT, "congestion": CONGESTION}
 SUPERSEDED = "its source has already reported a later observation there"
+UNBOUND = "it binds none of the vehicles that are loaded"
 
 
 class Record(NamedTuple):
@@ -46,12 +48,15 @@ class LiveTraffic:
         self.speeds = writable(self.usual)._replace(first_row=self.ledger.first, rows=self.ledger.rows)
         self.records: dict[int, Record] = {}  # by slot; some may have no row left
         self.dormant = Dormant()
+        self.fleet = [self]  # every vehicle's traffic, those with the most motor roads first
+        self._has_scheduled = False
+        self._closures = -1, self.ledger.rows
         self._free_slots: list[int] = []
         self._accepted = 0
         self._queued: list[tuple[Any, ...]] = []
         self._queued_reports: list[tuple[int, int]] = []  # each one's row in its batch, and its first queued row
         self._refused: dict[int, str] = {}  # by row in the batch
-        self._due = math.inf
+        self.next_change = math.inf  # no report begins or ends before then
         self.changes = 0  # how often speeds have been updated
         self.gained_s = 0.0  # the sum of all speed-ups: no route has become faster by more than this has grown
         self.openings = 0  # how many closures have ended, which `gained_s` leaves out
@@ -60,19 +65,29 @@ class LiveTraffic:
         return int(self.ledger.counters[ledger.REPORTS])
 
     def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
-        """Take in reports, or tables of them. `changed_arcs` then brings the speeds up to date."""
+        """Take in reports, or tables of them, for the whole fleet. `changed_arcs` then brings the speeds up to date."""
         rows = 0
         for _, item in gather(reports):
-            if isinstance(item, ReportTable):
-                self._take_table(rows, item, accepted_at)
-            else:
-                self.take(rows, item, accepted_at)
+            for traffic in self.fleet:
+                if isinstance(item, ReportTable):
+                    traffic._take_table(rows, item, accepted_at)
+                else:
+                    traffic.take(rows, item, accepted_at)
             rows += len(item) if isinstance(item, ReportTable) else 1
-        refused, sent = self.finish(), row_of(reports)
+        refusals, sent = [traffic.finish() for traffic in self.fleet], row_of(reports)
+        refused = sorted(set(refusals[0]).intersection(*refusals[1:]))
         outcome = Outcome(rows - len(refused))
-        for row in sorted(refused):
-            outcome.reject(row, sent(row), refused[row])
+        for row in refused:
+            outcome.reject(row, sent(row), next((each[row] for each in refusals if each[row] != UNBOUND), UNBOUND))
         return outcome
+
+    def binds(self, report: Report) -> bool:
+        vehicle = self.roads.network.vehicle
+        return (
+            vehicle.motor
+            if report.vehicles is None
+            else not {vehicle.name, vehicle.also_named}.isdisjoint(report.vehicles)
+        )
 
     def take(
         self, row: int, fields: Any, accepted_at: float, held: Callable[[list[Part]], list[Part]] | None = None
@@ -81,27 +96,82 @@ class LiveTraffic:
         report = None
         try:
             report = parse_report(fields)
+            if not self.binds(report):
+                raise ReportError(UNBOUND)
             if len(self) + len(self._queued) >= MAX_OBSERVATIONS and not report.clear:
                 raise ReportError(f"{MAX_OBSERVATIONS:,} reports are in force, which is the limit")
             if report.expiry(accepted_at) <= accepted_at and not report.clear:
                 raise ReportError("it has already ended")
-            parts = match(self._matcher, report)
+            parts = self._parts(report)
         except Exception as error:  # every worker reads every report: one must never stop them all
             known = isinstance(error, ReportError)
             self._refused[row] = str(error) if known else f"internal error: {type(error).__name__}"
-            if report and self.dormant.wants(report.source, accepted_at):
+            if report and self.dormant.wants(report.source, accepted_at) and self._answers_for(report):
                 self.dormant.keep(report, accepted_at)
             return
-        plain = report.from_ is not None and len(parts) == 1
+        plain = (
+            report.from_ is not None and len(parts) == 1 and not (report.starts_at or report.vehicles or report.note)
+        )
         self._accepted += 1
+        self._has_scheduled |= report.starts_at is not None
         slot = self.file(Record(report.source, b"" if plain else report.to_json(), accepted_at, parts, self._accepted))
         observed_at = accepted_at if report.observed_at is None else min(report.observed_at, accepted_at)
-        figures = _amount(report), accepted_at, observed_at, report.expiry(accepted_at), hash(report.source)
-        rest = slot, 0, _kind(report), plain, 0
+        times = accepted_at, observed_at, report.expiry(accepted_at), report.starts_at or observed_at
+        sources = hash((report.source, report.starts_at) if report.starts_at else report.source), hash(report.source)
+        figures, rest = (_amount(report), *times, *sources), (slot, 0, _kind(report), plain, 0)
         rows = [(start, end, *figures, target, *rest) for target, start, end in (held(parts) if held else parts)]
         if rows:
             self._queued_reports.append((row, len(self._queued)))
             self._queued += rows
+
+    def _parts(self, report: Report) -> list[Part]:
+        """A line or a point is matched where most roads are known, so that it cannot slip onto a neighbour."""
+        for lead in self.fleet[: self.fleet.index(self)] if report.line or report.at else ():
+            if lead.binds(report) or (lead.roads.network.vehicle.motor and self.roads.network.vehicle.motor):
+                try:
+                    parts = match(lead._matcher, report)
+                except ReportError:
+                    continue
+                return carried_over(parts, lead.roads, self.roads)
+        return match(self._matcher, report)
+
+    def _answers_for(self, report: Report) -> bool:
+        return self is next((traffic for traffic in self.fleet if traffic.binds(report)), self.fleet[0])
+
+    def rebase(self, usual_kmh: FloatArray, shut: NDArray[np.int8]) -> None:
+        """Put other usual speeds under the reports. Every arc must then be weighed again."""
+        self.usual = self.usual._replace(usual_kmh=usual_kmh, speed_kmh=usual_kmh)
+        self.speeds = self.speeds._replace(usual_kmh=usual_kmh, shut=shut)
+        np.multiply(usual_kmh, shut == 0, out=self.speeds.speed_kmh)
+        touched = np.flatnonzero(self.ledger.is_touched | (self.ledger.first > 0))
+        self.ledger.touched[: len(touched)], self.ledger.counters[TOUCHED] = touched, len(touched)
+        self._settle()
+        self.changes, self.openings = self.changes + 1, self.openings + 1
+
+    def rows_at(self, time: float) -> Rows:
+        """Those in force at another time, as far as that is known."""
+        rows = self.ledger.rows
+        lasting = (rows["starts_at"] <= time) & (rows["expires_at"] > time)
+        return rows.compress(lasting & (rows["state"] != FREE) & (rows["kind"] != CLEAR))
+
+    def hold_only(self, rows: Rows) -> Int32Array:
+        """For a copy that stands for another time: these are in force, for good. Returns the arcs that may change."""
+        self.advance(math.inf)
+        rows = rows.copy()
+        rows["starts_at"], rows["expires_at"], rows["record"] = 0, np.finfo(float).max, self.file(Record(""))
+        self.put(rows)
+        return self._settle()[0]
+
+    def closing(self, after: float, until: float) -> Rows:
+        """The scheduled closures that begin between two times."""
+        if not self._has_scheduled:
+            return self.ledger.rows[:0]
+        if self._closures[0] != self.changes:
+            rows = self.ledger.rows
+            closes = rows["amount"] == np.where(rows["target"] < len(self.speeds.arc), 0, math.inf)
+            self._closures = self.changes, rows[closes & (rows["kind"] == VALUE) & (rows["state"] != FREE)]
+        rows = self._closures[1]
+        return rows[(rows["starts_at"] > after) & (rows["starts_at"] <= until)]
 
     def finish(self) -> dict[int, str]:
         """End a batch. Returns why each of its refused rows was."""
@@ -123,15 +193,19 @@ class LiveTraffic:
 
     def put(self, rows: Rows) -> None:
         self._flush()
-        self._due = min(self._due, rows["expires_at"].min(initial=math.inf))
+        self.next_change = min(
+            self.next_change,
+            rows["expires_at"].min(initial=math.inf),
+            rows["starts_at"].min(initial=math.inf, where=rows["starts_at"] > rows["accepted_at"]),
+        )
         while len(rows := rows[ledger.put(self.ledger, rows) :]):
             self.ledger = ledger.with_room(self.ledger, len(rows))
             self.speeds = self.speeds._replace(rows=self.ledger.rows)
 
     def advance(self, now: float) -> None:
         """Let reports expire. Call it only once every report accepted before `now` has been applied."""
-        if now >= self._due:
-            self._due = ledger.expire(self.ledger, float(now))
+        if now >= self.next_change:
+            self.next_change = ledger.expire(self.ledger, float(now))
 
     def changed_arcs(self) -> Int32Array | None:
         """Update the speeds, and return the arcs that may have changed since the last call."""
@@ -148,7 +222,7 @@ class LiveTraffic:
     def close_for_a_moment(self, parts: Sequence[Part]) -> Int32Array:
         """Until `reopen`. Neither counts as a change of the traffic. Both return the arcs that they bear on."""
         slot = self.file(Record(""))
-        self.put(np.array([(*span, 0, 0, 0, -math.inf, 0, at, slot, 0, VALUE, 0, 0) for at, *span in parts], ROW))
+        self.put(np.array([(*span, 0, 0, 0, -math.inf, 0, 0, 0, at, slot, 0, VALUE, 0, 0) for at, *span in parts], ROW))
         return self._settle()[0]
 
     def reopen(self) -> Int32Array:
@@ -171,6 +245,9 @@ class LiveTraffic:
 
     def _take_table(self, first: int, table: ReportTable, accepted_at: float) -> None:
         """Rows that are not plain go the way of any report, in their turn."""
+        if not self.roads.network.vehicle.motor:
+            self._refused |= dict.fromkeys(range(first, first + len(table)), UNBOUND)
+            return
         segments, unknown = match_table(self.roads, table.from_, table.to)
         unknown = {} if self.dormant.wants(table.source, accepted_at) else unknown
         self._refused |= {first + row: reason for row, reason in unknown.items()}
@@ -178,7 +255,7 @@ class LiveTraffic:
         rows["target"], rows["end"], rows["plain"], rows["source"] = segments, 1.0, True, hash(table.source)
         rows["kind"], rows["amount"] = KINDS[table.what], getattr(table, table.what)
         rows["accepted_at"], rows["expires_at"] = accepted_at, accepted_at + (table.ttl_s or math.inf)
-        rows["observed_at"] = np.minimum(table.observed_at or accepted_at, accepted_at)
+        rows["observed_at"] = rows["starts_at"] = np.minimum(table.observed_at or accepted_at, accepted_at)
         plain, done = (segments >= 0) & (len(self) + len(table) <= MAX_OBSERVATIONS), 0
         for row in [*(row for row in np.flatnonzero(~plain).tolist() if row not in unknown), len(table)]:
             if len(chosen := done + np.flatnonzero(plain[done:row])):
@@ -201,3 +278,13 @@ def _amount(report: Report) -> float:
     if report.closed:
         return 0.0 if report.node is None else math.inf
     return report.speed_kmh or report.limit_kmh or report.congestion or report.delay_s or 0.0
+
+
+def join_fleet(traffics: Sequence[LiveTraffic]) -> None:
+    def precedence(traffic: LiveTraffic) -> tuple[bool, bool, float]:
+        network = traffic.roads.network
+        return not network.vehicle.motor, network.vehicle.name != "car", -network.length_m.sum()
+
+    fleet = sorted(traffics, key=precedence)
+    for traffic in fleet:
+        traffic.fleet = fleet

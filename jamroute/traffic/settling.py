@@ -39,8 +39,10 @@ def settle(
 @inline_kernel
 def _settle_segment(speeds: Speeds, segment: int) -> None:
     start, pace, speed_kmh, count = 0.0, 0.0, 0.0, 0
-    while start < 1:
-        speed_kmh, end = speed_from(speeds.rows, speeds.first_row[segment], speeds.usual_kmh[segment], start)
+    while start < 1 and not speeds.shut[segment]:
+        speed_kmh, end = speed_from(
+            speeds.rows, speeds.first_row[segment], speeds.usual_kmh[segment], speeds.top_kmh, start
+        )
         start, pace, count = end, pace + ((end - start) / speed_kmh if speed_kmh else math.inf), count + 1
     speeds.speed_kmh[segment] = 1 / pace if count > 1 else speed_kmh
     if speeds.split[segment] != (count > 1):  # most of this array is never written, and so takes no memory

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jamroute.arrays import (
     UNREACHABLE,
@@ -13,10 +14,12 @@ from jamroute.arrays import (
     Int32Array,
     Int64Array,
     allocating_kernel,
+    direct,
     inline_kernel,
     sparse_copy,
 )
 from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.timetable import WRONG_WAY
 from jamroute.traffic.ledger import ROW, Rows, speed_from
 
 TIME, DISTANCE = 0, 1  # costs are whole milliseconds and centimetres
@@ -37,6 +40,8 @@ class Speeds(NamedTuple):
     split: BoolArray  # its speed differs from part to part, as its rows in the ledger say
     first_row: Int32Array
     rows: Rows
+    shut: NDArray[np.int8]  # by the map's own conditional rules
+    top_kmh: float
 
 
 def free_flow(roads: RoadMap) -> Speeds:
@@ -56,6 +61,8 @@ def free_flow(roads: RoadMap) -> Speeds:
         np.zeros(len(usual_kmh), np.bool_),
         np.zeros(1, np.int32),
         np.zeros(1, ROW),
+        np.zeros(len(usual_kmh), np.int8),
+        float(roads.network.vehicle.top_kmh or math.inf),
     )
 
 
@@ -77,7 +84,7 @@ def count_slowed(speeds: Speeds) -> tuple[int, int]:
 def piece(speeds: Speeds, segment: int, fraction: float) -> tuple[float, float]:
     """The speed just beyond a point of a segment, and up to where it holds."""
     if speeds.split[segment]:
-        return speed_from(speeds.rows, speeds.first_row[segment], speeds.usual_kmh[segment], fraction)
+        return speed_from(speeds.rows, speeds.first_row[segment], speeds.usual_kmh[segment], speeds.top_kmh, fraction)
     return speeds.speed_kmh[segment], 1.0
 
 
@@ -112,7 +119,7 @@ def drive(
             speed_kmh, until = piece(speeds, segment, begin)
             if speed_kmh > 0:
                 escaping = False
-            elif escaping:
+            elif escaping and speeds.shut[segment] != WRONG_WAY:
                 speed_kmh = speeds.usual_kmh[segment]
             else:
                 return CLOSED, CLOSED
@@ -148,3 +155,15 @@ def weigh(speeds: Speeds, arcs: Int32Array) -> Int64Array:
     for position, arc in enumerate(arcs):
         weights[TIME, position], weights[DISTANCE, position] = drive_arc(speeds, arc)
     return weights
+
+
+@direct
+@allocating_kernel
+def turn_delays_ms(speeds: Speeds, arcs: Int32Array) -> Int64Array:
+    """Between each of some arcs and the next."""
+    delays = np.empty(max(len(arcs) - 1, 0), np.int64)
+    for position in range(len(delays)):
+        delays[position] = (
+            turn_ms(speeds, arcs[position], arcs[position + 1]) if arcs[position] != arcs[position + 1] else 0
+        )
+    return delays

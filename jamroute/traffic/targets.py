@@ -46,6 +46,18 @@ def _crossings(roads: RoadMap, parts: list[Part], junctions: str) -> list[Part]:
     return [(segment, 1 - SLIVER, 1.0) for node in nodes for segment in roads.arriving.of(node) if segment not in own]
 
 
+def carried_over(parts: list[Part], source: RoadMap, roads: RoadMap) -> list[Part]:
+    """Parts of one vehicle's segments, on another's."""
+    found = []
+    for target, start, end in parts:
+        *ends, road_id = target_name(source, target)
+        if min(nodes := [roads.network.node_index.find(node_id) for node_id in ends]) >= 0:
+            found += [(segment, start, end) for segment in roads.joining(*nodes) if roads.road_id(segment) == road_id]
+    if not found:
+        raise ReportError(f"it is on no road for a {roads.network.vehicle.name}")
+    return found
+
+
 def match_table(roads: RoadMap, from_ids: Sequence[str], to_ids: Sequence[str]) -> tuple[Int32Array, dict[int, str]]:
     """For each pair of nodes, the one segment that joins them, or else -1; and by row, the nodes that are unknown."""
     start, end = (roads.network.node_index.find_each(ids) for ids in (from_ids, to_ids))

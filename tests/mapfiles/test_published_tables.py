@@ -78,9 +78,9 @@ def test_one_table_with_geometry(tmp_path):
 
 
 def test_every_command_names_the_columns_that_it_ignores(tmp_path):
-    path = folder(tmp_path, nodes=NODES, roads="from,to,lanes,toll\n1,2,2,no")
+    path = folder(tmp_path, nodes=NODES, roads="from,to,lanes,lit\n1,2,2,no")
     for command in (("route", path, 1, 2), ("map", "export", path, tmp_path / "out.graphml")):
-        assert "Columns ignored in roads.csv: lanes, toll." in run(*command).stderr
+        assert "Columns ignored in roads.csv: lanes, lit." in run(*command).stderr
 
 
 PICTURE = """

@@ -1,14 +1,20 @@
-"""The speeds and delays that OpenStreetMap's tags stand for, and the TOML file that overrides them."""
+"""A vehicle as a table of rules. The defaults are the car's; `vehicles/` has a TOML file for each of the others."""
 
+import os
 import tomllib
+from collections.abc import Iterable
+from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationError, field_validator
 
 from jamroute.files.text import decode, read_bytes
 from jamroute.messages.errors import InputError
-from jamroute.messages.fields import Message, Number, explain, quote
+from jamroute.messages.fields import Id, Message, Number, explain, quote
+from jamroute.messages.reports import Flag
+from jamroute.roads.network import Vehicle
 
 # fmt: off
 CLASS_SPEEDS_KMH: dict[str, float] = {
@@ -24,38 +30,138 @@ SURFACE_CAPS_KMH: dict[str, float] = {
     "intermediate": 80, "bad": 40, "very_bad": 20, "horrible": 10, "very_horrible": 5, "impassable": 0,
 }
 # fmt: on
-_OPTIONAL_CLASSES = {"track", "road", "pedestrian", "busway", "cycleway", "path", "footway", "bridleway"}
+_OPTIONAL_CLASSES = {
+    "track",
+    "road",
+    "pedestrian",
+    "busway",
+    "cycleway",
+    "path",
+    "footway",
+    "bridleway",
+    "steps",
+    "platform",
+}
+MAX_VEHICLES = 16
 
 Speed = Annotated[Number, Field(ge=0, le=300)]
+Delay = Annotated[Number, Field(ge=0, le=3600)]
+Words = Annotated[list[Id], Field(max_length=100)]
+
+_BUILT_IN = files("jamroute.mapfiles.osm") / "vehicles"
 
 
 class Profile(Message):
-    speed_kmh: dict[str, Speed] = CLASS_SPEEDS_KMH
+    name: Id = "car"
+    also_named: str = ""
+    speed_kmh: dict[str, Speed] = CLASS_SPEEDS_KMH  # `other` is for a class that only an access tag opens
     surface_kmh: dict[str, Speed] = SURFACE_CAPS_KMH  # by the value of surface, tracktype or smoothness
     maxspeed_factor: Annotated[Number, Field(ge=0, le=2)] = 0.8  # 0 ignores speed limits
-    signal_delay_s: Annotated[Number, Field(ge=0, le=3600)] = 2.0
-    turn_delay_s: Annotated[Number, Field(ge=0, le=3600)] = 7.5  # of the sharpest turn; 0 makes turns free
+    max_speed_kmh: Annotated[Number, Field(gt=0, le=300)] | None = None
+    signal_delay_s: Delay = 2.0
+    turn_delay_s: Delay = 7.5  # of the sharpest turn; 0 makes turns free
+    turn_curve: Literal["car", "bicycle"] = "car"
+    turn_round_s: Delay = 20.0
+    timezone: Id | None = None
+    driving_side: Literal["left", "right"] | None = None
+
+    height_m: Annotated[Number, Field(gt=0, le=10)] | None = None
+    width_m: Annotated[Number, Field(gt=0, le=10)] | None = None
+    length_m: Annotated[Number, Field(gt=0, le=100)] | None = None
+    weight_t: Annotated[Number, Field(gt=0, le=300)] | None = None
+
+    motor: Flag = True
+    access_keys: Words = Field(default=["motorcar", "motor_vehicle", "vehicle", "access"], min_length=1)
+    never: Words = Field(default=[])  # classes, and `motorroad`
+    blocking_barriers: Words | None = None  # without a list, all block but gates and the like
+    obeys_one_ways: Flag = True
+    obeys_restrictions: Flag = True
+    push_kmh: Speed = 0.0  # against a one-way, and where it may not be ridden
+    pushed_on: Words = Field(default=[])  # classes whose speed is `other` where an access tag allows riding
 
     @field_validator("speed_kmh")
     @classmethod
-    def _over_class_speeds(cls, speeds: dict[str, float]) -> dict[str, float]:
+    def _of_known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
         for name in speeds.keys() - CLASS_SPEEDS_KMH.keys() - _OPTIONAL_CLASSES:
             raise ValueError(f"{quote(name)} is not a class of road such as primary or residential")
-        return CLASS_SPEEDS_KMH | speeds
+        return speeds
 
-    @field_validator("surface_kmh")
+    @field_validator("timezone")
     @classmethod
-    def _over_surface_caps(cls, caps: dict[str, float]) -> dict[str, float]:
-        return SURFACE_CAPS_KMH | caps
+    def _of_known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{quote(name)} is not a time zone such as Europe/Lisbon") from None
+
+    @property
+    def modes(self) -> list[str]:
+        """What tags call it, most specific first."""
+        return ["hgv", *self.access_keys] if self.motor and (self.weight_t or 0) > 3.5 else self.access_keys
+
+    @property
+    def vehicle(self) -> Vehicle:
+        top_kmh = self.max_speed_kmh or (0.0 if self.motor else float(max(self.speed_kmh.values())))
+        return Vehicle(self.name, self.also_named, self.motor, top_kmh, self.turn_curve, self.turn_round_s)
+
+
+def built_in_names() -> list[str]:
+    return ["car", *sorted(file.name.removesuffix(".toml") for file in _BUILT_IN.iterdir())]
 
 
 def read_profile(path: Path) -> Profile:
+    """A vehicle that is named after its file."""
     try:
-        return Profile.model_validate(_lower_keys(tomllib.loads(decode(read_bytes(path, 1 << 20), str(path)))))
+        rules = _lower_keys(tomllib.loads(decode(read_bytes(path, 1 << 20), str(path))))
+        return _over_base({"name": path.stem, "base": "car"} | rules)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not TOML: {error}.") from None
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}.") from None
+    except LookupError as error:
+        raise InputError(f"{path}: base is {error.args[0]}; expected one of {', '.join(built_in_names())}.") from None
+
+
+def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path | None = None) -> list[Profile]:
+    """Each is a built-in vehicle's name, or a profile file. The profile `car` stands in for the built-in car."""
+    profiles = []
+    for given in [vehicles] if isinstance(vehicles, str | os.PathLike) else vehicles or ["car"]:
+        if given == "car" and car:
+            profiles.append((own := read_profile(car)).model_copy(update={"name": "car", "also_named": own.name.removeprefix("car") and own.name}))
+        elif str(given).lower() in built_in_names():
+            profiles.append(_built_in(str(given).lower()))
+        elif Path(given).suffix or Path(given).exists():
+            profiles.append(read_profile(Path(given)))
+        else:
+            raise InputError(
+                f"There is no vehicle {quote(str(given))}. Give {', '.join(built_in_names())} or a .toml file."
+            )
+    names = [profile.name for profile in profiles]
+    if len(set(names)) < len(names) or len(names) > MAX_VEHICLES:
+        raise InputError(
+            f"The vehicles are {', '.join(names)}; expected up to {MAX_VEHICLES}, each with a name of its own."
+        )
+    return profiles
+
+
+def _built_in(name: Any) -> Profile:
+    if name not in built_in_names():
+        raise LookupError(quote(name))
+    return (
+        Profile()
+        if name == "car"
+        else _over_base({"name": name} | tomllib.loads((_BUILT_IN / f"{name}.toml").read_text()))
+    )
+
+
+def _over_base(rules: dict[str, Any]) -> Profile:
+    if "base" not in rules:
+        return Profile.model_validate(rules)
+    base = _built_in(rules.pop("base"))
+    for table in ("speed_kmh", "surface_kmh"):
+        if isinstance(rules.get(table), dict):
+            rules[table] = getattr(base, table) | rules[table]
+    return Profile.model_validate(base.model_dump(exclude_unset=True) | rules)
 
 
 def _lower_keys(value: Any) -> Any:

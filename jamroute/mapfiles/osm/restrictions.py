@@ -10,6 +10,7 @@ MAX_VIA_WAYS = 50
 
 class Relation(NamedTuple):
     kind: str
+    when: str
     from_ways: list[int]
     via_nodes: list[int]
     via_ways: list[int]
@@ -47,7 +48,9 @@ def resolve(relation: Relation, pieces: Mapping[int, list[Piece]]) -> list[Restr
                 round_trip = relation.kind.endswith("u_turn")
                 onward = [piece for piece in onward if (piece.directed_road == entry.directed_road ^ 1) == round_trip]
             runs += [tuple(piece.directed_road for piece in (*approach, last)) for last in onward]
-    return [Restriction(relation.kind.startswith("only_"), run) for run in runs] or "its members do not join"
+    return [
+        Restriction(relation.kind.startswith("only_"), run, relation.when) for run in runs
+    ] or "its members do not join"
 
 
 def _through(run: list[Piece], ways: frozenset[int], pieces: Mapping[int, list[Piece]]) -> Iterator[list[Piece]]:
