@@ -1,5 +1,6 @@
 """OSRM as a peer, from the package `osrm-bindings`, which needs Python 3.12 or newer."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -53,3 +54,9 @@ class Bindings:
     def table(self, places: list[Point]) -> Any:
         coordinates = [place[::-1] for place in places]
         return self.engine.Table(osrm.TableParameters(coordinates=coordinates, annotations=["duration", "distance"]))
+
+    def match(self, trace: list[list[float]]) -> Any:
+        """Rows of (time, lat, lon), with the accuracy that we assume too."""
+        fixes = {"coordinates": [(lon, lat) for _, lat, lon in trace], "timestamps": [int(row[0]) for row in trace]}
+        with contextlib.suppress(RuntimeError):  # no match
+            return self.engine.Match(osrm.MatchParameters(**fixes, radiuses=[12.0] * len(trace), overview="full"))

@@ -7,12 +7,12 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from jamroute.bus import keys, log, maps
+from jamroute.bus import keys, log, maps, speeds
 from jamroute.bus.link import Link
 from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.reports import Outcome, Rejection
-from jamroute.router import Router
+from jamroute.router import Router, SpeedsFile
 
 logger = logging.getLogger("jamroute.replica")
 
@@ -37,6 +37,7 @@ class Replica:
         self.loaded: Router | None = None
         self._why_none = maps.NO_MAP
         self._published = maps.NONE
+        self._speeds_version = ""
         self._now = 0.0
         self._rejections: list[tuple[str, float, list[Rejection]]] = []
         self._verdicts: list[tuple[bytes, Outcome]] = []
@@ -58,7 +59,7 @@ class Replica:
         if published is None:
             self.loaded = None
         elif self.loaded is None or self.loaded.map_version != published.version:
-            self.loaded = None  # two maps at once might not fit
+            self.loaded, self._speeds_version = None, ""  # two maps at once might not fit
             self._published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
             try:
                 self.loaded = Router.from_bytes(compiled, lazy=True)
@@ -70,6 +71,18 @@ class Replica:
         """As `latest`, but having no map is an error."""
         self.latest()
         return self.router
+
+    def take_speeds(self, version: str | None = None) -> None:
+        """Take up the published typical speeds, whose version may be known. If they are broken, the old ones stay."""
+        if (
+            self._link.run(speeds.speeds_version(), self._patience_s) if version is None else version
+        ) == self._speeds_version:
+            return
+        self._speeds_version, data = self._link.run(speeds.fetch_speeds(), self._patience_s)
+        try:
+            self.router.use_speeds(SpeedsFile.from_bytes(data) if data else SpeedsFile())
+        except InputError as error:
+            logger.warning("The published typical speeds cannot be used: %s.", error)
 
     def check(self, reports: Sequence[Any], sent: Outcome) -> Outcome:
         """For reports that no worker has judged: what the map alone says of them, or with no map just `sent`."""
@@ -86,6 +99,7 @@ class Replica:
             if (router := self.latest()) is None:
                 raise InputError(maps.NO_MAP)
             self._restore(router)
+            self.take_speeds()
             router.get_ready()
             _release_freed_memory()
         except InputError as error:
@@ -101,6 +115,7 @@ class Replica:
             self._snapshot_position = delivery.snapshot_position
             self._unsaved = int(delivery.snapshot_position != self.bookmark.position)
             self._unsaved_since = time.monotonic()
+        self.take_speeds(delivery.speeds_version)
         applied, rejected, lag_s = 0, 0, 0.0
         for entry_id, fields in delivery.entries:
             entry = log.read_entry(entry_id, fields)

@@ -1,4 +1,4 @@
-"""`jamroute feed` and `jamroute simulate`."""
+"""`jamroute feed`, `jamroute simulate` and `jamroute speeds follow`."""
 
 import contextlib
 import math
@@ -98,6 +98,26 @@ def simulate(
     settings = simulating.Settings(jams, couriers, repeat, every or (0.3 if couriers else 2.0), duration, seed)
     for line in simulating.simulate(link, settings, stop):
         terminal.say(line)
+
+
+def follow(
+    every: Annotated[
+        float, typer.Option(min=0.1, max=3_600, metavar="S", help="Publish what was learnt this often.")
+    ] = 300.0,
+    redis: options.Redis = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = "127.0.0.1",
+) -> None:
+    """Turn trips' positions into live reports, and learn typical speeds from them, until stopped."""
+    stop, link = _stop_on_signals(), options.connect(redis)
+    logger = terminal.start_logging("jamroute.follower")
+    from .following import Follower
+
+    follower = Follower(link, every)
+    metrics_url = options.serve_metrics(metrics_host, metrics_port)
+    terminal.load_kernels()
+    logger.info("Following the couriers%s.", metrics_url and f", with metrics at {metrics_url}")
+    follower.run(stop)
 
 
 def apply_file(router: "Router", path: Path, encoding: str | None) -> None:

@@ -1,6 +1,8 @@
 """Simulated couriers. Each has a twin who sets off with it in the same traffic, and keeps the first route."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
+from typing import Any
 
 from jamroute.bus import trips
 from jamroute.bus.link import Link
@@ -14,6 +16,8 @@ class _Courier:
     trip_id: str
     vehicle: Vehicle
     twin: Vehicle
+    end: dict[str, Any]
+    started_at: float = field(default_factory=time.time)
     last_event: int = 0
     reroutes: int = 0
     under_way: bool = True
@@ -32,13 +36,15 @@ class Fleet:
             if len(self.driving) >= count or not (ends := self._world.random_ends()):
                 return
             try:
-                trip = self._client.start_trip(ends[0], ends[1])
+                trip = self._client.start_trip(ends[0], ends[1], silence_s=60)
             except RouteError as error:
                 if error.code != "no_route":
                     raise
                 continue
             if segments := self._route_of(trip.id):
-                self.driving.append(_Courier(trip.id, self._world.vehicle(segments), self._world.vehicle(segments)))
+                self.driving.append(
+                    _Courier(trip.id, self._world.vehicle(segments), self._world.vehicle(segments), ends[1])
+                )
 
     def step(self, seconds: float) -> None:
         for courier in self.driving:
@@ -81,9 +87,14 @@ class Fleet:
     def _speak(self, courier: _Courier) -> None:
         try:
             if courier.vehicle.segments:
-                self._client.send_position(courier.trip_id, courier.vehicle.position())
+                self._client.send_position(
+                    courier.trip_id,
+                    courier.vehicle.position() | {"time": courier.started_at + courier.vehicle.elapsed_s},
+                )
                 return
-            self._client.end_trip(courier.trip_id)
+            self._client.send_position(
+                courier.trip_id, courier.end | {"time": courier.started_at + courier.vehicle.elapsed_s}
+            )
         except RouteError as error:
             if error.code != "unknown_trip":
                 raise

@@ -11,7 +11,11 @@ from jamroute.messages.kinds import KINDS
 
 ROOT = Path(__file__).resolve().parents[1]
 A, C = {"node": 65}, {"node": 67}
-REQUESTS = {"route": {"origin": A, "destination": C}, "matrix": {"origins": [A], "destinations": [C]}}
+REQUESTS = {
+    "route": {"origin": A, "destination": C},
+    "matrix": {"origins": [A], "destinations": [C]},
+    "match": {"fixes": [A, C]},
+}
 
 
 @pytest.mark.parametrize("program", ["gateway", "producer", "worker"])

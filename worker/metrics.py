@@ -32,6 +32,11 @@ TRAFFIC_APPLY_SECONDS = Histogram(
 REDIS_ERRORS = Counter("jamroute_redis_errors_total", "Failed attempts to talk to Redis.")
 SEGMENTS = Gauge("jamroute_segments", "Segments that are slower than the map says, or closed.", ["state"])
 MAP_INFO = Gauge("jamroute_map_info", "1 for the map being served.", ["version"])
+ETA_RATIO = Histogram(
+    "jamroute_eta_ratio",
+    "Driven time over promised time, for trips that arrived.",
+    buckets=(0.5, 0.7, 0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.2, 1.3, 1.5, 2, 3),
+)
 TRIPS = Gauge("jamroute_trips", "Trips that this worker watches.")
 _trip_events = Counter("jamroute_trip_events_total", "Events pushed to trips.", ["reason"])
 TRIP_EVENTS = {

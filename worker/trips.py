@@ -125,17 +125,19 @@ class TripWatch:
                         int(trip_id in self._overtaken),
                     )
                 )
-                reasons.append(news.data.get("reason", news.type))
+                reasons.append((news.data.get("reason", news.type), news.eta_ratio))
             if time.monotonic() > deadline:
                 break
         outcomes = self._link.run(trips.commit(updates)) if updates else ()
-        for update, reason, taken in zip(updates, reasons, outcomes, strict=True):
+        for update, (reason, eta_ratio), taken in zip(updates, reasons, outcomes, strict=True):
             if not taken:
                 self._overtaken.add(update.trip_id)
             else:
                 self._overtaken.discard(update.trip_id)
             if taken and reason:
                 metrics.TRIP_EVENTS[reason].inc()
+            if taken and eta_ratio:
+                metrics.ETA_RATIO.observe(eta_ratio)
 
     def _sync(self) -> None:
         changes = self._link.run(trips.sync(self._position))

@@ -8,6 +8,9 @@ QUEUE_NAME = "routes"
 
 MAP = "jamroute:map"
 EDITED_MAP = "jamroute:map:edited"  # the last one with edits that another map replaced
+SPEEDS = "jamroute:speeds"
+POSITIONS = "jamroute:positions"  # the last minute's, while someone follows them
+FOLLOWER = "jamroute:positions:follower"
 ROOM = "jamroute:room"
 TRAFFIC = "jamroute:traffic"
 SNAPSHOT = "jamroute:snapshot"

@@ -10,7 +10,7 @@ from jamroute.bus import keys
 Command: TypeAlias = tuple[bytes | str | int | float, ...]
 
 SOURCES: dict[str, str] = {}  # by digest
-_ADDING = {"enqueue", "publish_map", "trip_start", "trip_move", "status"}
+_ADDING = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "status"}
 
 
 def script(name: str, *arguments: Any) -> Command:

@@ -26,6 +26,7 @@ class Delivery(NamedTuple):
     now: float  # by Redis's clock
     queue_depth: int
     snapshot_position: str
+    speeds_version: str
     entries: list[Any]
     jobs: list[Job]
 
@@ -51,8 +52,10 @@ class Desk:
             time.sleep(wait_s)
         elif wait_s:
             commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
-        state, now_us, depth, saved, entries, jobs = self._link.send(*commands)[-1]
-        return Delivery(state.decode(), now_us / 1e6, depth, saved.decode(), entries, list(map(Job._make, jobs)))
+        state, now_us, depth, saved, speeds, entries, jobs = self._link.send(*commands)[-1]
+        return Delivery(
+            state.decode(), now_us / 1e6, depth, saved.decode(), speeds.decode(), entries, list(map(Job._make, jobs))
+        )
 
     def settle(self, results: Sequence[Result], unstarted: Sequence[Job] = (), *, leaving: bool = False) -> None:
         ids = [job.id for job in unstarted]

@@ -35,10 +35,11 @@ class Status:
     rejected: int
     latest_rejected: list[dict[str, Any]]
     trips: int
+    speeds_version: str = ""
 
 
 def fetch_status(rejections: int = 5) -> Conversation[Status]:
-    ((summary, workers, queued, running, failed, entries, rejected, latest, trips),) = yield [
+    ((summary, workers, queued, running, failed, entries, rejected, latest, trips, speeds),) = yield [
         script("status", rejections)
     ]
     return Status(
@@ -51,6 +52,7 @@ def fetch_status(rejections: int = 5) -> Conversation[Status]:
         int(rejected or 0),
         [orjson.loads(record) for record in latest],
         trips,
+        speeds.decode(),
     )
 
 

@@ -18,7 +18,7 @@ from jamroute.messages.errors import RouteError
 from jamroute.messages.fixes import parse_fix
 from jamroute.messages.requests import PlaceLike
 
-FORMAT = 1
+FORMAT = 2
 MAX_TRIPS = 100_000
 CHANGES_PER_SYNC = 2_000
 _SLICE_S = 0.5
@@ -26,7 +26,17 @@ _SLICE_S = 0.5
 
 def start(state: dict[str, Any]) -> Conversation[str]:
     trip_id, silence_ms = secrets.token_hex(16), round(1000 * state["request"]["silence_s"])
-    (stored,) = yield [script("trip_start", trip_id, FORMAT, orjson.dumps(state), silence_ms, MAX_TRIPS)]
+    (stored,) = yield [
+        script(
+            "trip_start",
+            trip_id,
+            FORMAT,
+            orjson.dumps(state),
+            silence_ms,
+            MAX_TRIPS,
+            state["request"].get("vehicle", ""),
+        )
+    ]
     if not stored:
         raise RouteError("overloaded", f"{MAX_TRIPS:,} trips are under way, which is the limit.")
     return trip_id
@@ -116,7 +126,7 @@ def fetch(trip_ids: Sequence[bytes]) -> Conversation[list[Stored | None]]:
     key = keys.TRIP.encode()
     fields = "format", "revision", "state", "fixes", "position", "last_fix"
     rows = yield [("HMGET", key + trip_id, *fields) for trip_id in trip_ids]
-    return [_stored(*row[1:]) if row[0] == b"%d" % FORMAT else None for row in rows]
+    return [_stored(*row[1:]) if 0 < int(row[0] or 0) <= FORMAT else None for row in rows]
 
 
 def _stored(

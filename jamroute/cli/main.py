@@ -20,6 +20,7 @@ _COMMANDS = {
     "route": "jamroute.cli.routes:route",
     "ask": "jamroute.cli.routes:ask",
     "matrix": "jamroute.cli.matrix:matrix",
+    "match": "jamroute.cli.traces:match",
     "worker": "jamroute.worker.command:worker",
     "feed": "jamroute.producer.commands:feed",
     "simulate": "jamroute.producer.commands:simulate",
@@ -30,7 +31,13 @@ _COMMANDS = {
     "map restore": "jamroute.cli.maps:restore",
     "map export": "jamroute.cli.maps:export",
     "map info": "jamroute.cli.maps:info",
+    "speeds learn": "jamroute.cli.speeds:learn",
+    "speeds import": "jamroute.cli.speeds:import_",
+    "speeds check": "jamroute.cli.speeds:check",
+    "speeds load": "jamroute.cli.speeds:load",
+    "speeds follow": "jamroute.producer.commands:follow",
 }
+_GROUPS = {"map": "Publish, inspect and convert maps.", "speeds": "Learn, check and publish typical speeds."}
 
 
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
@@ -41,10 +48,16 @@ def _root(version: Annotated[bool, typer.Option("--version", help="Print the ver
 
 
 def _application() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback(invoke_without_command=True)(_root)
-    groups = {"": app, "map": typer.Typer(no_args_is_help=True, help="Publish, inspect and convert maps.")}
-    app.add_typer(groups["map"], name="map")
+    groups = {"": app}
+    for name, summary in _GROUPS.items():
+        app.add_typer(groups.setdefault(name, typer.Typer(no_args_is_help=True, help=summary)), name=name)
     for words, target in _COMMANDS.items():
         group, _, name = words.rpartition(" ")
         module, _, function = target.partition(":")

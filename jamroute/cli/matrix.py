@@ -1,13 +1,11 @@
 """`jamroute matrix`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from jamroute.cli.maps import open_router
+from jamroute.cli.asking import Avoid, By, Desk, MapFile, errors_as_json, read_place
 from jamroute.cli.route_table import distance, duration
-from jamroute.cli.routes import Avoid, By, errors_as_json, read_place
 from jamroute.messages.answers import Matrix
 from jamroute.program import options, terminal
 
@@ -21,26 +19,23 @@ def matrix(
     by: By = By.TIME,
     avoid: Avoid = None,
     partial: Annotated[bool, typer.Option("--partial", help="Leave a place off the map empty, and go on.")] = False,
-    map_path: Annotated[Path | None, typer.Option("--map", help="Answer on this file, not through the queue.")] = None,
+    depart_at: options.DepartAt = None,
+    vehicles: options.Vehicles = None,
+    map_path: MapFile = None,
+    speeds: options.Speeds = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
-    vehicles: options.Vehicles = None,
     redis: options.Redis = None,
     as_json: options.Json = False,
 ) -> None:
     """Times and distances from every origin to every destination."""
-    from jamroute.client import Client
-
-    destinations = to or origins
-    request = {"origins": list(map(read_place, origins)), "destinations": list(map(read_place, destinations))}
-    request |= {"avoid": [{"road": road.strip()} for road in avoid or ()]}
-    fields = {**request, "by": str(by), "partial": partial}
+    desk, destinations = (
+        Desk(map_path, redis, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds),
+        to or origins,
+    )
+    places = {"origins": list(map(read_place, origins)), "destinations": list(map(read_place, destinations))}
     with errors_as_json(as_json):
-        if map_path:
-            answer: Matrix = open_router(map_path, profile, encoding, vehicles).ask("matrix", fields)
-        else:
-            with Client(options.connect(redis).url) as client:
-                answer = client.ask("matrix", fields)
+        answer: Matrix = desk.ask("matrix", {**places, "by": str(by), "partial": partial}, depart_at, avoid)
     if as_json:
         terminal.print_json(answer.to_dict())
         return

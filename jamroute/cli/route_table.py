@@ -22,6 +22,12 @@ def print_answer(answer: Answer, by: str = "time") -> None:
         for number, route in enumerate(answer.routes, 1)
     ]
     terminal.print_table([">#", ">Time", ">Distance", ">Behind", ">In jams", "Streets"], rows)
+    if best.arrive_at:
+        terminal.say(f"Arrives at {best.arrive_at}.")
+    if best.duration_range_s:
+        terminal.say("Four of five trips take {} to {}.".format(*map(duration, best.duration_range_s)))
+    if "closure_ahead" in answer.warnings:
+        terminal.say("A closure will begin on the way.", "yellow")
     terminal.say(f"Solved in {answer.solve_ms:.2f} ms.", "dim")
     if "destination_moved" in answer.warnings:
         away_m = answer.destination["snap_m"]
@@ -46,10 +52,14 @@ def _behind(route: Route, best: Route, by: str) -> str:
     return f"+{distance(route.distance_m - best.distance_m)}"
 
 
+def outline(route: Route) -> str:
+    return _some(route.streets or route.nodes)
+
+
 def _streets(route: Route, best: Route) -> str:
     """The best route in outline, and the others by what sets them apart."""
     if route is best:
-        return _some(route.streets or route.nodes)
+        return outline(route)
     if streets := list(Counter(route.streets) - Counter(best.streets)):
         return f"with {_some(streets)}"
     if nodes := list(Counter(route.nodes) - Counter(best.nodes)):

@@ -1,30 +1,20 @@
 """`jamroute route` and `jamroute ask`."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from jamroute.cli.maps import open_router
+from jamroute.cli.asking import Avoid, By, Desk, Timeout, errors_as_json, read_place
 from jamroute.cli.route_table import print_answer
-from jamroute.messages.answers import Answer
-from jamroute.messages.errors import InputError, RouteError
+from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 _UNITS = {
     **dict.fromkeys(("s", "sec"), ("time", 1)),
     **{"min": ("time", 60), "h": ("time", 3600), "m": ("distance", 1), "km": ("distance", 1000)},
 }
-
-
-class By(StrEnum):
-    TIME = "time"
-    DISTANCE = "distance"
 
 
 Origin = Annotated[str, typer.Argument(metavar="FROM", help="LAT,LON or a node id.")]
@@ -34,7 +24,6 @@ Within = Annotated[str | None, typer.Option(metavar="E", help="Every route withi
 Measure = Annotated[By | None, typer.Option(help="Default: time, or distance if E is in m or km.")]
 Overlap = Annotated[float | None, typer.Option(help="Distinct alternatives: the most that two may share, 0 to 1.")]
 Via = Annotated[list[str] | None, typer.Option(metavar="PLACE", help="Pass here. May be repeated.")]
-Avoid = Annotated[list[str] | None, typer.Option(metavar="ROAD", help="A road's id. May be repeated.")]
 Heading = Annotated[float | None, typer.Option(help="The direction that the vehicle faces, in degrees from north.")]
 
 
@@ -49,19 +38,18 @@ def route(
     max_overlap: Overlap = None,
     via: Via = None,
     avoid: Avoid = None,
+    depart_at: options.DepartAt = None,
+    vehicles: options.Vehicles = None,
     traffic: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Reports to apply first.")] = None,
+    speeds: options.Speeds = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
-    vehicles: options.Vehicles = None,
     as_json: options.Json = False,
 ) -> None:
     """Answer one request on a map file, with no Redis."""
-    with errors_as_json(as_json):
-        request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
-        router = open_router(map_path, profile, encoding, vehicles)
-        for path in traffic or ():
-            import_module("jamroute.producer.commands").apply_file(router, path, encoding)
-        _show(router.route(**request), request, as_json)
+    request = _request(origin, destination, k, within, by, heading, max_overlap)
+    desk = Desk(map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic)
+    _answer(desk, request | _stops(desk, via), depart_at, avoid, as_json)
 
 
 def ask(
@@ -74,44 +62,36 @@ def ask(
     max_overlap: Overlap = None,
     via: Via = None,
     avoid: Avoid = None,
-    timeout: Annotated[float, typer.Option(envvar="JAMROUTE_TIMEOUT", help="Seconds to wait for a worker.")] = 5,
+    depart_at: options.DepartAt = None,
+    vehicles: options.Vehicles = None,
+    timeout: Timeout = 5,
     redis: options.Redis = None,
     as_json: options.Json = False,
 ) -> None:
     """Answer one request through the queue."""
-    from jamroute.client import Client
-
-    with errors_as_json(as_json):
-        request = _request(origin, destination, k, within, by, heading) | _detours(max_overlap, via, avoid)
-        with Client(options.connect(redis).url) as client:
-            _show(client.route(**request, timeout=timeout), request, as_json)
+    request = _request(origin, destination, k, within, by, heading, max_overlap)
+    desk = Desk(redis=redis, timeout_s=timeout, vehicles=vehicles)
+    _answer(desk, request | _stops(desk, via), depart_at, avoid, as_json)
 
 
 def _request(
-    origin: str, destination: str, k: int | None, within: str | None, by: By | None, heading: float | None
+    origin: str,
+    destination: str,
+    k: int | None,
+    within: str | None,
+    by: By | None,
+    heading: float | None,
+    max_overlap: float | None,
 ) -> dict[str, Any]:
-    request: dict[str, Any] = {
-        "origin": read_place(origin),
-        "destination": read_place(destination),
-        "k": k,
-        "by": by or "time",
-    }
+    request: dict[str, Any] = {"origin": read_place(origin), "destination": read_place(destination)}
+    request |= {"k": k, "by": str(by or "time"), "max_overlap": max_overlap}
     if heading is not None:
         request["origin"]["heading"] = heading
-    if within is not None:
-        request |= _bound(within, by)
-    return request | {"by": str(request["by"])}
+    return request if within is None else request | _bound(within, by)
 
 
-def _detours(max_overlap: float | None, via: list[str] | None, avoid: list[str] | None) -> dict[str, Any]:
-    roads = [{"road": road.strip()} for road in avoid or ()]
-    return {"max_overlap": max_overlap, "via": [read_place(place) for place in via or ()], "avoid": roads}
-
-
-def read_place(text: str) -> dict[str, Any]:
-    if pair := re.fullmatch(r"\s*([+-]?\d*\.?\d+)\s*,\s*([+-]?\d*\.?\d+)\s*", text):
-        return {"lat": float(pair[1]), "lon": float(pair[2])}
-    return {"node": text.strip()}
+def _stops(desk: Desk, via: list[str] | None) -> dict[str, Any]:
+    return {"via": [read_place(place) for place in via or ()]}
 
 
 def _bound(text: str, by: By | None) -> dict[str, Any]:
@@ -124,20 +104,16 @@ def _bound(text: str, by: By | None) -> dict[str, Any]:
     measure, factor = _UNITS[unit]
     if by not in (None, measure):
         raise InputError(f"--within {text} is a {measure}, but --by is {by}.")
+    if by is None and measure == "distance":
+        terminal.warn(
+            f"--within {text.strip()} is a distance, so routes are ranked by length. For minutes, write {parts[1]}min."
+        )
     return {"within": amount * factor, "by": measure}
 
 
-@contextmanager
-def errors_as_json(as_json: bool) -> Iterator[None]:
-    try:
-        yield
-    except RouteError as error:
-        if as_json:
-            terminal.print_json(error.to_dict())
-        raise
-
-
-def _show(answer: Answer, request: dict[str, Any], as_json: bool) -> None:
+def _answer(desk: Desk, request: dict[str, Any], depart_at: str | None, avoid: list[str] | None, as_json: bool) -> None:
+    with errors_as_json(as_json):
+        answer = desk.ask("route", request, depart_at, avoid)
     if as_json:
         terminal.print_json(answer.to_dict())
         return

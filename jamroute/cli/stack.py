@@ -70,9 +70,12 @@ def start_program(supervisor: Supervisor, name: str, url: str, *arguments: str) 
     return supervisor.start(name, [sys.executable, "-P", "-m", "jamroute", *arguments], environment)
 
 
-def start_workers(supervisor: Supervisor, link: Link, count: int, first_metrics_port: int = 0) -> None:
+def metrics_ports(first: int | None, usual: int, count: int) -> list[int]:
+    return [choose_port(first and first + number, usual and usual + number) for number in range(count)]
+
+
+def start_workers(supervisor: Supervisor, link: Link, ports: list[int]) -> None:
     """Returns once they all serve the published map, and says where things are."""
-    ports = [choose_port(None, first_metrics_port and first_metrics_port + number) for number in range(count)]
     workers = [
         start_program(supervisor, f"Worker {number}", link.url, "worker", "--metrics-port", str(port))
         for number, port in enumerate(ports, 1)
@@ -85,7 +88,9 @@ def start_workers(supervisor: Supervisor, link: Link, count: int, first_metrics_
                 raise JamrouteError(f"The workers were not ready after {_START_S:g} s.")
             supervisor.watch(0.1)
     terminal.say(f"Redis    {without_secrets(link.url)}")
-    terminal.say(f"Workers  {count}, with metrics at {' and '.join(f'http://{HOST}:{port}/metrics' for port in ports)}")
+    terminal.say(
+        f"Workers  {len(ports)}, with metrics at {' and '.join(f'http://{HOST}:{port}/metrics' for port in ports)}"
+    )
 
 
 def _ready(link: Link, workers: list[Child]) -> bool:

@@ -18,6 +18,7 @@ def status(redis: options.Redis = None, as_json: options.Json = False) -> None:
     lag = f", lag {max(worker.traffic_lag_s for worker in now.workers):.2f} s" if now.workers else ""
     overview = [
         ("Map", headline(now.map) if now.map else NO_MAP),
+        ("Speeds", f"typical, version {now.speeds_version}" if now.speeds_version else "the map's own"),
         ("Workers", len(now.workers) or "None is running. Start one with `jamroute worker`."),
         ("Queue", f"{now.queued:,} waiting, {now.running:,} running, {now.failed:,} failed"),
         ("Trips", f"{now.trips:,}"),

@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 
 from jamroute.bus.address import without_secrets
+from jamroute.bus.link import Link
+from jamroute.bus.speeds import publish_speeds
 from jamroute.cli.route_table import distance, duration, print_answer
 from jamroute.client import Client
+from jamroute.learning.checking import score, try_drives
+from jamroute.learning.observing import Drive
 from jamroute.messages.answers import Route
 from jamroute.messages.errors import JamrouteError, RouteError
+from jamroute.messages.requests import Request, parse
 from jamroute.program import terminal
 from jamroute.roads.summary import main_arcs
-from jamroute.router import Router
+from jamroute.router import Router, Trace
 
 Place = dict[str, Any]
 
 _WITHIN_S = 60
 _TRIP_S = 900
+_TRACES, _HELD_OUT = 150, 40
 _TIMED_REQUESTS = 100
 _KINDS: dict[str, dict[str, int]] = {
     "the best route": {},
@@ -76,8 +82,40 @@ class Tour:
             terminal.say(f"Pushed {after}: {event.type} ({event.reason or 'no way is left'}).", "green")
         client.end_trip(trip.id)
 
+    def show_vehicles(self) -> None:
+        for vehicle in self._router.vehicles[1:]:
+            route = self._client.route(self._origin, self._destination, vehicle=vehicle).routes[0]
+            terminal.say(
+                f"By {vehicle}, the same trip takes {duration(route.duration_s)} for {distance(route.distance_m)}."
+            )
+
+    def show_learning(self, link: Link) -> None:
+        """On a map without coordinates there are no traces."""
+        world, learner, drives = self._router.simulate(seed=7), self._router.learner(), []
+        for number in range(_TRACES + _HELD_OUT if "lat" in self._origin else 0):
+            ends, start = (self._place(), self._place()), time.time() - 3_600
+            try:
+                courses = self._router.solve(parse(Request, {"origin": ends[0], "destination": ends[1]}))[0].courses
+            except RouteError:
+                continue
+            for trace in (world.trace(course, start) for course in courses):
+                if number < _TRACES:
+                    learner.add(Trace(*trace.T))
+                else:
+                    drives.append(Drive(start, tuple(trace[0, 1:]), tuple(trace[-1, 1:]), trace[-1, 0] - start))
+        if not learner.used or not drives:
+            return
+        _heading(
+            f"4. Generated couriers drive at speeds that the service is not told. It learns from {learner.used} traces:"
+        )
+        before = score(try_drives(self._client.route, drives, self._router.zone))
+        link.run(publish_speeds((speeds := learner.finish()).version, speeds.to_bytes()))
+        after = score(try_drives(self._client.route, drives, self._router.zone))
+        errors = f"{before['mean_error']:.0%} to {after['mean_error']:.0%}"
+        terminal.say(f"On {len(drives)} other trips, the error of the arrival times falls from {errors}.", "green")
+
     def show_solve_times(self) -> None:
-        _heading(f"4. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
+        _heading(f"5. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
         rows = []
         for name, fields in _KINDS.items():
             requests = [

@@ -19,11 +19,11 @@ def up(
     map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the map of the last run.")] = None,
     data: Annotated[Path, typer.Option(envvar="JAMROUTE_DATA", help="The server's folder.")] = Path("jamroute-data"),
     workers: Annotated[int, typer.Option(envvar="JAMROUTE_WORKERS", min=1, max=256)] = 2,
-    redis_port: Annotated[
-        int | None, typer.Option(envvar="JAMROUTE_REDIS_PORT", min=0, max=65535, show_default="6379 if it is free")
-    ] = None,
+    redis_port: options.RedisPort = None,
     host: options.Host = "127.0.0.1",
     port: options.Port = None,
+    learn: Annotated[bool, typer.Option("--learn", envvar="JAMROUTE_LEARN", help="Also run `speeds follow`.")] = False,
+    metrics_port: options.FirstMetricsPort = None,
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
@@ -52,7 +52,12 @@ def up(
         del router
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
         announce_gateway = stack.start_gateway(supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host))
-        stack.start_workers(supervisor, link, workers, FIRST_METRICS_PORT)
+        ports = stack.metrics_ports(metrics_port, FIRST_METRICS_PORT, workers + learn)
+        if learn:
+            stack.start_program(
+                supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", str(ports.pop())
+            )
+        stack.start_workers(supervisor, link, ports)
         announce_gateway()
         terminal.say("Ready. Ctrl-C stops everything.", "bold")
         supervisor.watch(math.inf)

@@ -22,7 +22,7 @@ from jamroute.traffic.speeds_file import BANDS_S, PERIODS, RATIOS, WEEK_HOURS, L
 from jamroute.traffic.typical import second_of_week, sums_by_arc
 
 FOLDS = 5
-ROUNDS = 3
+ROUNDS = 2
 MAX_DRIVES = 4_000  # whose ends are kept to calibrate on, until the speeds are made
 _CHUNK_ROWS = 200_000
 

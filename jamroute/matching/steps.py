@@ -21,7 +21,6 @@ Records: TypeAlias = NDArray[Any]
 MOVED, STAYED, SKIPPED, JUMPED = range(4)
 NOWHERE = -1
 REACH_SIGMAS = 4.0
-BEAM = 16.0  # a guess that costs this much more than the best is dropped
 MAX_GUESSES = 24  # after each fix
 MAX_CANDIDATES = 48
 MAX_STEPS = 30_000  # of the search between two fixes
@@ -57,6 +56,7 @@ class Style(NamedTuple):
     stray: float = 0.0  # for each metre driven, and each metre beside the straight line
     slow: float = 0.0  # for each metre of service road
     leaving: float = 0.0  # for turning off the favoured segments
+    beam: float = 16.0  # a guess that costs this much more than the best is dropped
 
 
 class Streets(NamedTuple):
@@ -94,7 +94,7 @@ def decode(streets: Streets, style: Style, fixes: Records, scratch: Scratch) -> 
             return -1
         count = _find_candidates(streets, style, fixes, number, scratch)
         best = _search(streets, style, fixes, number, scratch, first, end, count)
-        _keep_guesses(fixes, number, scratch, first, end, count, best)
+        _keep_guesses(fixes, number, scratch, first, end, count, best + style.beam)
         first, end = end, counts[GUESSES]
     best_guess: int = first  # they are kept cheapest first
     return best_guess
@@ -105,6 +105,12 @@ def _offset(grid: Grid, node: int, fix: Any, east_scale: float) -> tuple[float, 
     """From a fix to a node, in metres east and north; nothing where there are no coordinates."""
     east, north = east_of(grid.lon[node], fix.lon) * east_scale, (grid.lat[node] - fix.lat) * METRES_PER_DEGREE
     return (0.0, 0.0) if math.isnan(east) else (east, north)
+
+
+@inline_kernel
+def _norm(x: float, y: float) -> float:
+    """`math.hypot` guards against overflow, and takes many times as long."""
+    return math.sqrt(x * x + y * y)
 
 
 @inline_kernel
@@ -127,8 +133,10 @@ def _find_candidates(streets: Streets, style: Style, fixes: Records, number: int
     size = min(gather_near(streets.grid, fix.lat, fix.lon, REACH_SIGMAS * fix.sigma_m, east_scale, heap), len(heap))
     while size > 0 and count + 2 <= MAX_CANDIDATES:
         segment, size = -heap[0, 1], pop(heap, size)
+        if segment == last:
+            continue
         fraction, away_m, bearing, _ = project(streets.grid, segment, fix.lat, fix.lon, east_scale)
-        known, last = segment == last, segment
+        known, last = False, segment
         for other in range(count if fraction == 0 or fraction == 1 else 0):
             known |= streets.arc[found[other].segment] == streets.arc[segment] and found[other].away_m < away_m
         for way in range(0 if known else 1 + (streets.twin[segment] >= 0)):
@@ -156,7 +164,7 @@ def _search(
         if guess.segment != NOWHERE:
             x, y = _offset(grid, grid.tail[guess.segment], fix, east_scale)
             end_x, end_y = _offset(grid, grid.head[guess.segment], fix, east_scale)
-            guess.gap_m = math.hypot(x + guess.fraction * (end_x - x), y + guess.fraction * (end_y - y))
+            guess.gap_m = _norm(x + guess.fraction * (end_x - x), y + guess.fraction * (end_y - y))
         best = min(best, guess.cost + _cost_of_staying(fix, guess))
     gap_m = guesses[first].gap_m
     detour_m = style.detour_m + style.detour_share * (1e4 if math.isnan(fix.lat) or math.isinf(gap_m) else gap_m)
@@ -185,8 +193,15 @@ def _search(
             )
             size, used = push(heap, size, int(1e6 * step.cost), used), used + 1
     scratch.counts[ROUND] += 1
-    beam = 0.05 if math.isnan(fix.lat) else BEAM  # without coordinates, nothing guides the search
-    while size > 0 and heap[0, 0] < 1e6 * min(best + beam, guesses[first].cost + style.jump + style.leaving):
+    beam = 0.05 if math.isnan(fix.lat) else style.beam  # without coordinates, nothing guides the search
+    least, unreached = math.inf, count  # of the candidates' own costs
+    for at in range(count):
+        least = min(least, scratch.candidates[at].own_cost)
+    while (
+        size > 0
+        and unreached
+        and heap[0, 0] < 1e6 * min(best + beam - least, guesses[first].cost + style.jump + style.leaving)
+    ):
         at, size = heap[0, 1], pop(heap, size)
         step, segment = steps[at], steps[at].segment
         if step.parent >= 0:
@@ -199,12 +214,12 @@ def _search(
             longest_m = min(longest_m, style.top_speed * (fix.time - source.time) + REACH_SIGMAS * fix.sigma_m)
         x, y = _offset(grid, grid.tail[segment], fix, east_scale)
         end_x, end_y = _offset(grid, grid.head[segment], fix, east_scale)
-        length_m = streets.length_m[segment] if math.isnan(fix.lat) else math.hypot(end_x - x, end_y - y)
+        length_m = streets.length_m[segment] if math.isnan(fix.lat) else _norm(end_x - x, end_y - y)
         per_m = 1 / detour_m + (style.slow if streets.speed_kmh[segment] <= _SLOW_KMH else 0.0)
         if style.stray and number:
             back_x = east_of(fixes[number - 1].lon, fix.lon) * east_scale
             back_y = (fixes[number - 1].lat - fix.lat) * METRES_PER_DEGREE
-            beside_m = abs((x + end_x) * back_y - (y + end_y) * back_x) / 2 / max(math.hypot(back_x, back_y), 1e-9)
+            beside_m = abs((x + end_x) * back_y - (y + end_y) * back_x) / 2 / max(_norm(back_x, back_y), 1e-9)
             per_m += style.stray * min(beside_m, 50.0)
         if scratch.wanted[segment]:
             candidate = scratch.candidates[scratch.wanted[segment] - 1]
@@ -212,8 +227,9 @@ def _search(
             needed_m = math.sqrt(max(source.gap_m**2 - candidate.away_m**2, 0.0))
             cost = step.cost + per_m * part_m - min(needed_m, step.driven_m + part_m) / detour_m + candidate.own_cost
             if part_m >= 0 and step.driven_m + part_m <= longest_m and cost < candidate.cost:
+                unreached -= step.parent >= 0  # a segment is entered once, and by its cheapest way
                 candidate.cost, candidate.step, best = cost, at, min(best, cost)
-        part_m, left_m = (1 - step.start) * length_m, math.hypot(end_x, end_y)
+        part_m, left_m = (1 - step.start) * length_m, _norm(end_x, end_y)
         if step.driven_m + part_m + left_m - REACH_SIGMAS * fix.sigma_m > longest_m:
             continue
         for position in range(streets.leaving.first[grid.head[segment]], streets.leaving.first[grid.head[segment] + 1]):
@@ -255,7 +271,7 @@ def _cost_of_staying(fix: Any, guess: Any) -> float:
 
 
 @kernel
-def _keep_guesses(fixes: Records, number: int, scratch: Scratch, first: int, end: int, count: int, best: float) -> None:
+def _keep_guesses(fixes: Records, number: int, scratch: Scratch, first: int, end: int, count: int, most: float) -> None:
     """The cheapest candidates and stays become the guesses for the next fix. With neither, the vehicle is nowhere."""
     fix, guesses, heap, counts, size = fixes[number], scratch.guesses, scratch.heap, scratch.counts, wide(0)
     for at in range(first - count, end):
@@ -264,7 +280,7 @@ def _keep_guesses(fixes: Records, number: int, scratch: Scratch, first: int, end
             if at < first
             else guesses[at].cost + _cost_of_staying(fix, guesses[at])
         )
-        if cost < best + BEAM:
+        if cost < most:
             size = push(heap, size, int(1e6 * cost), at)
     for kept in range(max(min(size, MAX_GUESSES), 1)):
         at = heap[0, 1] if size else first

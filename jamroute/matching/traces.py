@@ -10,7 +10,8 @@ USUAL_ERROR_M = 12.0
 LEAST_ERROR_M = 8.0
 WORST_ACCURACY_M = 200.0
 _WRONG_FIX = 9.0
-_STYLE = Style(detour_m=8.0, detour_share=0.1, turning_round=9.0, jump=25.0, wrong_heading=3.0, slow=0.01)
+# A jump must cost less than a wrong fix and the beam together, or it would never be considered.
+_STYLE = Style(detour_m=8.0, detour_share=0.1, turning_round=9.0, jump=17.0, wrong_heading=3.0, slow=0.01, beam=10.0)
 
 
 def as_fixes(

@@ -2,11 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+    with_config,
+)
+from typing_extensions import TypedDict
 
-from jamroute.messages.fields import Moment, Number
+from jamroute.messages.fields import Latitude, Longitude, Moment, Number
 from jamroute.messages.requests import Place, Queued, from_pair, parse
 
 MAX_FIXES = 100_000
@@ -16,7 +26,6 @@ _OTHER_NAMES = {
     **{"latitude": "lat", "longitude": "lon", "lng": "lon", "timestamp": "time", "bearing": "heading"},
     **{"course": "heading", "accuracy": "accuracy_m", "horizontalAccuracy": "accuracy_m"},
 }
-_NEVER_NAN = {"lat", "lon", "time"}
 _OF_NO_USE = {"altitude", "altitudeAccuracy", "verticalAccuracy"}
 
 
@@ -28,7 +37,7 @@ class Fix(Place):
     @model_validator(mode="before")
     @classmethod
     def _as_platforms_mean_it(cls, fix: Any) -> Any:
-        if not isinstance(fix, Mapping) or fix.keys() <= _NEVER_NAN:
+        if not isinstance(fix, Mapping):
             return fix
         if isinstance(fix.get("coords"), Mapping):  # a browser's whole position
             fix = {name: value for name, value in {**fix, **fix["coords"]}.items() if name != "coords"}
@@ -46,10 +55,33 @@ class Fix(Place):
         )
 
 
+@with_config(ConfigDict(extra="forbid", allow_inf_nan=False))
+class PlainFix(TypedDict):
+    """As most are. It is checked without a step of Python, which counts in a long trace."""
+
+    lat: Latitude
+    lon: Longitude
+    time: NotRequired[Annotated[Number, Field(ge=0, le=1e11)]]
+
+
+_Fixes = Annotated[list[Annotated[Fix, BeforeValidator(from_pair)]], Field(max_length=MAX_FIXES)]
+_PLAIN, _ANY = (
+    TypeAdapter[Any](Annotated[list[PlainFix], Field(max_length=MAX_FIXES, fail_fast=True)]),
+    TypeAdapter[Any](_Fixes),
+)
+
+
+def _read_fixes(fixes: Any) -> Any:
+    try:
+        return _PLAIN.validate_python(fixes, strict=True)
+    except ValidationError:
+        return _ANY.validate_python(fixes)
+
+
 class MatchRequest(Queued):
     LABELS = ("match",)
 
-    fixes: Annotated[list[Annotated[Fix, BeforeValidator(from_pair)]], Field(max_length=MAX_FIXES)]
+    fixes: Annotated[list[Any], PlainValidator(_read_fixes, json_schema_input_type=_Fixes)]
 
 
 def parse_fix(fix: Any) -> Fix:

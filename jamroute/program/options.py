@@ -55,6 +55,13 @@ MetricsPort = Annotated[
     int | None,
     typer.Option(envvar="JAMROUTE_METRICS_PORT", min=0, max=65535, help="Serve /metrics here; 0 picks a free port."),
 ]
+FirstMetricsPort = Annotated[
+    int | None,
+    typer.Option(envvar="JAMROUTE_METRICS_PORT", min=0, max=65_000, help="The first worker's; the others' follow."),
+]
+RedisPort = Annotated[
+    int | None, typer.Option(envvar="JAMROUTE_REDIS_PORT", min=0, max=65535, show_default="6379 if it is free")
+]
 MetricsHost = Annotated[str, typer.Option(envvar="JAMROUTE_METRICS_HOST", help="The address to serve /metrics on.")]
 
 _CONNECT_S = 2.0

@@ -13,7 +13,7 @@ from typing import Any
 import orjson
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
 _width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else 120
@@ -55,6 +55,15 @@ def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
         task = bar.add_task("", total=steps, completed=-1)
         yield lambda description: bar.update(task, description=printable(description), advance=1, refresh=True)
+
+
+@contextmanager
+def meter(description: str) -> Iterator[Callable[[float], None]]:
+    """As `progress`, for work that can say what share of it is done."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(description), total=1)
+        yield lambda share: bar.update(task, completed=share)
 
 
 @cache

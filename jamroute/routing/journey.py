@@ -42,13 +42,16 @@ class News(NamedTuple):
     state: dict[str, Any]
     data: dict[str, Any]
     answer: Answer | None = None
+    eta_ratio: float | None = None  # on arrival: the time driven over the time first promised
 
 
 def plan_trip(planner: Planner, request: TripRequest) -> dict[str, Any]:
     """The caller stores the trip, so that a job which runs twice cannot start two."""
     plan = plan_route(planner, request)
     answer = describe(planner, request, plan)
-    return answer.to_dict() | {"state": state_of(planner, request, plan, answer)}
+    return answer.to_dict() | {
+        "state": state_of(planner, request, plan, answer) | {"promised_s": answer.routes[0].duration_s}
+    }
 
 
 def state_of(planner: Planner, request: TripRequest, plan: Plan, answer: Answer) -> dict[str, Any]:
@@ -82,6 +85,7 @@ class Journey:
         self._settled = Progress(along_m, math.nan if time is None else time, made, joined)
         self._latest, self._every_s = state.get("settled", 0), state.get("every_s", 0.0)
         self._under_way = state.get("under_way", False)  # the course begins where a moving vehicle was
+        self._promised_s, self._began = state.get("promised_s"), state.get("began")
         self._readings: list[Reading] = []
         self._verdict, self._heard_at = Verdict([]), 0.0
         self._at = self._mark(self._settled)
@@ -112,6 +116,7 @@ class Journey:
         settled = self._settled._replace(along_m=max(self._settled.along_m, self._track.start_m))
         self._verdict = self._follower.judge(settled, self._readings, self._heard_at, patience_s, now)
         self._at = self._mark(self._progress)
+        self._note_the_start()
         self._reopened |= self._verdict.off_route
         self._cost = self._remaining()
 
@@ -135,9 +140,23 @@ class Journey:
         if self.urgency() == Urgency.NONE:
             return None
         if self._has_arrived():
-            return News("ended", orjson.loads(self.stored), {"reason": "arrived"})
+            return News("ended", orjson.loads(self.stored), {"reason": "arrived"}, eta_ratio=self._eta_ratio())
         news = self._search() if self._needs_a_route() or self._may_do_better() else None
         return news or (News("", self._state_settled(), {}) if self._has_much_to_settle() else None)
+
+    def _note_the_start(self) -> None:
+        """A drive begins with the last fix at the origin, or as long before the first fix as was promised."""
+        for reading, seen in zip(self._readings, self._verdict.sightings, strict=False):
+            driven_m = seen.progress.along_m - self._track.start_m
+            if self._began is None or (driven_m <= AT_PLACE_M and seen.on_course and not self._under_way):
+                share = max(driven_m, 0) / max(self._track.end_m - self._track.start_m, 1)
+                self._began = _time_of(reading) - share * (self._promised_s or 0) if share < 0.5 else 0.0
+
+    def _eta_ratio(self) -> float | None:
+        if not (self._promised_s and self._began and self._readings):
+            return None
+        ratio = (_time_of(self._readings[-1]) - self._began) / self._promised_s
+        return float(ratio) if 0 < ratio < 1_000 else None
 
     def _has_arrived(self) -> bool:
         return self._nowhere_to_go or self._verdict.arrived
@@ -169,7 +188,7 @@ class Journey:
         time = self._readings[-1].point.time if self._readings else self._settled.time
         state = state_of(self._planner, request, plan, answer)
         state |= {"settled": self._latest, "every_s": self._every_s, "progress": (0.0, time, 0, False)}
-        state["under_way"] = vehicle is not None
+        state |= {"under_way": vehicle is not None, "promised_s": self._promised_s, "began": self._began}
         if self._stuck or (self._moved and not plan.moved and not needed):
             return News("reroute", state, {"reason": "faster", "reopened": True}, answer)
         if self._course is None and state["polyline"] == orjson.loads(self.stored)["polyline"] != "":
@@ -230,7 +249,7 @@ class Journey:
             -1
         ]
         state: dict[str, Any] = orjson.loads(self.stored)
-        return state | {"settled": last, "every_s": self._every_s, "progress": tuple(progress)}
+        return state | {"settled": last, "every_s": self._every_s, "progress": tuple(progress), "began": self._began}
 
     @property
     def _progress(self) -> Progress:
@@ -273,6 +292,10 @@ class Journey:
         """Never so small that rounding could pass it."""
         margin = DEFAULT_MARGIN[self._metric] if self._request.margin is None else self._request.margin
         return max(margin * COST_PER_UNIT[self._metric], self._cost * self._request.margin_percent / 100, 10)
+
+
+def _time_of(reading: Reading) -> float:
+    return reading.position.received_at if math.isnan(reading.point.time) else reading.point.time
 
 
 def _place_of(planner: Planner, vehicle: Location) -> Place:

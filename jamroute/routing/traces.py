@@ -30,29 +30,36 @@ class Piece(NamedTuple):
 
 
 def solve_match(planner: Planner, request: MatchRequest) -> Matched:
-    speeds = usual_speeds(planner, request.fixes)
+    records = as_records(planner.roads, request.fixes)
+    speeds = usual_speeds(planner, records)
     routes, fixes = [], list[dict[str, Any] | None]([None] * len(request.fixes))
-    for number, piece in enumerate(match_pieces(planner, request.fixes)):
+    for number, piece in enumerate(match_pieces(planner, records)):
         routes.append(planner.describer.route(speeds, speeds, course_of_parts(planner.roads, piece.parts)))
         for position, (lat, lon, snap_m) in zip(piece.fixes.tolist(), piece.landed.tolist(), strict=True):
             fixes[position] = {"lat": lat, "lon": lon, "snap_m": snap_m, "route": number}
     return Matched(routes, fixes)
 
 
-def usual_speeds(planner: Planner, fixes: Sequence[Fix]) -> Speeds:
+def usual_speeds(planner: Planner, fixes: Records) -> Speeds:
     """Those of the time when the trace began. What was driven was open, whatever is reported now."""
-    calendar, time = planner.departures.calendar, fixes[0].time if fixes else None
-    speed_kmh = calendar.usual_kmh(calendar.basis_at(time if time and 0 < time < 1e11 else planner.departures.now)[0])
+    calendar, time = planner.departures.calendar, fixes["time"].item(0) if len(fixes) else 0
+    speed_kmh = calendar.usual_kmh(calendar.basis_at(time if 0 < time < 1e11 else planner.departures.now)[0])
     return planner.traffic.usual._replace(usual_kmh=speed_kmh, speed_kmh=speed_kmh)
 
 
-def match_pieces(planner: Planner, listed: Sequence[Fix]) -> list[Piece]:
-    roads = planner.roads
+def as_records(roads: RoadMap, listed: Sequence[Any]) -> Records:
+    if listed and not isinstance(listed[0], Fix):
+        return as_fixes(*(np.array([fix.get(name) for fix in listed], float) for name in ("lat", "lon", "time")))
     rows = [(fix.lat, fix.lon, fix.time, fix.accuracy_m, fix.heading and fix.place().heading) for fix in listed]
     fixes = as_fixes(*np.array(rows, float).reshape(-1, 5).T)
     for at in np.flatnonzero(np.isnan(fixes["lat"])).tolist():
         location = locate(roads, listed[at], f"fixes.{at}", Use.NONE)
         fixes["node"][at], fixes["lat"][at], fixes["lon"][at] = location.node, location.lat, location.lon
+    return fixes
+
+
+def match_pieces(planner: Planner, fixes: Records) -> list[Piece]:
+    roads = planner.roads
     used, (landed, parts) = match_trace(planner.matcher, fixes)
     segment, tail, head = landed["segment"], roads.segments.tail, roads.segments.head
     lat, lon = (

@@ -1,4 +1,7 @@
-"""One map with generated jams on it. Its vehicles meet only those jams, not other sources' reports."""
+"""One map with generated jams on it. Its vehicles meet only those jams, not other sources' reports.
+
+They drive more slowly than the map says, as real ones do, and nobody is told by how much.
+"""
 
 import random
 import time
@@ -8,7 +11,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from jamroute.arrays import FloatArray
 from jamroute.roads.roadmap import RoadMap
+from jamroute.routing.courses import Course
 from jamroute.routing.stored_courses import restore_course
 from jamroute.routing.tracks import segments_along
 from jamroute.simulation.jams import Jams
@@ -21,6 +26,7 @@ class World:
         self._roads, self._chance = roads, random.Random(seed)
         self._jams = Jams(roads, jams or min(max(len(roads.arcs.road) // 800, 1), 200), seed)
         self._traffic = LiveTraffic(roads)
+        self._traffic.rebase(_true_kmh(roads), self._traffic.speeds.shut)
 
     def move_jams(self, ttl_s: float) -> list[dict[str, Any]]:
         """Move every jam on, and return the reports that say how things now stand."""
@@ -47,6 +53,21 @@ class World:
     def vehicle(self, route: list[int]) -> Vehicle:
         return Vehicle(self._roads, self._traffic.speeds, route)
 
+    def trace(self, course: Course, start: float, every_s: float = 15.0) -> FloatArray:
+        """Generated fixes of a drive, a few metres out, as rows of (time, lat, lon)."""
+        vehicle, rows = self.vehicle(segments_along(self._roads, course)[0].tolist()), list[tuple[float, ...]]()
+        vehicle.fraction, end = (
+            course.start.fraction,
+            self._roads.position(self._roads.segments.head.item(course.end.segment)),
+        )
+        while vehicle.segments and len(rows) < 10_000:
+            at = vehicle.position()
+            rows.append(
+                (start + vehicle.elapsed_s, *(at[axis] + self._chance.gauss(0, 5e-5) for axis in ("lat", "lon")))
+            )
+            vehicle.drive(every_s)
+        return np.array([*rows, (start + vehicle.elapsed_s, *end)])
+
     @cached_property
     def _nodes(self) -> list[int]:
         from jamroute.roads.summary import main_arcs  # it loads SciPy
@@ -55,3 +76,10 @@ class World:
         arcs = main_arcs(roads) & ~roads.network.private[roads.arcs.road]
         nodes: list[int] = np.unique(roads.segments.tail[roads.arcs.first_segment[:-1][arcs]]).tolist()
         return nodes
+
+
+def _true_kmh(roads: RoadMap) -> FloatArray:
+    """Each street has its own pace, which is the same in every run."""
+    network = roads.network
+    share = np.random.default_rng(0).uniform(0.55, 0.9, len(network.street_names))
+    return roads.segments.speed_kmh * share[network.street[roads.arcs.road]][roads.segments.arc]

@@ -19,7 +19,7 @@ _HOUR, _DAY = np.arange(WEEK_HOURS) % 24, np.arange(WEEK_HOURS) // 24
 # Night; a working day's morning, middle and evening; the weekend's days.
 PERIOD_OF_HOUR = np.where((_HOUR < 7) | (_HOUR >= 20), 0, np.where(_DAY >= 5, 4, 1 + (_HOUR >= 10) + (_HOUR >= 16)))
 PRIOR_S = {
-    **{"all": 30, "class": 100, "shape": 300, "use": 300, "district": 1000, "block": 300, "street": 300, "arc": 40},
+    **{"all": 30, "class": 100, "shape": 300, "use": 300, "district": 1000, "block": 300, "street": 300, "arc": 80},
     **{"period": 100, "period of district": 2000, "period of block": 1000, "period of arc": 150},
 }
 UNSEEN = 1.15  # nobody has chosen to drive there, which says something

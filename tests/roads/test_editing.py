@@ -49,7 +49,7 @@ def test_properties_and_new_parts():
     [
         ({"roads": {"9": None}}, "not on the map"),
         ({"roads": {"r": {"ends": ["65", "zz"]}}}, "ends at 'zz'"),
-        ({"roads": {"r": {"ends": ["65", "68"]}}}, "shape point"),
+        ({"nodes": {"65": {"on": "0", "lat": 0, "lon": 10}}}, "must be new"),
         ({"nodes": {"n": {}}}, "needs lat and lon"),
         ({"roads": dict.fromkeys("0123")}, "no road"),
     ],

@@ -48,6 +48,7 @@ def test_an_answer_has_the_contracts_fields(town):
         "origin": {"lat": 0, "lon": 10, "snap_m": 3},
         "destination": {"node": "67"},
         "map_version": town.router.map_version,
+        "speeds_version": "",
         "traffic_version": "1-0",
     }
 

@@ -63,4 +63,4 @@ elseif position ~= '' then
 end
 if state == 'current' and call('EXISTS', SUSPENDED) == 1 then state = 'suspended' end
 if state == 'current' then jobs = claim() else hand_back_all(worker) end
-return { state, now_us, call('LLEN', QUEUE), saved, entries, jobs }
+return { state, now_us, call('LLEN', QUEUE), saved, call('HGET', SPEEDS, 'version') or '', entries, jobs }

@@ -9,5 +9,5 @@ end
 return {
   call('HGET', MAP, 'summary'), workers, call('LLEN', QUEUE), call('ZCARD', STARTED), call('ZCARD', FAILED),
   call('XLEN', TRAFFIC), call('HGET', REJECTED_TALLY, 'count'), call('LRANGE', REJECTED, 0, ARGV[1] - 1),
-  call('ZCARD', TRIPS),
+  call('ZCARD', TRIPS), call('HGET', SPEEDS, 'version') or '',
 }

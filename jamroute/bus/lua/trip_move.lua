@@ -11,5 +11,6 @@ if string.sub(fixes, -#fix - 1) ~= fix .. '\n' then
   local line = string.format('%d %d ', call('HINCRBY', TRIP .. id, 'revision', 1), now_ms) .. fix .. '\n'
   call('HSET', TRIP .. id, 'position', position, 'last_fix', position, 'fixes', fixes .. line)
   changed(id)
+  tell_follower(id, fix)
 end
 return 1

@@ -11,7 +11,15 @@ local function add_event(id, kind, data)
   call('XADD', TRIP_NEWS, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
 end
 
+local function tell_follower(id, fix)
+  if call('EXISTS', FOLLOWER) == 0 then return end
+  local vehicle = call('HGET', TRIP .. id, 'vehicle') or ''
+  call('XADD', POSITIONS, 'MINID', now_ms - 60000, '*', 'courier', redis.sha1hex(id), 'vehicle', vehicle, 'fix', fix)
+  call('EXPIRE', POSITIONS, 60)
+end
+
 local function finish(id, data)
+  tell_follower(id, '')
   add_event(id, 'ended', data)
   call('EXPIRE', TRIP_EVENTS .. id, KEEP_EVENTS_S)
   call('DEL', TRIP .. id)

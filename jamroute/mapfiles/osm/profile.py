@@ -127,7 +127,11 @@ def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path |
     profiles = []
     for given in [vehicles] if isinstance(vehicles, str | os.PathLike) else vehicles or ["car"]:
         if given == "car" and car:
-            profiles.append((own := read_profile(car)).model_copy(update={"name": "car", "also_named": own.name.removeprefix("car") and own.name}))
+            profiles.append(
+                (own := read_profile(car)).model_copy(
+                    update={"name": "car", "also_named": own.name.removeprefix("car") and own.name}
+                )
+            )
         elif str(given).lower() in built_in_names():
             profiles.append(_built_in(str(given).lower()))
         elif Path(given).suffix or Path(given).exists():

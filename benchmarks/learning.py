@@ -1,0 +1,134 @@
+"""Matching traces, and how true the arrival times are on trips that were not learnt from."""
+
+import csv
+import gzip
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from jamroute import Router
+from jamroute.learning.checking import score, try_drives
+from jamroute.learning.observing import Drive, follow
+from jamroute.learning.traces import TraceReader
+from jamroute.messages.requests import Request, parse
+from jamroute.router import SpeedsFile, Trace
+from jamroute.routing.tracks import segments_along
+from tests.cluster import JAMROUTE
+from tests.driving import fixes_along
+
+from .harness import map_path, porto, print_table, random_trips, side_by_side, times_ms
+from .phones import direct_drives, ends_of, epoch
+
+MONDAY = "../traces/porto-taxi-monday.csv.gz"
+
+
+def monday() -> dict[int, Trace]:
+    with gzip.open(map_path(MONDAY), "rt") as file:
+        names = dict.fromkeys(int(row["trace"]) for row in csv.DictReader(file))
+    return dict(zip(names, TraceReader().read(map_path(MONDAY)), strict=True))
+
+
+def five_folds(router: Router) -> None:
+    traces, trials = monday(), []
+    drives = {
+        int(row["trace"]): Drive(epoch(row["depart_at"]), *ends_of(row), float(row["duration_s"]))
+        for row, _ in direct_drives()
+    }
+    before = score(try_drives(router.route, drives.values(), router.zone))
+    for fold in range(5):
+        router.use_speeds(SpeedsFile())
+        learner = router.learner()
+        for trace in (trace for name, trace in traces.items() if name % 5 != fold):
+            learner.add(trace)
+        router.use_speeds(learner.finish())
+        trials += try_drives(router.route, [drive for name, drive in drives.items() if name % 5 == fold], router.zone)
+    print("The map's speeds:", before, "\nLearnt:", score(trials))
+
+
+def cost_of_time(router: Router) -> None:
+    """`router` has typical speeds."""
+    plain, trips, process = Router.from_bytes(router.to_bytes()), random_trips(router, 1_000), psutil.Process()
+    ours, peer = side_by_side(router.route, plain.route, trips)
+    print(f"A request for now: {ours:.2f} ms, {ours / peer:.2f} times that without typical speeds.")
+    start, hour = time.monotonic(), time.time() // 3_600 * 3_600 + 7_200
+    router.clock = lambda: hour - 61 + time.monotonic() - start + 57 * (time.monotonic() - start > 2)
+    router.route(*trips[0])
+    waits = np.concatenate([times_ms(router.route, trips) for _ in range(15)])
+    print(f"Across a change of slot, the slowest of {len(waits):,} took {waits.max():.0f} ms.")
+    router.clock, before, chance = time.time, process.memory_info().rss, random.Random(1)
+    spread = times_ms(lambda *ends: router.route(*ends, depart_at=hour + chance.uniform(0, 7 * 86_400)), trips[:400])
+    print(f"Over a week: {np.median(spread):.0f} ms each, {(process.memory_info().rss - before) / 1e6:.0f} MB more.")
+
+
+def generated_drives(count: int = 300) -> None:
+    router, chance, metres = Router.open(map_path("milan.osm.pbf")), random.Random(1), Counter[str]()
+    length_m = router.roads.segments.length_m
+    for origin, destination in random_trips(router, count):
+        plan, answer = router.solve(parse(Request, {"origin": origin, "destination": destination}))
+        if plan.courses:
+            rows = [
+                (15 * n + 1, fix["lat"], fix["lon"])
+                for n, fix in enumerate(fixes_along(answer.routes[0].polyline, chance, 150, 10))
+            ]
+            true, found = np.zeros((2, len(length_m)))
+            true[segments_along(router.roads, plan.courses[0])[0]] = 1
+            parts = follow(router.planner.matcher, Trace(*np.array(rows[:-3]).T)).match.parts
+            np.add.at(found, parts["segment"], parts["end"] - parts["start"])
+            metres.update(
+                true=true @ length_m,
+                missed=np.maximum(true - found, 0) @ length_m,
+                added=np.maximum(found - true, 0) @ length_m,
+            )
+    print(f"Milan: {metres['missed'] / metres['true']:.1%} missed, {metres['added'] / metres['true']:.1%} added.")
+
+
+def beside_osrm(router: Router) -> None:
+    from .osrm import Osrm
+
+    rows, traces = [], [np.column_stack(trace[:3]).tolist() for trace in monday().values() if len(trace.time) > 1]
+    with tempfile.TemporaryDirectory() as folder:
+        osrm = Osrm(map_path("porto.osm.pbf"), Path(folder))
+        ours = times_ms(
+            lambda trace: router.match([{"time": t, "lat": y, "lon": x} for t, y, x in trace]), zip(traces)
+        ).sum()
+        for algorithm in ("MLD", "CH"):
+            theirs = times_ms(osrm.open(algorithm).match, zip(traces)).sum()
+            rows.append(
+                (f"{ours / 1000:.1f} s", f"OSRM {algorithm}", f"{theirs / 1000:.1f} s", f"{theirs / ours:.1f}×")
+            )
+    print_table(["Matching Monday", "Beside", "", "Faster by"], rows)
+
+
+def ten_times(router: Router) -> None:
+    with tempfile.TemporaryDirectory() as folder, gzip.open(map_path(MONDAY), "rt") as file:
+        (header, *lines), base = file.readlines(), Path(folder)
+        router.export(base / "map.jamroute")
+        for copies in (1, 10):
+            (base / "traces.csv").write_text(
+                header + "".join(f"{copy}-{line}" for copy in range(copies) for line in lines)
+            )
+            started, peak = time.perf_counter(), 0
+            child = psutil.Popen(
+                [*JAMROUTE, "speeds", "learn", "map.jamroute", "traces.csv", "--out", f"{copies}"],
+                cwd=base,
+                stdout=subprocess.DEVNULL,
+            )
+            while child.poll() is None:
+                peak = max(peak, child.memory_info().rss)
+                time.sleep(0.05)
+            print(f"Learning from {copies} times Monday: {time.perf_counter() - started:.0f} s, {peak / 1e6:.0f} MB.")
+
+
+if __name__ == "__main__":
+    city = porto()
+    parts = {"match": lambda: (generated_drives(), beside_osrm(city)), "scale": lambda: ten_times(city)}
+    parts["error"] = lambda: (five_folds(city), cost_of_time(city))
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,192 @@
+"""Learning, importing and publishing typical speeds."""
+
+import json
+import random
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from jamroute import JamrouteError, Router
+from jamroute.learning.importing import Importer
+from jamroute.learning.traces import TraceReader
+from jamroute.router import SpeedsFile, Trace
+from jamroute.traffic.speeds_file import Part
+from tests.cluster import run, wait_for
+from tests.drawing import at, surveyed
+
+MONDAY = datetime.fromisoformat("2027-01-11T00:00+01:00").timestamp()
+STREET = [(east, 0) for east in range(0, 2001, 250)]
+SIDE_STREETS = [[(east, 0), (east, 100)] for east in range(250, 2000, 250)]
+
+
+def street():
+    """2 km, and 200 s by the map."""
+    return surveyed(STREET, *SIDE_STREETS)
+
+
+def drive(start, speed, chance=random, waits=()):
+    """Rows of (time, lat, lon), every 10 s. `waits` are (metres along, seconds)."""
+    rows, east, time, waits = [], 0, start, list(waits)
+    while east <= 2000:
+        rows.append((time, *at(east + chance.gauss(0, 3), chance.gauss(0, 3)).values()))
+        time += 10
+        if waits and east >= waits[0][0]:
+            waits[:1] = [(east, waits[0][1] - 10)] if waits[0][1] > 10 else []
+        else:
+            east += 10 * speed
+    return rows
+
+
+def minutes(router, hour, day=0):
+    return router.route(at(0), at(2000), depart_at=MONDAY + 86_400 * day + 3_600 * hour).routes[0].duration_s / 60
+
+
+def write_traces(path, traces):
+    lines = (
+        f"{n},{datetime.fromtimestamp(t, UTC).isoformat()},{y},{x}\n"
+        for n, rows in enumerate(traces)
+        for t, y, x in rows
+    )
+    path.write_text("trace,time,lat,lon\n" + "".join(lines))
+    return path
+
+
+def test_the_rush_hour_is_learnt_and_stops_are_not():
+    router, chance = street(), random.Random(1)
+    learner = router.learner()
+    for number in range(80):
+        hour, speed = (8, 4) if number % 2 else (13, 8)
+        rows = drive(MONDAY + 3_600 * hour + 20 * number, speed, chance, [(0, 120), (1000, 600)])
+        learner.add(Trace(*np.array(rows).T))
+    router.use_speeds(SpeedsFile.from_bytes(learner.finish().to_bytes()))
+    found = [minutes(router, 8), minutes(router, 13), minutes(router, 8, day=2)]
+    assert found == pytest.approx([500 / 60, 250 / 60, 500 / 60], rel=0.06)
+    route = router.route(at(0), at(2000)).routes[0]
+    assert route.duration_range_s[0] < route.duration_s < route.duration_range_s[1]
+    assert route.traffic_delay_s == 0
+
+
+def test_learn_add_check_and_load(service, tmp_path):
+    chance, router, out = random.Random(1), street(), tmp_path / "town.speeds"
+    router.export(map_path := tmp_path / "town.jamroute")
+    first, second = (
+        write_traces(tmp_path / f"{n}.csv", [drive(MONDAY + 30_000, 5, chance) for _ in range(15)]) for n in "ab"
+    )
+    assert "Learnt from 15 of 15" in run("speeds", "learn", map_path, first, "--out", out).stdout
+    run("speeds", "learn", map_path, second, "--out", out, "--add", check=True)
+    speeds = SpeedsFile.from_bytes(out.read_bytes())
+    assert speeds.parts["car"].traces == 30
+    checked = run("speeds", "check", map_path, second, "--speeds", out, "--json", cwd=tmp_path)
+    assert json.loads(checked.stdout)["mean_error"] < 0.04
+    assert (tmp_path / "speeds-check.png").read_bytes().startswith(b"\x89PNG")
+
+    service.publish(router)
+    service.run("speeds", "load", out, check=True)
+    (broken := tmp_path / "broken.speeds").write_bytes(out.read_bytes()[:-200])
+    assert "truncated" in service.run("speeds", "load", broken).stderr
+    expected = minutes(Router.open(map_path, speeds=out), 8.4)
+    assert minutes(service.client, 8.4) == expected == pytest.approx(400 / 60, rel=0.04)
+    service.publish(surveyed(STREET, *SIDE_STREETS, [(2000, 0), (2000, 500)]))
+    assert minutes(service.client, 8.4) == pytest.approx(expected, rel=0.02)
+    assert service.client.route(at(0), at(9)).speeds_version == speeds.version
+
+
+def imported(tmp_path, text, router=None):
+    router = router or street()
+    (path := tmp_path / "table.csv").write_text(text)
+    (importer := Importer(Part(), lambda node: int(node) < 99, None)).add(path)
+    router.use_speeds(SpeedsFile({"car": importer.finish()}))
+    return router
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("from,to,speed_kmh,day,hour\n1,9,12,Mo,8\n1,9,24,,\n1,9,60,Sunday,\n100,101,5,,", [10, 5, 5, 2]),
+        ("from;to;speed_kmh;hour\n1;9;12;8", [10, 200 / 60, 10, 10]),
+        (
+            "year,month,day,hour,osm_start_node_id,osm_end_node_id,speed_mph_mean\n2020,1,6,8,1,9,7.456454",
+            [10, 200 / 60, 10, 10],
+        ),
+        ("1,9," + ",".join(["60"] * 288 + ["12"] * 97 + ["24"] * 1631), [10, 5, 5, 2]),
+    ],
+    ids=["ours", "by hour", "Uber", "Mapbox"],
+)
+def test_imported_speeds_are_used_as_given(tmp_path, text, expected):
+    router = imported(tmp_path, text)
+    assert [minutes(router, *when) for when in ((8, 0), (9, 0), (8, 1), (8, 6))] == pytest.approx(expected, rel=1e-3)
+
+
+def test_reports_lie_over_typical_speeds(tmp_path):
+    router = imported(tmp_path, "from,to,speed_kmh\n1,9,12")
+    router.apply({"road": 1, "congestion": 0.5})
+    route = router.route(at(0), at(2000)).routes[0]
+    assert (round(route.duration_s), round(route.traffic_delay_s), route.duration_range_s) == (1200, 600, None)
+
+
+def test_hours_follow_the_local_clock_into_summer_time(tmp_path):
+    (tmp_path / "car.toml").write_text('timezone = "Europe/Lisbon"')
+    street().export(tmp_path / "tables")
+    router = imported(
+        tmp_path, "from,to,speed_kmh,hour\n1,9,12,8", Router.open(tmp_path / "tables", profile=tmp_path / "car.toml")
+    )
+    times = "2027-03-27T08:30Z", "2027-03-28T08:30Z", "2027-03-28T07:30Z"
+    assert [round(router.route(at(0), at(2000), depart_at=time).routes[0].duration_s) for time in times] == [
+        600,
+        200,
+        600,
+    ]
+
+
+def test_traces_as_gpx_and_as_interleaved_rows(tmp_path):
+    point = '<trkpt lat="0" lon="10.00{0}"><time>2027-01-11T08:00:0{0}Z</time></trkpt>'
+    (gpx := tmp_path / "a.gpx").write_text(
+        f'<gpx version="1.1"><trk><trkseg>{point.format(1)}{point.format(2)}</trkseg></trk></gpx>'
+    )
+    (table := tmp_path / "a.csv").write_text(
+        "Courier;Timestamp;Latitude;Longitude\na;1799654401;0;10,001\nb;1;0;x\nb;1799654401;1;1\na;1799654402;0;10,002"
+    )
+    reader = TraceReader()
+    assert [trace.time.tolist() for path in (gpx, table) for trace in reader.read(path)] == [
+        [1799654401, 1799654402]
+    ] * 2 + [[1799654401]]
+    assert "a.csv, line 3: lon is 'x'" in next(iter(reader.warnings))
+    with pytest.raises(JamrouteError, match="no header row with lat, lon, time"):
+        list(reader.read(gpx.rename(tmp_path / "b.csv")))
+
+
+def heard(*couriers):
+    watch = street().crawl_watch()
+    for number, rows in enumerate(couriers):
+        for end in range(2, len(rows) + 1):
+            watch.hear(str(number), Trace(*np.array(rows[max(end - 30, 0) : end]).T), MONDAY)
+    return watch.reports(MONDAY + 1)
+
+
+def test_two_couriers_who_crawl_make_a_jam_and_others_do_not():
+    crawl = drive(MONDAY, 1.5)[:40]
+    assert {round(report["speed_kmh"]) for report in heard(crawl, crawl)} in ({5}, {6}, {5, 6})
+    assert heard(crawl, drive(MONDAY, 10)) == []
+    for wait_s in (40, 90, 900):
+        assert heard(*(drive(MONDAY, 10, random.Random(seed), [(700, wait_s)]) for seed in range(5))) == []
+
+
+def test_following_reports_a_crawl_learns_from_it_and_counts_the_promise(service):
+    service.publish(street())
+    follower = service.spawn("speeds", "follow", "--every", 0.1)
+    wait_for(lambda: service.redis.exists("jamroute:positions:follower"), 60)
+    for _ in range(2):
+        trip = service.client.start_trip(at(0), at(2000), margin=1e6).id
+        for time, lat, lon in drive(datetime.now().timestamp() - 700, 2.5):
+            if lon < at(1960)["lon"]:
+                service.client.send_position(trip, {"time": time, "lat": lat, "lon": lon})
+        service.client.send_position(trip, at(2000, time=time))
+        assert service.client.trip_events(trip, wait=30)[0].reason == "arrived"
+    wait_for(
+        lambda: (answer := service.client.route(at(0), at(2000))).speeds_version and answer.routes[0].duration_s > 600
+    )
+    follower.terminate()
+    assert follower.wait(30) == 0
+    metrics = service.metrics_of(service.worker)
+    assert metrics["jamroute_eta_ratio_count"] - metrics["jamroute_eta_ratio_bucket 3.0"] == 2
