@@ -18,12 +18,12 @@ Point = tuple[float, float]
 
 
 class Osrm:
-    """Its car profile, prepared on as many threads as it likes."""
+    """One of its profiles, prepared on as many threads as it likes."""
 
-    def __init__(self, pbf: Path, folder: Path) -> None:
+    def __init__(self, pbf: Path, folder: Path, profile: str = "car") -> None:
         self._base, copy = folder / "map.osrm", folder / "map.osm.pbf"
         shutil.copy(pbf, copy)
-        steps = ("extract", "-p", HOME / "share/profiles/car.lua", copy), ("partition", self._base)
+        steps = ("extract", "-p", HOME / f"share/profiles/{profile}.lua", copy), ("partition", self._base)
         self.prepared_ms = sum(self._run(*step) for step in (*steps, ("customize", self._base)))
 
     def _run(self, program: str, *arguments: object) -> float:

@@ -34,18 +34,24 @@ def osm_text(positions, ways, node_tags=None, relations=()):
     return "\n".join([*parts, "</osm>"])
 
 
-def open_osm(text, profile=""):
+def open_osm(text, profile="", vehicles=None):
+    """`van` among the vehicles is 2.8 by 2.2 by 6 m and weighs 3.5 t; `lorry` weighs 7.5 t."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "town.osm"
         path.write_text(text)
         path.with_name("car.toml").write_text(profile)
-        return Router.open(path, profile=path.with_name("car.toml"))
+        for name, weight_t in (("van", 3.5), ("lorry", 7.5)):
+            path.with_name(f"{name}.toml").write_text(
+                f"height_m = 2.8\nwidth_m = 2.2\nlength_m = 6\nweight_t = {weight_t}\nturn_delay_s = 0"
+            )
+        chosen = [path.with_name(f"{name}.toml") if name in ("van", "lorry") else name for name in vehicles or ()]
+        return Router.open(path, profile=path.with_name("car.toml"), vehicles=chosen)
 
 
 class Town:
     """A drawing, read through the real OpenStreetMap reader. Capital letters are nodes."""
 
-    def __init__(self, picture, roads, speed_kmh, tags, restrictions, turns):
+    def __init__(self, picture, roads, speed_kmh, tags, restrictions, turns, vehicles):
         rows = [row for row in picture.split("\n") if row.strip()]
         margin = min(len(row) - len(row.lstrip()) for row in rows)
         self.positions = {
@@ -70,7 +76,7 @@ class Town:
             {ord(letter): tags.get(letter, {}) for letter in self.positions},
             [self._relation(*(rule if isinstance(rule, tuple) else (rule, {}))) for rule in restrictions],
         )
-        self.router = open_osm(self.osm, "" if turns else "turn_delay_s = 0")
+        self.router = open_osm(self.osm, "" if turns else "turn_delay_s = 0", vehicles)
         self.now = 1_000_000.0
         self.router.clock = lambda: self.now
 
@@ -111,12 +117,12 @@ class Town:
         assert self.router.apply(self.reports(where, **what)).rejected == []
 
 
-def draw(picture, *, roads, speed_kmh=36, tags=None, restrictions=(), turns=False):
+def draw(picture, *, roads, speed_kmh=36, tags=None, restrictions=(), turns=False, vehicles=None):
     """A road is the letters that it passes; with a > among them it is one-way. `tags` are by road or by letter.
 
     Turns are free unless `turns` is set, so that times stay round.
     """
-    return Town(picture, roads, speed_kmh, tags or {}, restrictions, turns)
+    return Town(picture, roads, speed_kmh, tags or {}, restrictions, turns, vehicles)
 
 
 def weighted(**roads):
