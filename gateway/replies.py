@@ -5,7 +5,6 @@ from typing import Any
 
 import orjson
 from fastapi import Request, Response
-from pydantic import BaseModel
 
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import load_json
@@ -23,12 +22,13 @@ STATUS = {
     "internal": 500,
     **dict.fromkeys(("no_map", "timeout", "unavailable"), 503),
 }
-SCHEMAS: dict[str, Any] = {}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 
 
 def reply(value: Any, status: int = 200) -> Response:
-    headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}.get(status)
-    return Response(orjson.dumps(value), status, headers, "application/json")
+    """Bytes are JSON already."""
+    body = value if isinstance(value, bytes) else orjson.dumps(value)
+    return Response(body, status, _HEADERS.get(status), "application/json")
 
 
 def error_reply(error: RouteError) -> Response:
@@ -54,12 +54,3 @@ async def json_body(request: Request, limit: int = MAX_BODY_BYTES) -> Any:
         return load_json(body)
     except ValueError as error:
         raise RouteError("bad_request", f"The body is not JSON: {error}.") from None
-
-
-def documented(model: type[BaseModel], example: Any, *, or_list: bool = False) -> dict[str, Any]:
-    """OpenAPI for a body that we parse ourselves, so that its errors are the same as through the queue."""
-    schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
-    SCHEMAS.update(schema.pop("$defs", {}) | {model.__name__: schema})
-    one = {"$ref": f"#/components/schemas/{model.__name__}"}
-    content = {"schema": {"oneOf": [one, {"type": "array", "items": one}]} if or_list else one, "example": example}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jamroute.client import AsyncClient, Client
-    from jamroute.messages.answers import Answer, Matched, Matrix, Route, Trip, TripEvent
+    from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Route, Trip, TripEvent, TripStatus
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -20,17 +20,30 @@ __all__ = [
     "Matched",
     "Matrix",
     "Outcome",
+    "Places",
+    "Reached",
     "Rejection",
     "Route",
     "RouteError",
     "Router",
     "Trip",
     "TripEvent",
+    "TripStatus",
 ]
 
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "messages.answers": ("Answer", "Matched", "Matrix", "Route", "Trip", "TripEvent"),
+    "messages.answers": (
+        "Answer",
+        "Matched",
+        "Matrix",
+        "Places",
+        "Reached",
+        "Route",
+        "Trip",
+        "TripEvent",
+        "TripStatus",
+    ),
     "messages.errors": ("JamrouteError", "MapError", "RouteError"),
     "messages.reports": ("Outcome", "Rejection"),
     "router": ("Router",),

@@ -14,7 +14,7 @@ from jamroute.bus.calls import Calls
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
-from jamroute.messages.answers import Answer, Matched, Matrix, Trip, TripEvent
+from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Trip, TripEvent, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.kinds import kind_named
 from jamroute.messages.reports import Outcome, Reports
@@ -110,11 +110,45 @@ class _Methods:
         return self._ask("match", {"fixes": fixes, **fields}, timeout)
 
     @_Call
+    def reach(
+        self,
+        /,
+        origin: PlaceLike,
+        within_s: Sequence[float],
+        *,
+        timeout: float = DEFAULT_HEAVY_TIMEOUT_S,
+        **fields: Any,
+    ) -> Conversation[Reached]:
+        """The areas that can be reached within some times."""
+        return self._ask("reach", {"origin": origin, "within_s": within_s, **fields}, timeout)
+
+    @_Call
+    def search(self, /, q: str, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any) -> Conversation[Places]:
+        """Streets, addresses and named places."""
+        return self._ask("search", {"q": q, **fields}, timeout)
+
+    @_Call
     def start_trip(
         self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
     ) -> Conversation[Trip]:
         """Answer a request, and from then on watch its first route."""
         return self._calls.start_trip({"origin": origin, "destination": destination, **fields}, timeout)
+
+    @_Call
+    def trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[TripStatus]:
+        """Where it is, what remains of it, and the answer that it follows."""
+        return self._calls.trip(trip_id, timeout)
+
+    @_Call
+    def trips(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[list[TripStatus]]:
+        return trips.list_trips()
+
+    @_Call
+    def change_trip(
+        self, trip_id: str, /, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+    ) -> Conversation[Answer]:
+        """Replace its `destination` or its `via`, and answer the new route from where the courier is."""
+        return self._calls.change_trip(trip_id, fields, timeout)
 
     @_Call
     def send_position(

@@ -1,8 +1,10 @@
 """A `Router` that follows Redis: the published map and, for those who read the log, the traffic."""
 
+import contextlib
 import ctypes
 import dataclasses
 import logging
+import threading
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +21,7 @@ logger = logging.getLogger("jamroute.replica")
 SNAPSHOT_AFTER_REPORTS = 5_000
 SNAPSHOT_AFTER_S = 10.0
 VERDICT_WITHIN_S = 600.0
+_SMALL_BYTES = 150_000
 
 
 class Progress(NamedTuple):
@@ -32,8 +35,10 @@ class Progress(NamedTuple):
 class Replica:
     """A program that needs only the map calls `latest`. One that answers calls `start_over`, and then `follow`."""
 
-    def __init__(self, link: Link, patience_s: float = 0.0) -> None:
-        self._link, self._patience_s = link, patience_s
+    def __init__(self, link: Link, patience_s: float = 0.0, *, writes_back: bool = True) -> None:
+        self._link, self._patience_s, self._writes_back = link, patience_s, writes_back
+        self._coming_version = ""
+        self._coming: Router | None = None
         self.loaded: Router | None = None
         self._why_none = maps.NO_MAP
         self._published = maps.NONE
@@ -60,6 +65,9 @@ class Replica:
             self.loaded = None
         elif self.loaded is None or self.loaded.map_version != published.version:
             self.loaded, self._speeds_version = None, ""  # two maps at once might not fit
+            if self._coming and self._coming.map_version == published.version:
+                self.loaded, self._coming = self._coming, None
+                return self.loaded
             self._published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
             try:
                 self.loaded = Router.from_bytes(compiled, lazy=True)
@@ -86,7 +94,7 @@ class Replica:
 
     def check(self, reports: Sequence[Any], sent: Outcome) -> Outcome:
         """For reports that no worker has judged: what the map alone says of them, or with no map just `sent`."""
-        router = self.latest()
+        router = self.loaded if self.bookmark.load else self.latest()
         return dataclasses.replace(router.check(reports), confirmed=False) if router else sent
 
     def start_over(self) -> None:
@@ -101,6 +109,7 @@ class Replica:
             self._restore(router)
             self.take_speeds()
             router.get_ready()
+            router.share_memory()
             _release_freed_memory()
         except InputError as error:
             self.loaded, self._why_none = None, str(error)
@@ -116,6 +125,9 @@ class Replica:
             self._unsaved = int(delivery.snapshot_position != self.bookmark.position)
             self._unsaved_since = time.monotonic()
         self.take_speeds(delivery.speeds_version)
+        if delivery.coming_version != self._coming_version:
+            self._coming_version, self._coming = delivery.coming_version, None
+            threading.Thread(target=self._prepare, args=(delivery.coming_version,), daemon=True).start()
         applied, rejected, lag_s = 0, 0, 0.0
         for entry_id, fields in delivery.entries:
             entry = log.read_entry(entry_id, fields)
@@ -134,7 +146,20 @@ class Replica:
             self._now = delivery.now
             if delivery.entries:
                 self.loaded.bring_up_to_date()
+        if not self._writes_back:
+            self._verdicts, self._rejections = [], []
         return Progress(applied, rejected, lag_s)
+
+    def is_small(self, delivery: Delivery) -> bool:
+        """Whether following it takes no longer than a few requests."""
+        size = sum(len(text) for _, fields in delivery.entries for text in fields)
+        return size < _SMALL_BYTES and (self.loaded is None or delivery.speeds_version == self._speeds_version)
+
+    @property
+    def ready_for(self) -> str:
+        """The version of a coming map, once that has been prepared."""
+        coming = self._coming
+        return coming.map_version if coming else ""
 
     def write_back(self, *, hurry: bool = False) -> None:
         """Store rejected reports, verdicts, and a snapshot if one is due. To `hurry` lets the log be trimmed sooner."""
@@ -150,6 +175,11 @@ class Replica:
                 self._unsaved = 0
             else:
                 self._unsaved, self._unsaved_since = 1, time.monotonic()
+
+    def _prepare(self, version: str) -> None:
+        with contextlib.suppress(InputError, RouteError):  # then it is built when it is published
+            if version and (router := Router.from_bytes(self._link.run(maps.fetch_coming_map()))):
+                self._coming = router if self._coming_version == version else self._coming
 
     def _snapshot_due(self, size: int, hurry: bool) -> bool:
         """A larger snapshot is made less often, so that its cost for each report stays the same."""

@@ -18,13 +18,13 @@ from jamroute.mapfiles import read_map, writer_for
 from jamroute.mapfiles.compiled import Layer, dump_compiled, load_compiled, version_of
 from jamroute.mapfiles.graphs import from_networkx
 from jamroute.mapfiles.graphs_out import to_networkx
-from jamroute.messages.answers import Answer, Matched, Matrix, Stamped
+from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Stamped
 from jamroute.messages.edits import Edits
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.kinds import KINDS, kind_named
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch
-from jamroute.messages.requests import By, MatrixRequest, PlaceLike, Request, parse
+from jamroute.messages.requests import LIGHT, By, MatrixRequest, PlaceLike, Queued, Request, SearchRequest, parse
 from jamroute.roads import tiles, views
 from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
@@ -36,6 +36,7 @@ from jamroute.routing.journey import Urgency as Urgency
 from jamroute.routing.planner import Planner
 from jamroute.routing.positions import Position as Position
 from jamroute.routing.routes import describe, plan_route
+from jamroute.sharing import share
 from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
@@ -169,8 +170,13 @@ class Router:
     def roads_in(self, bounds: views.Bounds) -> dict[str, Any] | None:
         return views.roads_in(self.roads.network, bounds)
 
-    def road_near(self, lat: float, lon: float, radius_m: float) -> dict[str, Any] | None:
-        return views.road_near(self.roads, lat, lon, radius_m)
+    def names_in(self, bounds: views.Bounds) -> list[dict[str, Any]]:
+        return views.names_in(self.roads, bounds)
+
+    def road_near(
+        self, lat: float, lon: float, radius_m: float, *, whole_street: bool = False
+    ) -> dict[str, Any] | None:
+        return views.road_near(self.roads, lat, lon, radius_m, whole_street)
 
     def simulate(self, jams: int | None = None, seed: int | None = None) -> World:
         """Generated jams and vehicles on this map. They leave this router's own traffic alone."""
@@ -205,7 +211,7 @@ class Router:
         """Answer a request of any kind, given as its fields. Raises RouteError if it cannot be met."""
         request, solver = parse(kind_named(kind).request, request), _solver(kind)
         with self._lock:
-            started, planner = time.perf_counter(), self._planner(request.vehicle)
+            started, planner = time.perf_counter(), self._planner(request.vehicle_among(self.vehicles))
             planner.follow_traffic(self.clock())
             return self.stamp(solver(planner, request), started)
 
@@ -226,6 +232,21 @@ class Router:
         matched: Matched = self.ask("match", {"fixes": fixes, **fields})
         return matched
 
+    def reach(self, origin: PlaceLike, within_s: Sequence[float], **fields: Any) -> Reached:
+        """The areas that can be reached within some times."""
+        reached: Reached = self.ask("reach", {"origin": origin, "within_s": within_s, **fields})
+        return reached
+
+    def search(self, q: str, **fields: Any) -> Places:
+        """Streets, addresses and named places. It does not wait for other requests."""
+        request = parse(SearchRequest, {"q": q, **fields})
+        places: Places = self.stamp(_solver("search")(self._planner(request.vehicle), request), time.perf_counter())
+        return places
+
+    def is_quick(self, request: Queued) -> bool:
+        """Whether it is light, and needs no weights for another time."""
+        return request.effort <= LIGHT and all(each.departures.is_now(request.departure) for each in self._planners)
+
     def solve(self, request: Request) -> tuple[Plan, Answer]:
         """The answer, and the plan on the map that it describes."""
         with self._lock:
@@ -242,7 +263,7 @@ class Router:
         stamp = {"map_version": self.map_version, "traffic_version": self.traffic_version}
         stamp["speeds_version"], solve_ms = self.speeds.version, round(1000 * (time.perf_counter() - started), 3)
         if isinstance(answer, dict):
-            answer.update(stamp, status="ok", solve_ms=solve_ms)
+            answer.update({} if "code" in answer else {**stamp, "status": "ok", "solve_ms": solve_ms})  # not OSRM's
         else:
             answer.map_version, answer.traffic_version, answer.speeds_version = stamp.values()
             answer.solve_ms = solve_ms
@@ -261,6 +282,10 @@ class Router:
         """Whether there is news for a trip, as far as can be told without a search."""
         with self._lock:
             return journey.urgency()
+
+    def trip_outlook(self, journey: Journey) -> dict[str, Any]:
+        with self._lock:
+            return journey.outlook()
 
     def check_trip(self, journey: Journey) -> News | None:
         with self._lock:
@@ -305,6 +330,11 @@ class Router:
             self.bring_up_to_date()
             for planner in self._planners:
                 planner.engine.customized(TIME)
+
+    def share_memory(self) -> None:
+        """With the other processes on this machine that hold the same map."""
+        with self._lock:
+            share(self.map_version, [array for planner in self._planners for array in planner.lasting_arrays()])
 
     def save_traffic(self) -> tuple[int, bytes]:
         """A snapshot of the reports in force, after the number of its format."""

@@ -15,6 +15,8 @@ REQUESTS = {
     "route": {"origin": A, "destination": C},
     "matrix": {"origins": [A], "destinations": [C]},
     "match": {"fixes": [A, C]},
+    "reach": {"origin": A, "within_s": [15]},
+    "search": {"q": "adek"},
 }
 
 

@@ -23,8 +23,9 @@ class Batch:
         self.busy_since = time.monotonic()
         return job
 
-    def finish(self, result: Result) -> None:
+    def finish(self, result: Result | None) -> None:
         self.busy_since = None
-        self.results.append(result)
-        self.answered += result.ok
-        self.failed += not result.ok
+        if result:
+            self.results.append(result)
+            self.answered += result.ok
+            self.failed += bool(result.payload) and not result.ok

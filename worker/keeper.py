@@ -14,10 +14,11 @@ from jamroute.bus import keys
 from jamroute.bus.jobs import drain, timestamp
 from jamroute.bus.link import RedisUnavailableError
 from jamroute.bus.serving import Desk
+from jamroute.program.solving import SOLVE_SECONDS, histograms
 from jamroute.replica import Replica
 
-from . import metrics
 from .batch import Batch
+from .metrics import QUEUE_WAIT_SECONDS
 
 BEAT_S = 0.5
 SLOW_JOB_S = 0.05
@@ -65,13 +66,14 @@ class Keeper(threading.Thread):
         jobs, router = batch.answered + batch.failed, self._replica.loaded
         about = {
             "last_heartbeat": timestamp(time.time()),
-            "state": "busy" if batch.busy_since or jobs > self._jobs_at_last_beat else "idle",
+            "state": "busy" if batch.busy_since or self._desk.running or jobs > self._jobs_at_last_beat else "idle",
             "successful_job_count": batch.answered,
             "failed_job_count": batch.failed,
             "map_version": router.map_version if router else "",
             "traffic_version": self._replica.bookmark.position,
             "active_reports": router.report_count if router else 0,
-            "histograms": orjson.dumps(metrics.histograms()).decode(),
+            "histograms": orjson.dumps(histograms(SOLVE_SECONDS, QUEUE_WAIT_SECONDS)).decode(),
+            "ready_for": self._replica.ready_for,
         }
         # When Redis was away, every lease ran out through no worker's fault: give them time to renew.
         self._desk.beat(self._about | about, may_reap=now - self._steady_since > 1.5 * BEAT_S)

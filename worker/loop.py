@@ -10,10 +10,10 @@ from jamroute.bus.serving import Delivery, Desk
 from jamroute.messages.errors import RouteError
 from jamroute.replica import Replica
 
-from . import metrics
+from . import functions, metrics
 from .batch import Batch
-from .functions import Functions
 from .keeper import Keeper
+from .lane import Lane
 from .trips import TripWatch
 
 logger = logging.getLogger("jamroute.worker")
@@ -22,6 +22,7 @@ IDLE_WAIT_S = 0.1  # for a job, before looking at the log again
 BATCH_S = 0.03  # results are published this often,
 LONGEST_BATCH_S = 0.1  # or less often while reports pour in, so that following them takes a fifth of the time
 MAX_BATCH = 256
+IDLE_SHARE = 50  # an idle worker spends one part in so many on keeping its search up to date
 
 
 class Worker:
@@ -31,11 +32,12 @@ class Worker:
         self._desk = Desk(link, self.name)
         self._trips = TripWatch(link, self.name)
         self._replica = Replica(Link(url, BULK_TIMEOUT_S))
-        self._functions = Functions(self._replica)
         self._batch = Batch()
+        self._lane = Lane(self._desk, self._batch)
         self._keeper = Keeper(self._desk, self._batch, self._replica, metrics_url)
         self._job_s = 0.001  # a running mean
         self._following_s = 0.0  # likewise, for each batch
+        self._get_ready_at = 0.0
         self._stopping = False
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
@@ -97,8 +99,9 @@ class Worker:
             return False
         if delivery.state == "suspended" and not tending:
             time.sleep(IDLE_WAIT_S)
-        elif delivery.state == "current" and replica.loaded:
+        elif delivery.state == "current" and replica.loaded and received > self._get_ready_at:
             replica.loaded.get_ready()
+            self._get_ready_at = received + IDLE_SHARE * (time.monotonic() - received)
         return delivery.state == "current" and not tending
 
     def _batch_s(self) -> float:
@@ -128,13 +131,14 @@ class Worker:
         batch.waiting.extend(delivery.jobs)
         started = now = time.monotonic()
         while not self._stopping and now - started < 2 * self._batch_s() and (job := batch.next_job()):
-            batch.finish(self._functions.run(job, delivery.now + now - received))
+            batch.finish(functions.run(job, delivery.now + now - received, self._replica, self._lane))
             now, count = time.monotonic(), count + 1
         batch.waiting.clear()  # still held: the next exchange brings them again
         if count:
             self._job_s += ((now - started) / count - self._job_s) / 4
 
     def _leave(self) -> None:
+        self._lane.finish()
         self._keeper.done.set()
         self._keeper.join(1.0)
         try:

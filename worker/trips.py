@@ -34,6 +34,7 @@ class _Watched:
     revision: int
     journey: Journey
     bare_position: bytes | None
+    noted_at: float = 0.0
 
 
 class TripWatch:
@@ -49,6 +50,8 @@ class TripWatch:
         self._watched: dict[bytes, _Watched] = {}
         self._to_fetch: Ids = {}
         self._to_screen: Ids = {}
+        self._to_note: Ids = {}
+        self._next_note = 0.0
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again
         self._to_check: dict[Urgency, Ids] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
         self._overtaken: set[bytes] = set()  # their last update came after a newer position
@@ -82,9 +85,25 @@ class TripWatch:
                 self._to_fetch[trip_id] = None
         if self._to_fetch:
             self._fetch(router)
+        self._note_outlooks(router)
         metrics.TRIPS.set(len(self._watched))
         self._tended = time.monotonic()
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
+
+    def _note_outlooks(self, router: Router) -> None:
+        """For the list of trips: each one's at most once a second, and a few at a time."""
+        now = time.monotonic()
+        if not self._to_note or now < self._next_note:
+            return
+        self._next_note, outlooks = now + SYNC_S, {}
+        for trip_id in list(islice(self._to_note, 2 * _FETCH)):
+            del self._to_note[trip_id]
+            if (watched := self._watched.get(trip_id)) and now - watched.noted_at < 1:
+                self._to_note[trip_id] = None
+            elif watched:
+                watched.noted_at, outlooks[trip_id] = now, orjson.dumps(router.trip_outlook(watched.journey))
+        if outlooks:
+            self._link.run(trips.note_outlooks(outlooks))
 
     def _screen(self, router: Router, now: float, deadline: float) -> None:
         """After a change of traffic, take a quick look at every trip; less often, the more of them there are."""
@@ -95,6 +114,7 @@ class TripWatch:
             self._look_at(router, self._to_screen.popitem()[0])
 
     def _look_at(self, router: Router, trip_id: bytes) -> None:
+        self._to_note[trip_id] = None
         if (watched := self._watched.get(trip_id)) and (urgency := router.screen_trip(watched.journey)):
             self._to_check[urgency][trip_id] = None
         elif watched:

@@ -1,6 +1,7 @@
 """Work on whole maps. It runs in a process of its own, so that the gateway's other callers are not held up."""
 
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from jamroute.messages.edits import Edits
 from jamroute.messages.errors import MapError, RouteError
 from jamroute.replica import Replica
 from jamroute.router import Router
+
+PREPARE_S = 60
 
 
 def save_edits(url: str, edits: Edits) -> dict[str, Any]:
@@ -41,6 +44,14 @@ def export(url: str, suffix: str) -> bytes:
 
 
 def _publish(link: Link, router: Router, history: dict[str, Any], replaces: str) -> dict[str, Any]:
-    summary = history | router.summary()
-    link.run(maps.publish_map(router.to_bytes(), summary, replaces))
+    """Only once the workers have prepared it, so that no request waits for that."""
+    summary, compiled = history | router.summary(), router.to_bytes()
+    link.run(maps.announce_map(compiled, router.map_version, 2 * PREPARE_S))
+    deadline = time.monotonic() + PREPARE_S
+    while time.monotonic() < deadline and any(
+        worker.map_version and router.map_version not in (worker.ready_for, worker.map_version)
+        for worker in link.run(fetch_status()).workers
+    ):
+        time.sleep(0.1)
+    link.run(maps.publish_map(compiled, summary, replaces))
     return summary

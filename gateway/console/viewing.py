@@ -1,32 +1,53 @@
 """What the console reads: the map, the traffic, the trips, the workers' figures, and saved results."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from jamroute.bus import saved, trips
 from jamroute.bus.status import fetch_status
 from jamroute.messages.fields import Message
 from jamroute.messages.requests import parse
+from jamroute.program.solving import histograms
 
-from ..access import needs
-from ..backend import backend_of
+from ..access import Role, needs
+from ..backend import answer, backend_of
+from ..metrics import registry
 from ..replies import json_body, reply
+from .tiles import tile_png
+
+if TYPE_CHECKING:
+    from jamroute.router import Router
 
 MAX_TRIPS_SHOWN = 300
 MAX_SAVED_BYTES = 4 << 20
 
 router = APIRouter(prefix="/console", dependencies=[needs("route")])
-admin_router = APIRouter(prefix="/console", dependencies=[needs("admin")])
+open_router = APIRouter(prefix="/console")
+dispatch_router = APIRouter(prefix="/console", dependencies=[needs("dispatch")])
 
 Index = Annotated[int, Path(ge=0, lt=1 << 22)]
+
+
+async def _bounds(west: float, south: float, east: float, north: float) -> tuple[float, float, float, float]:
+    return west, south, east, north
+
+
+Bounds = Annotated[tuple[float, float, float, float], Depends(_bounds)]
 
 
 class _Saved(Message):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     request: dict[str, Any]
     answer: dict[str, Any]
+
+
+@open_router.get("/me")
+async def roles(granted: Annotated[set[Role], needs(None)]) -> Response:
+    return reply({"roles": sorted(granted)})
 
 
 @router.get("/map")
@@ -36,60 +57,71 @@ async def map_summary(request: Request) -> Response:
 
 
 @router.get("/tiles/{version}/{zoom}/{column}/{row}.png")
-def tile(
+async def tile(
     request: Request, version: str, zoom: Annotated[int, Path(ge=0, le=22)], column: Index, row: Index
 ) -> Response:
-    png = request.app.state.atlas.tile(version, zoom, column % (1 << zoom), row % (1 << zoom))
+    png = await _look(request, version, lambda map_: tile_png(map_, zoom, column % (1 << zoom), row % (1 << zoom)))
     return Response(png, media_type="image/png", headers={"Cache-Control": "private, max-age=86400, immutable"})
 
 
 @router.get("/roads")
-def roads(request: Request, version: str, west: float, south: float, east: float, north: float) -> Response:
-    return reply(request.app.state.atlas.router(version).roads_in((west, south, east, north)))
+async def roads(request: Request, version: str, bounds: Bounds) -> Response:
+    return reply(await _look(request, version, lambda map_: map_.roads_in(bounds)))
+
+
+@router.get("/names")
+async def names(request: Request, bounds: Bounds) -> Response:
+    return reply(await _look(request, None, lambda map_: map_.names_in(bounds)))
 
 
 @router.get("/road")
-def road(
+async def road(
     request: Request,
     lat: Annotated[float, Query(ge=-90, le=90)],
     lon: Annotated[float, Query(ge=-180, le=180)],
     radius_m: Annotated[float, Query(gt=0, le=1_000)],
+    street: bool = False,
 ) -> Response:
-    return reply(request.app.state.atlas.router().road_near(lat, lon, radius_m))
+    return reply(await _look(request, None, lambda map_: map_.road_near(lat, lon, radius_m, whole_street=street)))
 
 
 @router.get("/traffic")
-async def traffic(request: Request, west: float, south: float, east: float, north: float) -> Response:
-    return reply(await backend_of(request).call("view_traffic", {"bounds": (west, south, east, north)}))
+async def traffic(request: Request, bounds: Bounds, depart_at: float | None = None) -> Response:
+    return reply(await answer(request, "view_traffic", {"bounds": bounds, "depart_at": depart_at}))
 
 
-@admin_router.get("/status")
+async def _look(request: Request, version: str | None, at: Callable[["Router"], Any]) -> Any:
+    return await run_in_threadpool(at, await backend_of(request).local.router(version))
+
+
+@dispatch_router.get("/status")
 async def status(request: Request) -> Response:
-    return reply(await backend_of(request).run(fetch_status()))
+    own = await run_in_threadpool(histograms, registry())
+    return reply(vars(await backend_of(request).run(fetch_status())) | {"gateway": {"histograms": own}})
 
 
-@admin_router.get("/trips")
+@dispatch_router.get("/trips")
 async def active_trips(request: Request) -> Response:
     return reply(await backend_of(request).run(trips.overview(MAX_TRIPS_SHOWN)))
 
 
-@admin_router.get("/saved")
+@dispatch_router.get("/saved")
 async def list_saved(request: Request) -> Response:
     return reply(await backend_of(request).run(saved.list_saved()))
 
 
-@admin_router.post("/saved")
+@dispatch_router.post("/saved")
 async def save(request: Request) -> Response:
     result = parse(_Saved, await json_body(request, MAX_SAVED_BYTES))
     return reply(await backend_of(request).run(saved.save(result.name, result.request, result.answer)))
 
 
-@admin_router.get("/saved/{saved_id}")
+@dispatch_router.get("/saved/{saved_id}")
 async def reopen(request: Request, saved_id: str) -> Response:
     return reply(await backend_of(request).run(saved.fetch_saved(saved_id)))
 
 
-@admin_router.delete("/saved/{saved_id}")
+@dispatch_router.delete("/saved/{saved_id}")
 async def delete(request: Request, saved_id: str) -> Response:
     await backend_of(request).run(saved.delete_saved(saved_id))
     return reply({"status": "ok"})

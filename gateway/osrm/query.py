@@ -25,12 +25,15 @@ _COMMON = {
     "snapping",
     "access_token",
 }
+_FORM = {"steps", "annotations", "geometries", "overview"}
 _OWN = {
-    "route": {"alternatives", "steps", "annotations", "geometries", "overview", "continue_straight"},
-    "table": {"sources", "destinations", "annotations"},
-    "nearest": {"number"},
+    "route": _COMMON | _FORM | {"alternatives", "continue_straight", "waypoints", "exclude"},
+    "table": _COMMON | {"sources", "destinations", "annotations", "exclude"},
+    "nearest": _COMMON | {"number"},
+    "match": _COMMON | _FORM | {"timestamps", "gaps", "tidy", "waypoints"},
+    "trip": _COMMON | _FORM | {"roundtrip", "source", "destination", "exclude"},
 }
-_NOT_HONOURED = {"exclude", "waypoints", "fallback_speed", "fallback_coordinate", "scale_factor"}
+_OWN["table"] |= {"fallback_speed", "fallback_coordinate", "scale_factor"}
 
 
 class Query:
@@ -38,21 +41,28 @@ class Query:
 
     def __init__(self, service: str, coordinates: str, options: Mapping[str, str]) -> None:
         if service not in _OWN:
-            raise RouteError(
-                "InvalidService", f"Service {quote(service)} is not offered. There are route, table and nearest."
-            )
+            raise RouteError("InvalidService", f"Service {quote(service)} is not offered, only {', '.join(_OWN)}.")
         self._options = options
-        for name in sorted(options.keys() - _COMMON - _OWN[service]):
-            if name in _NOT_HONOURED:
+        for name in sorted(options.keys() - _OWN[service]):
+            if name == "exclude":
                 raise not_honoured(name)
             raise RouteError("InvalidQuery", f"Option {quote(name)} is unknown to the {service} service.")
-        if set(options.get("approaches", "").split(";")) - {"", "unrestricted"}:
-            raise not_honoured("approaches")
         self.choice("snapping", "default", "any")
-        points = _points(coordinates.removesuffix(".json"))
-        self._each("hints", len(points))
-        extras = zip(self._each("bearings", len(points)), self._each("radiuses", len(points)), strict=True)
-        self.places = [_place(*point, *extra) for point, extra in zip(points, extras, strict=True)]
+        self._points = _points(coordinates.removesuffix(".json"))
+        self.each("hints")
+
+    def places(self) -> list[dict[str, Any]]:
+        extras = map(self.each, ("bearings", "radiuses", "approaches"))
+        return [_place(*point, *extra) for point, *extra in zip(self._points, *extras, strict=True)]
+
+    def fixes(self) -> list[dict[str, Any]]:
+        """A radius is then an accuracy."""
+        fixes = []
+        for place, time, radius in zip(self.places(), self.each("timestamps"), self.each("radiuses"), strict=True):
+            radius_m, _ = place.pop("radius_m"), place.pop("side", None)
+            place |= {"accuracy_m": radius_m} if radius not in ("", "unlimited") else {}
+            fixes.append(place | {"time": self._number("timestamps", time)} if time else place)
+        return fixes
 
     def text(self, name: str, default: str) -> str:
         return self._options.get(name, default)
@@ -79,19 +89,41 @@ class Query:
             raise not_honoured(f"{name}={other[:40]}")
         return chosen
 
-    def chosen_places(self, name: str) -> list[dict[str, Any]]:
-        indices = self.text(name, "all").split(";")
-        if indices == ["all"]:
-            return self.places
-        if not all(re.fullmatch(r"[0-9]{1,6}", index) and int(index) < len(self.places) for index in indices):
-            raise RouteError("InvalidOptions", f"Option {name} must list indices below {len(self.places)}.")
-        return [self.places[int(index)] for index in indices]
+    def number(self, name: str) -> float | None:
+        value = self._number(name, self._options[name]) if name in self._options else None
+        if value == 0:
+            raise RouteError("InvalidOptions", f"Option {name} must be above 0.")
+        return value
 
-    def _each(self, name: str, count: int) -> list[str]:
+    def indices(self, name: str) -> list[int] | None:
+        """Of coordinates; None for all."""
+        listed, count = self.text(name, "all").split(";"), len(self._points)
+        if listed == ["all"]:
+            return None
+        if not all(re.fullmatch(r"[0-9]{1,6}", index) and int(index) < count for index in listed):
+            raise RouteError("InvalidOptions", f"Option {name} must list indices below {count}.")
+        return list(map(int, listed))
+
+    def waypoints(self) -> list[int] | None:
+        listed = self.indices("waypoints")
+        if listed and (listed != sorted({0, *listed, len(self._points) - 1})):
+            raise RouteError("InvalidOptions", "Option waypoints must ascend from the first coordinate to the last.")
+        return listed
+
+    def each(self, name: str) -> list[str]:
+        count = len(self._points)
         values = self._options[name].split(";") if name in self._options else [""] * count
         if len(values) != count:
             raise RouteError("InvalidOptions", f"Option {name} has {len(values)} elements for {count} coordinates.")
         return values
+
+    @staticmethod
+    def _number(name: str, text: str) -> float:
+        if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]{0,20})?|\.[0-9]{1,20}", text):
+            raise RouteError(
+                "InvalidQuery", f"Option {name} has {quote(text)}; expected a number that is not negative."
+            )
+        return float(text)
 
 
 def with_whole_polyline(scope: Scope) -> Scope:
@@ -123,7 +155,9 @@ def _points(text: str) -> list[tuple[float, float]]:
     return points
 
 
-def _place(lon: float, lat: float, bearing: str, radius: str) -> dict[str, Any]:
+def _place(lon: float, lat: float, bearing: str, radius: str, approach: str) -> dict[str, Any]:
+    if approach not in ("", "unrestricted", "curb"):
+        raise not_honoured(f"approaches={approach[:40]}")
     try:
         heading, spread = map(float, (bearing or "0,180").split(","))
         radius_m = math.inf if radius == "unlimited" else float(radius or DEFAULT_RADIUS_M)
@@ -133,5 +167,7 @@ def _place(lon: float, lat: float, bearing: str, radius: str) -> dict[str, Any]:
         ) from None
     if not (0 <= heading <= 360 and 0 <= spread <= 180 and radius_m >= 0):
         raise RouteError("InvalidOptions", "One of the bearings or radiuses is out of range.")
-    place = {"lat": lat, "lon": lon, "radius_m": min(max(radius_m, 0.1), MAX_RADIUS_M)}
+    place: dict[str, Any] = {"lat": lat, "lon": lon, "radius_m": min(max(radius_m, 0.1), MAX_RADIUS_M)}
+    if approach == "curb":
+        place["side"] = approach
     return place | {"heading": heading} if spread < 180 else place

@@ -5,7 +5,6 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from itertools import chain, islice
-from typing import Any
 
 from jamroute.bus import keys
 from jamroute.bus.jobs import drain, read_result, timestamp
@@ -14,7 +13,7 @@ from jamroute.bus.scripts import Command, script
 from jamroute.bus.status import fetch_status
 from jamroute.messages.errors import RouteError
 
-Reply = dict[str, Any] | RouteError
+Reply = bytes | RouteError
 
 _WINDOW = 400  # of one call's jobs in the queue at a time, so that other callers get their turn
 _SLICE_S = 0.5
@@ -25,14 +24,14 @@ class Asker:
     def __init__(self, max_queue_depth: int, *, needs_worker: bool = False) -> None:
         """With `needs_worker`, a job is refused while no worker is running, instead of waiting for one."""
         self._needs_worker = needs_worker
-        self._max_depth = max_queue_depth
+        self.max_depth = max_queue_depth
         self._read: deque[str] = deque()  # deleted with the next call, which saves a round trip
 
     def ask(self, jobs: Sequence[bytes], timeout_s: float) -> Conversation[list[Reply]]:
         """Run jobs, given as `job_data`. A lone job takes one round trip."""
         deadline, prefix = time.monotonic() + timeout_s, os.urandom(12).hex()
         unsent = ((f"{prefix}-{number}", data) for number, data in enumerate(jobs))
-        window = max(1, min(_WINDOW, self._max_depth // 2))
+        window = max(1, min(_WINDOW, self.max_depth // 2))
         waiting: dict[str, bytes] = {}
         replies: dict[str, Reply] = {}
         streams = True
@@ -61,7 +60,7 @@ class Asker:
 
     def _enqueue(self, jobs: dict[str, bytes]) -> Command:
         read = drain(self._read)
-        head = self._max_depth, timestamp(time.time()), _RESULT_TTL_S, int(self._needs_worker), len(read)
+        head = self.max_depth, timestamp(time.time()), _RESULT_TTL_S, int(self._needs_worker), len(read)
         return script("enqueue", *head, *read, *chain.from_iterable(jobs.items()))
 
 

@@ -57,14 +57,14 @@ class Job(NamedTuple):
                 return function, arguments, keywords
         raise JobError("The job is malformed: expected [function, null, arguments, keywords].")
 
-    def queued_at(self) -> float | None:
-        """By Redis's clock if our client queued it, else by its sender's."""
-        try:
-            if self.queued_us:
-                return int(self.queued_us) / 1e6
-            return datetime.fromisoformat((self.enqueued_at or b"").decode()).timestamp()
-        except (ValueError, OverflowError):
-            return None
+
+def waited_s(queued_us: bytes | None, enqueued_at: bytes | None, now: float) -> float:
+    """By Redis's clock if our client queued the job, else by its sender's."""
+    try:
+        since = int(queued_us) / 1e6 if queued_us else datetime.fromisoformat((enqueued_at or b"").decode()).timestamp()
+    except (ValueError, OverflowError):
+        return 0.0
+    return max(now - since, 0.0)
 
 
 class Result(NamedTuple):
@@ -76,8 +76,13 @@ class Result(NamedTuple):
     ended_at: str
 
 
-def succeeded(job: Job, value: dict[str, Any], started: float) -> Result:
-    payload = binascii.b2a_base64(orjson.dumps(value), newline=False)
+def put_off(job: Job) -> Result:
+    """No result yet: the job is to wait among the heavy ones."""
+    return Result(job.id, 0, b"", 0, "", "")
+
+
+def succeeded(job: Job, reply: bytes, started: float) -> Result:
+    payload = binascii.b2a_base64(reply, newline=False)
     return Result(job.id, 1, payload, _ttl(job.result_ttl, RESULT_TTL_S), timestamp(started), timestamp(time.time()))
 
 
@@ -93,10 +98,11 @@ def job_data(function: str, argument: bytes) -> bytes:
     return b'["%b",null,[%b],{}]' % (function.encode(), argument)
 
 
-def read_result(fields: dict[bytes, bytes]) -> dict[str, Any] | RouteError:
+def read_result(fields: dict[bytes, bytes]) -> bytes | RouteError:
+    """An answer stays JSON."""
     if b"return_value" in fields:
-        value: dict[str, Any] = orjson.loads(binascii.a2b_base64(fields[b"return_value"]))
-        return value if value["status"] == "ok" else RouteError(value["error"]["code"], value["error"]["message"])
+        reply = binascii.a2b_base64(fields[b"return_value"])
+        return RouteError(**orjson.loads(reply)["error"]) if reply.startswith(b'{"status":"error"') else reply
     if b"deserted" in fields:
         return RouteError("unavailable", "No worker is running. Start one with `jamroute worker`.")
     if b"overloaded" in fields:

@@ -37,6 +37,16 @@ def publish_map(compiled: bytes, summary: dict[str, Any], replaces: str | None =
         raise RouteError("conflict", CHANGED)
 
 
+def announce_map(compiled: bytes, version: str, within_s: int) -> Conversation[None]:
+    """Let the replicas prepare a map, while they go on answering from the published one."""
+    yield [("HSET", keys.COMING_MAP, "version", version, "data", compiled), ("EXPIRE", keys.COMING_MAP, within_s)]
+
+
+def fetch_coming_map() -> Conversation[bytes]:
+    (compiled,) = yield [("HGET", keys.COMING_MAP, "data")]
+    return compiled or b""
+
+
 def published_map() -> Conversation[Published | None]:
     ((load, *about),) = yield [("HMGET", keys.MAP, *_ABOUT)]
     return _published(load, *about) if load else None

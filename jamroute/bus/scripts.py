@@ -10,6 +10,7 @@ from jamroute.bus import keys
 Command: TypeAlias = tuple[bytes | str | int | float, ...]
 
 SOURCES: dict[str, str] = {}  # by digest
+_FOLLOWING = {"exchange", "follow"}
 _ADDING = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "status"}
 
 
@@ -20,7 +21,7 @@ def script(name: str, *arguments: Any) -> Command:
 @cache
 def _digest(name: str) -> str:
     folder = files("jamroute.bus") / "lua"
-    parts = ("prelude", "trip_prelude", name) if name.startswith("trip_") else ("prelude", name)
+    parts = ["prelude", *["trip_prelude"] * name.startswith("trip_"), *["log_prelude"] * (name in _FOLLOWING), name]
     constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
     # What lets a full Redis be emptied must be able to run in one.
     flags = "" if name in _ADDING else "#!lua flags=allow-oom\n"

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from jamroute.bus import keys
 from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result, timestamp
-from jamroute.bus.link import FULL, Link, RedisUnavailableError
+from jamroute.bus.link import FULL, Conversation, Link, RedisUnavailableError
 from jamroute.bus.scripts import Command, script
 
 MAX_RESULTS = 100_000
@@ -27,8 +27,21 @@ class Delivery(NamedTuple):
     queue_depth: int
     snapshot_position: str
     speeds_version: str
+    coming_version: str  # of a map that is about to be published
     entries: list[Any]
     jobs: list[Job]
+
+
+def follow(bookmark: Bookmark, *, verify: bool) -> Conversation[Delivery]:
+    """For a replica that takes no jobs."""
+    (reply,) = yield [script("follow", *bookmark, int(verify))]
+    return _delivery(reply)
+
+
+def _delivery(reply: list[Any]) -> Delivery:
+    state, now_us, depth, saved, speeds, coming, entries, jobs = reply
+    versions = saved.decode(), speeds.decode(), coming.decode()
+    return Delivery(state.decode(), now_us / 1e6, depth, *versions, entries, list(map(Job._make, jobs)))
 
 
 class Desk:
@@ -37,6 +50,7 @@ class Desk:
     def __init__(self, link: Link, name: str) -> None:
         self._link, self.name = link, name
         self.redis_is_full = False
+        self.running = b""  # a heavy job, which stays held and is not delivered again
 
     def exchange(
         self, bookmark: Bookmark, results: Sequence[Result], most: int, wait_s: float, *, verify: bool
@@ -45,17 +59,21 @@ class Desk:
 
         `verify` checks that the log still holds the worker's position even if nothing is new.
         """
-        commands: list[Command] = [
-            script("exchange", self.name, *bookmark, most, MAX_JOB_BYTES, int(verify), len(results), *chain(*results))
-        ]
+        head = self.name, *bookmark, most, MAX_JOB_BYTES, int(verify), self.running
+        commands: list[Command] = [script("exchange", *head, len(results), *chain(*results))]
         if wait_s and self.redis_is_full:  # it would refuse the blocking move
             time.sleep(wait_s)
         elif wait_s:
             commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
-        state, now_us, depth, saved, speeds, entries, jobs = self._link.send(*commands)[-1]
-        return Delivery(
-            state.decode(), now_us / 1e6, depth, saved.decode(), speeds.decode(), entries, list(map(Job._make, jobs))
-        )
+        return _delivery(self._link.send(*commands)[-1])
+
+    def settle_running(self, result: Result) -> None:
+        """If Redis does not get it, the job is delivered again."""
+        try:
+            self._link.send(script("settle", self.name, 0, 1, *result))
+        finally:
+            self.running = b""
+        self._link.send(script("wake"))  # for the next heavy one
 
     def settle(self, results: Sequence[Result], unstarted: Sequence[Job] = (), *, leaving: bool = False) -> None:
         ids = [job.id for job in unstarted]

@@ -5,6 +5,7 @@ from typing import Any
 
 import orjson
 
+from jamroute.bus.jobs import waited_s
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
 
@@ -22,6 +23,7 @@ class WorkerStatus:
     failed: int
     metrics_url: str
     histograms: dict[str, list[float]] = field(repr=False)
+    ready_for: str = ""  # the version of a coming map
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,15 @@ class Status:
     latest_rejected: list[dict[str, Any]]
     trips: int
     speeds_version: str = ""
+    suspended: bool = False
+    queue_wait_s: float = 0.0  # of the next job
+    coming_version: str = ""  # of a map that the workers are preparing
 
 
 def fetch_status(rejections: int = 5) -> Conversation[Status]:
-    ((summary, workers, queued, running, failed, entries, rejected, latest, trips, speeds),) = yield [
-        script("status", rejections)
-    ]
+    (reply,) = yield [script("status", rejections)]
+    summary, workers, queued, running, failed, entries, rejected, latest, trips, speeds = reply[:10]
+    suspended, now_us, queued_us, enqueued_at, coming = reply[10:]
     return Status(
         orjson.loads(summary) if summary else None,
         [_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(workers) if fields],
@@ -53,6 +58,9 @@ def fetch_status(rejections: int = 5) -> Conversation[Status]:
         [orjson.loads(record) for record in latest],
         trips,
         speeds.decode(),
+        bool(suspended),
+        waited_s(queued_us, enqueued_at, now_us / 1e6),
+        coming.decode(),
     )
 
 
@@ -69,4 +77,5 @@ def _worker(name: bytes, lag_ms: int, fields: dict[bytes, bytes]) -> WorkerStatu
         failed=int(fields[b"failed_job_count"]),
         metrics_url=fields[b"metrics_url"].decode(),
         histograms=orjson.loads(fields.get(b"histograms", b"{}")),
+        ready_for=fields.get(b"ready_for", b"").decode(),
     )

@@ -13,32 +13,29 @@ import orjson
 from jamroute.bus import keys
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
-from jamroute.messages.answers import TripEvent
+from jamroute.messages.answers import Answer, TripEvent, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fixes import parse_fix
 from jamroute.messages.requests import PlaceLike
 
 FORMAT = 2
 MAX_TRIPS = 100_000
+MAX_OWNED_BYTES = 1 << 30
 CHANGES_PER_SYNC = 2_000
 _SLICE_S = 0.5
 
 
-def start(state: dict[str, Any]) -> Conversation[str]:
-    trip_id, silence_ms = secrets.token_hex(16), round(1000 * state["request"]["silence_s"])
-    (stored,) = yield [
-        script(
-            "trip_start",
-            trip_id,
-            FORMAT,
-            orjson.dumps(state),
-            silence_ms,
-            MAX_TRIPS,
-            state["request"].get("vehicle", ""),
-        )
-    ]
-    if not stored:
+def start(planned: dict[str, Any], owner: str = "") -> Conversation[str]:
+    """`planned` is what a worker answered. What one `owner` may store is limited."""
+    state, outlook = planned.pop("state"), planned.pop("outlook")
+    trip_id, request = secrets.token_hex(16), state["request"]
+    about = round(1000 * request["silence_s"]), request.get("vehicle", ""), orjson.dumps(request.get("label")), owner
+    stored = (orjson.dumps(value) for value in (state, {"answer": planned}, outlook))
+    (refusal,) = yield [script("trip_start", trip_id, FORMAT, MAX_TRIPS, MAX_OWNED_BYTES, *about, *stored)]
+    if refusal == b"trips":
         raise RouteError("overloaded", f"{MAX_TRIPS:,} trips are under way, which is the limit.")
+    if refusal:
+        raise RouteError("overloaded", f"This token's trips take {MAX_OWNED_BYTES >> 20} MB, which is the limit.")
     return trip_id
 
 
@@ -155,23 +152,50 @@ def news(position: bytes | None) -> Conversation[tuple[bytes, set[str]]]:
     return entries[-1][0] if entries else position, {fields[1].decode() for _, fields in entries}
 
 
+def stored_trip(trip_id: str) -> Conversation[Stored]:
+    (stored,) = yield from fetch([_checked(trip_id).encode()])
+    if stored is None:
+        raise _unknown()
+    return stored
+
+
+def note_outlooks(outlooks: dict[bytes, bytes]) -> Conversation[None]:
+    yield [script("trip_outlooks", *chain(*outlooks.items()))]
+
+
+def statuses(trip_ids: Sequence[str], *, answers: bool = False) -> Conversation[list[TripStatus]]:
+    """As the workers last noted them. Those that have ended are left out."""
+    fields = "revision", "label", "position", "outlook", *(("answer",) if answers else ())
+    rows, found = (yield [("HMGET", keys.TRIP + trip_id, *fields) for trip_id in trip_ids]) if trip_ids else [], []
+    for trip_id, row in zip(trip_ids, rows, strict=True):
+        revision, label, position, outlook, *told = (orjson.loads(value or b"null") for value in row)
+        if revision:
+            figures = outlook or {"remaining_s": None, "remaining_m": None, "arrive_at": None, "late_s": 0.0}
+            answer = Answer.from_dict(told[0]["answer"]) if any(told) else None
+            found.append(TripStatus(trip_id, label, position, **figures, answer=answer))
+    return found
+
+
+def list_trips(offset: int = 0, limit: int = MAX_TRIPS) -> Conversation[list[TripStatus]]:
+    (trip_ids,) = yield [("ZRANGE", keys.TRIPS, 0, -1)]
+    chosen, listed = sorted(trip_id.decode() for trip_id in trip_ids)[offset : offset + limit], []
+    for first in range(0, len(chosen), CHANGES_PER_SYNC):
+        listed += yield from statuses(chosen[first : first + CHANGES_PER_SYNC])
+    return listed
+
+
 def overview(most: int) -> Conversation[list[dict[str, Any]]]:
     """Where some trips are, and their routes. Each is named by a digest, which gives no power over it."""
     (trip_ids,) = yield [("ZRANGE", keys.TRIPS, 0, most - 1, "REV")]
-    if not trip_ids:
-        return []
-    rows = yield [("HMGET", keys.TRIP.encode() + trip_id, "state", "position", "events") for trip_id in trip_ids]
-    listed = []
-    for trip_id, (stored, position, count) in zip(trip_ids, rows, strict=True):
-        if stored:
-            state = orjson.loads(stored)
-            listed.append(
-                {
-                    "name": hashlib.sha256(trip_id).hexdigest()[:8],
-                    "position": orjson.loads(position) if position else state["request"]["origin"],
-                    "polyline": state["polyline"],
-                    "events": int(count or 0),
-                    "stuck": state["stuck"],
-                }
-            )
-    return listed
+    commands = [("HMGET", keys.TRIP.encode() + trip_id, "state", "position", "events") for trip_id in trip_ids]
+    return [
+        {
+            "name": hashlib.sha256(trip_id).hexdigest()[:8],
+            "position": orjson.loads(position) if position else state["request"]["origin"],
+            "polyline": state["polyline"],
+            "events": int(count or 0),
+            "stuck": state["stuck"],
+        }
+        for trip_id, (stored, position, count) in zip(trip_ids, (yield commands) if commands else (), strict=True)
+        if (state := orjson.loads(stored or b"null"))
+    ]

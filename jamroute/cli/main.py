@@ -21,6 +21,8 @@ _COMMANDS = {
     "ask": "jamroute.cli.routes:ask",
     "matrix": "jamroute.cli.matrix:matrix",
     "match": "jamroute.cli.traces:match",
+    "reach": "jamroute.cli.places:reach",
+    "search": "jamroute.cli.places:search",
     "worker": "jamroute.worker.command:worker",
     "feed": "jamroute.producer.commands:feed",
     "simulate": "jamroute.producer.commands:simulate",
@@ -67,7 +69,7 @@ def _application() -> typer.Typer:
 
 def main() -> None:
     arguments = sys.argv[1:]
-    if arguments[:1] in (["route"], ["ask"], ["matrix"]):
+    if arguments[:1] in (["route"], ["ask"], ["matrix"], ["reach"]):
         # A leading space keeps a southern latitude or a negative id from being read as an option.
         arguments = [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads slow the start

@@ -1,16 +1,13 @@
 """Child processes that are restarted when they die, and never outlive their parent."""
 
-import ctypes
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from jamroute.program import terminal
+from jamroute.program import terminal, tuning
 
-_PR_SET_PDEATHSIG = 1
 _GRACE_S = 5.0
 
 
@@ -22,13 +19,12 @@ class Child:
         self._start()
 
     def _start(self) -> None:
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         self.process = subprocess.Popen(
             self._command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None,
+            preexec_fn=lambda: tuning.end_with_parent(signal.SIGTERM),
         )
         self._started, self._restart_at = time.monotonic(), None
 

@@ -22,6 +22,16 @@ def print_answer(answer: Answer, by: str = "time") -> None:
         for number, route in enumerate(answer.routes, 1)
     ]
     terminal.print_table([">#", ">Time", ">Distance", ">Behind", ">In jams", "Streets"], rows)
+    if best.order:
+        terminal.say(f"Stops in order: {', '.join(str(index + 1) for index in best.order)}.")
+    if best.steps:
+        terminal.print_table(
+            ["", ">Then"],
+            [(step["instruction"], distance(step["distance_m"]) if step["distance_m"] else "") for step in best.steps],
+        )
+    for number, leg in enumerate(best.legs, 1):
+        if leg.late_s:
+            terminal.say(f"Stop {number} is reached {duration(leg.late_s)} late.", "yellow")
     if best.arrive_at:
         terminal.say(f"Arrives at {best.arrive_at}.")
     if best.duration_range_s:
@@ -62,9 +72,9 @@ def _streets(route: Route, best: Route) -> str:
         return outline(route)
     if streets := list(Counter(route.streets) - Counter(best.streets)):
         return f"with {_some(streets)}"
-    if nodes := list(Counter(route.nodes) - Counter(best.nodes)):
-        return f"with node {_some(nodes[:1] if route.streets else nodes)}"
-    return f"with road {_some(list(Counter(route.roads) - Counter(best.roads)) or route.roads)}"
+    if streets := list(Counter(best.streets) - Counter(route.streets)):
+        return f"without {_some(streets)}"
+    return "the same streets, by other turns" if route.streets else "by other roads, which have no names"
 
 
 def _some(names: list[str]) -> str:

@@ -23,7 +23,13 @@ K = Annotated[int | None, typer.Option("--k", "-k", help="At most this many rout
 Within = Annotated[str | None, typer.Option(metavar="E", help="Every route within E of the best: 60, 2min, 1km, 10%.")]
 Measure = Annotated[By | None, typer.Option(help="Default: time, or distance if E is in m or km.")]
 Overlap = Annotated[float | None, typer.Option(help="Distinct alternatives: the most that two may share, 0 to 1.")]
-Via = Annotated[list[str] | None, typer.Option(metavar="PLACE", help="Pass here. May be repeated.")]
+Via = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PLACE", help="Pass here, as in 'LAT,LON stay_s=60 side=curb'. May be repeated."),
+]
+Reorder = Annotated[bool, typer.Option("--reorder", help="Visit the --via places in the best order.")]
+TurnRound = Annotated[bool | None, typer.Option("--turn-round/--no-turn-round", help="Leave each --via either way.")]
+Steps = Annotated[bool, typer.Option("--steps", help="Say where to turn.")]
 Heading = Annotated[float | None, typer.Option(help="The direction that the vehicle faces, in degrees from north.")]
 
 
@@ -37,6 +43,9 @@ def route(
     heading: Heading = None,
     max_overlap: Overlap = None,
     via: Via = None,
+    reorder: Reorder = False,
+    turn_round: TurnRound = None,
+    steps: Steps = False,
     avoid: Avoid = None,
     depart_at: options.DepartAt = None,
     vehicles: options.Vehicles = None,
@@ -49,7 +58,7 @@ def route(
     """Answer one request on a map file, with no Redis."""
     request = _request(origin, destination, k, within, by, heading, max_overlap)
     desk = Desk(map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic)
-    _answer(desk, request | _stops(desk, via), depart_at, avoid, as_json)
+    _answer(desk, request | _stops(desk, via, reorder, turn_round, steps), depart_at, avoid, as_json)
 
 
 def ask(
@@ -61,6 +70,9 @@ def ask(
     heading: Heading = None,
     max_overlap: Overlap = None,
     via: Via = None,
+    reorder: Reorder = False,
+    turn_round: TurnRound = None,
+    steps: Steps = False,
     avoid: Avoid = None,
     depart_at: options.DepartAt = None,
     vehicles: options.Vehicles = None,
@@ -71,7 +83,7 @@ def ask(
     """Answer one request through the queue."""
     request = _request(origin, destination, k, within, by, heading, max_overlap)
     desk = Desk(redis=redis, timeout_s=timeout, vehicles=vehicles)
-    _answer(desk, request | _stops(desk, via), depart_at, avoid, as_json)
+    _answer(desk, request | _stops(desk, via, reorder, turn_round, steps), depart_at, avoid, as_json)
 
 
 def _request(
@@ -90,8 +102,18 @@ def _request(
     return request if within is None else request | _bound(within, by)
 
 
-def _stops(desk: Desk, via: list[str] | None) -> dict[str, Any]:
-    return {"via": [read_place(place) for place in via or ()]}
+def _stops(desk: Desk, via: list[str] | None, reorder: bool, turn_round: bool | None, steps: bool) -> dict[str, Any]:
+    stops = []
+    for text in via or ():
+        place, *settings = re.split(r"\s+(stay_s|window|after|side)=", text)
+        stops.append(stop := read_place(place))
+        for name, value in zip(settings[::2], settings[1::2], strict=True):
+            if name == "window":
+                stop[name] = [desk.time(end, name) if end.strip() else None for end in value.split("..")]
+            else:
+                stop[name] = int(value) if value.isdecimal() else value
+    chosen = {"reorder": reorder or None, "turn_round": turn_round, "steps": steps or None}
+    return {"via": stops} | {name: value for name, value in chosen.items() if value is not None}
 
 
 def _bound(text: str, by: By | None) -> dict[str, Any]:

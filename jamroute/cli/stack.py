@@ -99,14 +99,17 @@ def _ready(link: Link, workers: list[Child]) -> bool:
     return {worker.process.pid for worker in workers} <= {w.pid for w in status.workers if w.map_version == version}
 
 
-def start_gateway(supervisor: Supervisor, url: str, host: str, port: int) -> Callable[[], None]:
+def start_gateway(supervisor: Supervisor, url: str, host: str, port: int, processes: int = 1) -> Callable[[], None]:
     """Returns a function that waits until it listens, and says where."""
-    gateway = start_program(supervisor, "The gateway", url, "serve", "--host", host, "--port", str(port))
+    arguments = "--host", host, "--port", str(port), "--processes", str(processes)
+    gateway = start_program(supervisor, "The gateway", url, "serve", *arguments)
 
     def announce() -> None:
         deadline = time.monotonic() + _START_S
         while gateway.process.poll() is None and time.monotonic() < deadline:
-            with contextlib.suppress(OSError), socket.create_connection((host, port), 1):
+            with contextlib.suppress(OSError), socket.create_connection((host, port), 1) as connection:
+                connection.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
+                connection.recv(1)
                 terminal.say(f"Console  http://{host}:{port}")
                 return
             time.sleep(0.05)

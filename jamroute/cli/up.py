@@ -2,6 +2,8 @@
 
 import fcntl
 import math
+import os
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Annotated
@@ -13,12 +15,14 @@ from jamroute.messages.errors import JamrouteError
 from jamroute.program import options, terminal
 
 FIRST_METRICS_PORT = 9810
+_CORES = min(len(os.sched_getaffinity(0)), 8) if sys.platform == "linux" else 1
 
 
 def up(
     map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the map of the last run.")] = None,
     data: Annotated[Path, typer.Option(envvar="JAMROUTE_DATA", help="The server's folder.")] = Path("jamroute-data"),
     workers: Annotated[int, typer.Option(envvar="JAMROUTE_WORKERS", min=1, max=256)] = 2,
+    processes: options.Processes = _CORES,
     redis_port: options.RedisPort = None,
     host: options.Host = "127.0.0.1",
     port: options.Port = None,
@@ -51,7 +55,9 @@ def up(
         )
         del router
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
-        announce_gateway = stack.start_gateway(supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host))
+        announce_gateway = stack.start_gateway(
+            supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host), processes
+        )
         ports = stack.metrics_ports(metrics_port, FIRST_METRICS_PORT, workers + learn)
         if learn:
             stack.start_program(

@@ -71,36 +71,25 @@ def scores(trials: Sequence[Trial]) -> dict[str, Any]:
 
 def draw(trials: Sequence[Trial], path: Path) -> None:
     """Promised against driven minutes, as a PNG."""
-    from PIL import Image, ImageDraw, ImageFont
+    from matplotlib.figure import Figure
 
-    side, margin, font = 1_400, 150, ImageFont.load_default(30)
-    step = 5 * (int(np.quantile([max(trial.driven_s, trial.promised_s) for trial in trials], 0.99) / 60 / 40) + 1)
-    most = step * (int(np.quantile([max(trial.driven_s, trial.promised_s) for trial in trials], 0.99) / 60 / step) + 1)
-
-    def at(driven: float, promised: float) -> tuple[float, float]:
-        scale = (side - 1.5 * margin) / most
-        return margin + scale * min(driven, most), side - margin - scale * min(promised, most)
-
-    image = Image.new("RGB", (side, side), "white")
-    pen = ImageDraw.Draw(image, "RGBA")
-    for minutes in range(0, most + 1, step):
-        pen.line((at(minutes, 0), at(minutes, most)), "#dddddd", 2)
-        pen.line((at(0, minutes), at(most, minutes)), "#dddddd", 2)
-        pen.text((at(minutes, 0)[0], side - margin + 15), str(minutes), "#333333", font, "ma")
-        pen.text((margin - 15, at(0, minutes)[1]), str(minutes), "#333333", font, "rm")
-    for trial in trials:
-        x, y = at(trial.driven_s / 60, trial.promised_s / 60)
-        pen.ellipse((x - 5, y - 5, x + 5, y + 5), (31, 111, 235, 90))
-    pen.line((at(0, 0), at(most, most)), "#c2410c", 3)
-    overall = score(trials)
-    pen.text(
-        (margin, 20),
-        f"{len(trials):,} trips, wrong by {overall['mean_error']:.1%} on average. Below the line, a courier was late.",
-        "black",
-        font,
+    driven, promised = np.array([(trial.driven_s, trial.promised_s) for trial in trials]).T / 60
+    most, axes = (
+        1.1 * np.quantile((driven, promised), 0.99),
+        (figure := Figure((7, 7), layout="constrained")).subplots(),
     )
-    pen.text((side / 2, side - 70), "Driven, minutes", "black", font, "ma")
-    image = image.rotate(-90)
-    ImageDraw.Draw(image).text((side / 2, 25), "Promised, minutes", "black", font, "ma")
+    axes.plot(
+        np.minimum(driven, most),
+        np.minimum(promised, most),
+        ".",
+        alpha=max(0.15, min(1, 100 / len(trials))),
+        clip_on=False,
+    )
+    axes.plot((0, most), (0, most), color="#c2410c")
+    title = (
+        f"{len(trials):,} trips, wrong by {score(trials)['mean_error']:.1%} on average. Those below the line were late."
+    )
+    axes.set(xlim=(0, most), ylim=(0, most), xlabel="Driven, minutes", ylabel="Promised, minutes", title=title)
+    axes.grid(alpha=0.3)
     with replacing(path) as draft:
-        image.rotate(90).resize((side // 2, side // 2), Image.Resampling.LANCZOS).save(draft, "png")
+        figure.savefig(draft, format="png")

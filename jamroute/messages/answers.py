@@ -1,7 +1,39 @@
 """What a request is answered with. A field that is None is left out of the JSON."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Literal, Self
+
+from typing_extensions import TypedDict
+
+
+class Step(TypedDict):
+    maneuver: str
+    modifier: str | None
+    exit: int | None
+    street: str
+    instruction: str
+    lat: float | None
+    lon: float | None
+    distance_m: float  # up to the next step
+    duration_s: float
+
+
+class Landed(TypedDict, total=False):
+    """Where a place is on the map."""
+
+    node: str
+    lat: float
+    lon: float
+    snap_m: float
+    street: str  # in a matrix
+    route: int  # in a match
+
+
+class Found(TypedDict):
+    name: str
+    lat: float
+    lon: float
+    kind: Literal["street", "place"]
 
 
 @dataclass(slots=True)
@@ -16,6 +48,10 @@ class Route:
     legs: list["Route"] = field(default_factory=list)  # with `via` only
     duration_range_s: list[float] | None = None  # with learnt speeds: four of five real trips lie within it
     arrive_at: str | None = None
+    wait_s: float | None = None  # of a leg: for its stop's window to open
+    late_s: float | None = None
+    order: list[int] | None = None  # with `reorder`: the indexes of `via`, as they are visited
+    steps: list[Step] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         route = _present(self)
@@ -59,12 +95,12 @@ class Answer(Stamped):
     routes: list[Route]
     complete: bool
     warnings: list[str]
-    origin: dict[str, Any]
-    destination: dict[str, Any]
+    origin: Landed
+    destination: Landed
     map_version: str = ""
     traffic_version: str = ""
     solve_ms: float = 0.0
-    via: list[dict[str, Any]] = field(default_factory=list)
+    via: list[Landed] = field(default_factory=list)
     speeds_version: str = ""
     depart_at: str | None = None
 
@@ -75,8 +111,8 @@ class Matrix(Stamped):
 
     durations_s: list[list[float | None]]
     distances_m: list[list[float | None]]
-    origins: list[Any]  # where each landed; None for one that is `unplaced`
-    destinations: list[Any]
+    origins: list[Landed | None]  # where each landed; None for one that is `unplaced`
+    destinations: list[Landed | None]
     map_version: str = ""
     traffic_version: str = ""
     solve_ms: float = 0.0
@@ -88,11 +124,47 @@ class Matrix(Stamped):
 @dataclass(slots=True)
 class Matched(Stamped):
     routes: list[Route]  # one for each connected piece
-    fixes: list[dict[str, Any] | None]  # where each landed, and on which route
+    fixes: list[Landed | None]  # where each landed, and on which route
     map_version: str = ""
     traffic_version: str = ""
     solve_ms: float = 0.0
     speeds_version: str = ""
+
+
+@dataclass(slots=True)
+class Reached(Stamped):
+    areas: dict[str, Any]  # a GeoJSON FeatureCollection, with a feature for each time
+    origin: Landed
+    map_version: str = ""
+    traffic_version: str = ""
+    solve_ms: float = 0.0
+    speeds_version: str = ""
+    depart_at: str | None = None
+
+
+@dataclass(slots=True)
+class Places(Stamped):
+    places: list[Found]
+    map_version: str = ""
+    traffic_version: str = ""
+    solve_ms: float = 0.0
+    speeds_version: str = ""
+
+
+@dataclass(slots=True)
+class TripStatus:
+    id: str
+    label: str | None
+    position: dict[str, Any] | None  # the last that was sent
+    remaining_s: float | None  # of driving; None while no way is left
+    remaining_m: float | None
+    arrive_at: str | None
+    late_s: float  # behind the first promise, or behind a window
+    answer: Answer | None = None  # the one being followed; a list of trips leaves it out
+
+    def to_dict(self) -> dict[str, Any]:
+        status = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "answer"}
+        return status | ({"answer": self.answer.to_dict()} if self.answer else {})
 
 
 @dataclass(slots=True)

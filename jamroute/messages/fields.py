@@ -69,6 +69,7 @@ def _without_altitude(position: Any) -> Any:
 
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS), BeforeValidator(id_text)]
 Number = Annotated[float, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Heading = Annotated[Annotated[Number, Field(ge=-360, le=360)] | None, BeforeValidator(_known_heading)]

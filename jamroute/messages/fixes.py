@@ -16,7 +16,7 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from jamroute.messages.fields import Latitude, Longitude, Moment, Number
+from jamroute.messages.fields import Flag, Latitude, Longitude, Moment, Number
 from jamroute.messages.requests import Place, Queued, from_pair, parse
 
 MAX_FIXES = 100_000
@@ -82,6 +82,11 @@ class MatchRequest(Queued):
     LABELS = ("match",)
 
     fixes: Annotated[list[Any], PlainValidator(_read_fixes, json_schema_input_type=_Fixes)]
+    steps: Flag = False
+
+    @property
+    def effort(self) -> float:
+        return len(self.fixes) / 5
 
 
 def parse_fix(fix: Any) -> Fix:

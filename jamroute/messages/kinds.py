@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from jamroute.messages import requests
-from jamroute.messages.answers import Answer, Matched, Matrix
+from jamroute.messages import osrm, requests
+from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.fixes import MatchRequest
@@ -57,10 +57,31 @@ _ROWS = (
             ]
         },
     ),
-    Kind("plan_trip", requests.TripRequest, "journey:plan_trip"),
-    Kind("directions", requests.DirectionsRequest, "directions:directions"),
-    Kind("nearest", requests.NearestRequest, "directions:nearest"),
+    Kind(
+        "reach",
+        requests.ReachRequest,
+        "areas:solve_reach",
+        Reached,
+        "The areas that can be reached within some times, as GeoJSON.",
+        {"origin": HERE, "within_s": [60]},
+    ),
+    Kind(
+        "search",
+        requests.SearchRequest,
+        "gazetteer:solve_search",
+        Places,
+        "Streets, addresses and named places.",
+        {"q": "garden ring"},
+    ),
+    Kind("plan_trip", requests.TripRequest, "trip_states:plan_trip"),
+    Kind("stored_trip", requests.StoredTrip, "journey:look_at_trip"),
+    Kind("list_reports", requests.ListingRequest, "traffic_view:list_reports"),
     Kind("view_traffic", requests.ViewRequest, "traffic_view:view_traffic"),
+    Kind("osrm_route", osrm.OsrmRoute, "osrm.services:route"),
+    Kind("osrm_table", osrm.OsrmTable, "osrm.services:table"),
+    Kind("osrm_nearest", osrm.OsrmNearest, "osrm.services:nearest"),
+    Kind("osrm_match", osrm.OsrmMatch, "osrm.services:match"),
+    Kind("osrm_trip", osrm.OsrmTrip, "osrm.services:trip"),
 )
 KINDS = {kind.name: kind for kind in _ROWS}
 JOBS = {f"jamroute.{name}": kind for kind in _ROWS for name in (kind.also_job, kind.name) if name}

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import (
+    Flag,
     Heading,
     Id,
     Latitude,
@@ -28,7 +29,6 @@ MAX_DELAY_S = 1_000_000
 MAX_NOTE_CHARS = 1_000
 
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
-Flag = Annotated[bool, Field(strict=True)]
 Speed = Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)]
 Limit = Annotated[Number, Field(gt=0, le=MAX_SPEED_KMH)]
 Congestion = Annotated[Number, Field(ge=0, le=1)]

@@ -51,6 +51,9 @@ Host = Annotated[
 Port = Annotated[
     int | None, typer.Option(envvar="JAMROUTE_PORT", min=0, max=65535, help="The gateway's port.", show_default="8080")
 ]
+Processes = Annotated[
+    int, typer.Option(envvar="JAMROUTE_PROCESSES", min=1, max=256, help="Of the gateway: one for each core.")
+]
 MetricsPort = Annotated[
     int | None,
     typer.Option(envvar="JAMROUTE_METRICS_PORT", min=0, max=65535, help="Serve /metrics here; 0 picks a free port."),

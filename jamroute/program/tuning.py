@@ -1,7 +1,17 @@
-"""Sparing a process work that it has no use for."""
+"""Setting up a process."""
 
+import ctypes
 import gc
 import sys
+
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def end_with_parent(signal_number: int) -> None:
+    """Have this signal sent when the parent ends, on Linux."""
+    if _prctl:
+        _prctl(_PR_SET_PDEATHSIG, signal_number)
 
 
 def lighten_numba() -> None:

@@ -12,7 +12,9 @@ from numba.core import event
 
 from jamroute.messages.fixes import Fix
 from jamroute.roads.builder import NetworkBuilder
-from jamroute.router import Position, Router
+from jamroute.router import Position, Router, Trace
+from jamroute.routing import ordering
+from jamroute.search.engine import Ends
 
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
 
@@ -55,7 +57,7 @@ def _use_the_map(router: Router) -> None:
     router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
     router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
-    router.ask("directions", {"request": _TRIP, "detailed": True})
+    router.ask("osrm_route", {"profile": "car", "request": _TRIP, "form": {"steps": True}})
     router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
 
 
@@ -63,6 +65,9 @@ def _use_the_larger_searches(router: Router) -> None:
     router.draw_tile(0, 0, 0)
     router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
     router.route(**_TRIP, max_overlap=0.9, within_percent=100)
+    router.learner().add(Trace(np.arange(1.0, 60, 20), np.zeros(3), np.arange(3) / 1000))
+    router.planner.engine.costs_from(0, Ends([(0, 0, False)], []))
+    ordering.warm_up()
 
 
 def on_first_compilation(announce: Callable[[], None]) -> Any:

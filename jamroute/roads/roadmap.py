@@ -9,6 +9,7 @@ import numpy as np
 from jamroute.arrays import Int32Array, group_by, spread
 from jamroute.roads.arcs import lay_out
 from jamroute.roads.bypasses import find_bypasses
+from jamroute.roads.gazetteer import Gazetteer
 from jamroute.roads.grid import build_grid
 from jamroute.roads.network import Network
 from jamroute.roads.turn_delays import listed_turns, turn_delays_ms
@@ -79,6 +80,10 @@ class RoadMap:
         of_arc = self.arcs.road.data  # ascending
         roads = self.network.road_index.all(road_id)
         return [arc for road in roads for arc in range(bisect_left(of_arc, road), bisect_right(of_arc, road))]
+
+    @cached_property
+    def gazetteer(self) -> Gazetteer:
+        return Gazetteer(self.network)
 
     @cached_property
     def twin_segments(self) -> Int32Array:

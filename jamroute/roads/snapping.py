@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterator
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.arrays import direct
+from jamroute.messages.answers import Landed
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
-from jamroute.roads.geometry import apart_m, great_circle_m, wrapped
+from jamroute.roads.geometry import apart_m, bearing, great_circle_m, wrapped
 from jamroute.roads.grid import segments_near
 from jamroute.roads.roadmap import RoadMap
 
@@ -60,7 +61,7 @@ class Location(NamedTuple):
     def street(self, roads: RoadMap) -> str:
         return next(filter(None, (roads.street(spot.segment) for spot in (*self.leaving, *self.arriving))), "")
 
-    def describe(self, place: Place) -> dict[str, Any]:
+    def describe(self, place: Place) -> Landed:
         if place.node is not None:
             return {"node": place.node}
         return {"lat": round(self.lat, 7), "lon": round(self.lon, 7), "snap_m": round(self.snap_m, 2)}
@@ -73,7 +74,9 @@ def locate(roads: RoadMap, place: Place, role: str, use: Use) -> Location:
         if node < 0:
             raise RouteError("unknown_node", f"{role}: no node of the map's roads has the id {quote(place.node)}.")
         return at_node(roads, node)
-    if place.heading is None and (place.radius_m or DEFAULT_RADIUS_M) >= _FIRST_LOOK_M:  # the usual case, made quick
+    if (
+        place.heading is None and not place.side and (place.radius_m or DEFAULT_RADIUS_M) >= _FIRST_LOOK_M
+    ):  # the usual case, made quick
         near = _segments_near(roads.grid, place.lat or 0.0, place.lon or 0.0, _FIRST_LOOK_M)
         if len(near):
             segment, fraction, snap_m, _ = near[0].tolist()
@@ -95,7 +98,8 @@ def candidates(roads: RoadMap, place: Place, use: Use) -> Iterator[Location]:
     while given_m < radius_m:
         for seen in sightings(roads, place.lat, place.lon, place.heading, min(look_m, radius_m), use):
             if given_m < seen.handicap_m and (seen.handicap_m <= look_m or look_m >= radius_m):
-                yield _location(roads, seen, use)
+                location = _location(roads, seen, use)
+                yield _at_the_curb(roads, location, place.lat, place.lon) if place.side == "curb" else location
         given_m, look_m = look_m, 3 * look_m
 
 
@@ -133,12 +137,12 @@ def sightings(
             yield Sighting(snap_m, True, False, Spot(int(segment), fraction), snap_m)
         return
     options = []
-    for segment, fraction, snap_m, bearing in near.tolist():
+    for segment, fraction, snap_m, direction in near.tolist():
         spot, penalty_m = Spot(int(segment), fraction), _penalty_m(roads, int(segment), snap_m, use)
         options.append(Sighting(snap_m + penalty_m + WRONG_WAY_M * (heading is not None), True, False, spot, snap_m))
         if heading is None:
             continue
-        deviation = abs((bearing - heading + 180) % 360 - 180)
+        deviation = abs((direction - heading + 180) % 360 - 180)
         if deviation >= 180 - HEADING_TOLERANCE:
             spot = Spot(roads.twin_segment(spot.segment), 1 - fraction)
         if spot.segment >= 0 and min(deviation, 180 - deviation) <= HEADING_TOLERANCE:
@@ -166,6 +170,25 @@ def _location(roads: RoadMap, seen: Sighting, use: Use) -> Location:
     return location
 
 
+def _at_the_curb(roads: RoadMap, location: Location, lat: float, lon: float) -> Location:
+    """Only the directions that have the place on the driver's own side, if any has."""
+    towards, tail, head = (
+        bearing(location.lat, location.lon, lat, lon),
+        roads.segments.tail.item,
+        roads.segments.head.item,
+    )
+
+    def own_side(spots: list[Spot]) -> list[Spot]:
+        turns = ((towards - bearing(*roads.position(tail(at)), *roads.position(head(at)))) % 360 for at, _ in spots)
+        return [
+            spot for spot, turn in zip(spots, turns, strict=True) if (turn > 180) == roads.network.keeps_left
+        ] or spots
+
+    if location.snap_m <= AT_NODE_M:
+        return location
+    return location._replace(leaving=own_side(location.leaving), arriving=own_side(location.arriving))
+
+
 def _junction_of(roads: RoadMap, location: Location, use: Use) -> int:
     """The junction that a point of a road stands for, or -1. That matters most at the wrong end of a one-way road."""
     (segment, fraction), length_m, one_way = location.leaving[0], roads.segments.length_m, len(location.leaving) == 1
@@ -187,7 +210,7 @@ def _junction_of(roads: RoadMap, location: Location, use: Use) -> int:
 
 def passings(roads: RoadMap, location: Location, place: Place) -> Location:
     """A place that a route only has to pass is passed on any road that runs through the same few metres."""
-    if place.node is not None or place.heading is not None or location.snap_m > _BESIDE_M:
+    if place.node is not None or place.heading is not None or place.side == "curb" or location.snap_m > _BESIDE_M:
         return location
     spots = {roads.segments.arc.item(spot.segment): spot for spot in location.arriving}
     for seen in sightings(roads, location.lat, location.lon, None, JUNCTION_M):

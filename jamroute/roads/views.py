@@ -13,6 +13,7 @@ from jamroute.roads.snapping import sightings
 Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east, north
 
 MAX_ROADS = 4_000
+MAX_NAMES = 400
 
 
 def touching(network: Network, start: Int32Array, end: Int32Array, bounds: Bounds) -> BoolArray:
@@ -49,9 +50,33 @@ def roads_in(network: Network, bounds: Bounds) -> dict[str, Any] | None:
     }
 
 
-def road_near(roads: RoadMap, lat: float, lon: float, radius_m: float) -> dict[str, Any] | None:
+def names_in(roads: RoadMap, bounds: Bounds) -> list[dict[str, Any]]:
+    """Where to write street names: a long piece of each street in each ninth of a rectangle, main streets first."""
+    network, (west, south, east, north) = roads.network, bounds
+    first, last = network.first_stop[:-1], network.first_stop[1:] - 1
+    lat, lon = (axis[network.stops[(first + last) // 2]] for axis in (network.lat, network.lon))
+    shown = np.flatnonzero((network.street > 0) & (west <= lon) & (lon < east) & (south <= lat) & (lat < north))
+    street, length_m = network.street[shown].astype(np.int64), network.road_lengths_m()[shown]
+    weight = np.bincount(street, length_m * network.speed_kmh[shown].max(axis=1) ** 2)[street]
+    cell = 3 * ((lon[shown] - west) * 3 // (east - west)) + (lat[shown] - south) * 3 // (north - south)
+    order = np.lexsort((-length_m, -weight))
+    chosen = order[np.sort(np.unique((9 * street + cell)[order], return_index=True)[1])[:MAX_NAMES]]
+    return [
+        {
+            "name": network.street_names[network.street[road]],
+            "points": list(map(roads.position, network.stops_of(road))),
+        }
+        for road in shown[chosen].tolist()
+    ]
+
+
+def road_near(roads: RoadMap, lat: float, lon: float, radius_m: float, whole_street: bool) -> dict[str, Any] | None:
     for seen in sightings(roads, lat, lon, None, radius_m):
-        return describe_road(roads.network, roads.arcs.road.item(roads.segments.arc.item(seen.spot.segment)))
+        road = roads.arcs.road.item(roads.segments.arc.item(seen.spot.segment))
+        street = (
+            [describe_road(roads.network, each) for each in roads.gazetteer.street_of(road)] if whole_street else []
+        )
+        return describe_road(roads.network, road) | ({"street": street} if street else {})
     return None
 
 

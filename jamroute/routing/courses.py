@@ -57,9 +57,14 @@ class Course(NamedTuple):
         )
         return Course(self.arcs[mark.position :], mark.spot, self.end, tuple(breaks))
 
-    def legs(self, stops: Sequence[Mark]) -> list["Course"]:
+    def until(self, mark: Mark) -> "Course":
+        breaks = tuple(each for each in self.breaks if each[0].position < mark.position)
+        return Course(self.arcs[: mark.position + 1], self.start, mark.spot, breaks)
+
+    def legs(self, stops: Sequence[Mark]) -> list["Course | None"]:
+        """None for one that goes nowhere."""
         marks = [Mark(0, self.start), *stops, Mark(len(self.arcs) - 1, self.end)]
-        return [Course(self.arcs[a.position : b.position + 1], a.spot, b.spot) for a, b in pairwise(marks)]
+        return [None if a == b else self.until(b).beyond(a) for a, b in pairwise(marks)] if stops else [self]
 
 
 class Plan(NamedTuple):
@@ -72,6 +77,7 @@ class Plan(NamedTuple):
     moved: bool = False  # a closure has moved the destination
     via: Sequence[Location] = ()
     stops: Sequence[Mark] = ()  # where the course passes each of those
+    order: Sequence[int] | None = None  # their indexes in the request, if they were put in order
 
 
 @direct

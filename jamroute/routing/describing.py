@@ -84,16 +84,10 @@ class Describer:
         self, speeds: Speeds, usual: Speeds, course: Course, stops: Sequence[Mark], places: Sequence[Location]
     ) -> list[Route]:
         """The parts of a course between its stops. Their figures are differences, so they add up to the whole."""
-        legs, before, length = [], np.zeros(3), 1
-        for part, place in zip(course.legs(stops), places, strict=True):
-            length += len(part.arcs) - 1
-            so_far = Course(course.arcs[:length], course.start, part.end)
-            after = np.array([*so_far.cost(speeds), so_far.cost(usual)[0]])
-            leg = (
-                self.standstill(place)
-                if len(part.arcs) == 1 and part.start == part.end
-                else self.route(speeds, usual, part)
-            )
+        legs, before, ends = [], np.zeros(3), (*stops, Mark(len(course.arcs) - 1, course.end))
+        for part, end, place in zip(course.legs(stops), ends, places, strict=True):
+            after = np.array([*course.until(end).cost(speeds), course.until(end).cost(usual)[0]])
+            leg = self.route(speeds, usual, part) if part else self.standstill(place)
             (time_ms, distance_cm, usual_ms), before = (after - before).tolist(), after
             leg.duration_s, leg.distance_m, leg.traffic_delay_s = (
                 time_ms / 1000,

@@ -12,7 +12,8 @@ import orjson
 
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import Place, TripRequest
+from jamroute.messages.fixes import Fix
+from jamroute.messages.requests import Place, StoredTrip, TripRequest, parse
 from jamroute.roads.geometry import apart_m, bearing
 from jamroute.roads.snapping import Location, either_way, under_way
 from jamroute.routing.courses import Mark, Plan
@@ -20,8 +21,10 @@ from jamroute.routing.following import AT_PLACE_M, SHORTEST_PATIENCE_S, Follower
 from jamroute.routing.planner import COST_PER_UNIT, METRICS, Planner
 from jamroute.routing.positions import Position, Reading, insert, read_position
 from jamroute.routing.routes import describe, plan_route
-from jamroute.routing.stored_courses import restore_course, store_course
+from jamroute.routing.stops import visit
+from jamroute.routing.stored_courses import restore_course
 from jamroute.routing.tracks import Track
+from jamroute.routing.trip_states import Outlook, for_people, outlook_of, plan_trip, renumbered, state_of
 from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
 
 UNSETTLED, MOST_UNSETTLED = 5, 14  # fixes, after and before some are settled and forgotten
@@ -45,28 +48,6 @@ class News(NamedTuple):
     eta_ratio: float | None = None  # on arrival: the time driven over the time first promised
 
 
-def plan_trip(planner: Planner, request: TripRequest) -> dict[str, Any]:
-    """The caller stores the trip, so that a job which runs twice cannot start two."""
-    plan = plan_route(planner, request)
-    answer = describe(planner, request, plan)
-    return answer.to_dict() | {
-        "state": state_of(planner, request, plan, answer) | {"promised_s": answer.routes[0].duration_s}
-    }
-
-
-def state_of(planner: Planner, request: TripRequest, plan: Plan, answer: Answer) -> dict[str, Any]:
-    """All that is stored of a trip but its position."""
-    ids = planner.roads.network.node_ids
-    return {
-        "request": request.model_dump(mode="json", exclude_none=True, by_alias=True),
-        "course": store_course(planner.roads, plan),
-        "polyline": answer.routes[0].polyline,
-        "stops": [{"node": ids[at.node]} if at.node >= 0 else {"lat": at.lat, "lon": at.lon} for at in plan.via],
-        "moved": plan.moved,
-        "stuck": False,
-    }
-
-
 class Journey:
     """It holds for one state. After any news, a new one is made from the new state.
 
@@ -86,6 +67,12 @@ class Journey:
         self._latest, self._every_s = state.get("settled", 0), state.get("every_s", 0.0)
         self._under_way = state.get("under_way", False)  # the course begins where a moving vehicle was
         self._promised_s, self._began = state.get("promised_s"), state.get("began")
+        self._indexes, self._stops_told = state.get("indexes", range(len(self._stops))), state.get("stops_told", 0)
+        self._due_at, self._told_at, self._stay = (
+            state.get("due_at"),
+            state.get("told_at"),
+            state.get("stay", (0.0, 0.0)),
+        )
         self._readings: list[Reading] = []
         self._verdict, self._heard_at = Verdict([]), 0.0
         self._at = self._mark(self._settled)
@@ -131,18 +118,65 @@ class Journey:
         self._cost, self._gained_s, self._openings = cost, traffic.gained_s, traffic.openings
         if not self._latest and (self._request.depart_at or 0) > self._planner.departures.now:
             return Urgency.NONE  # it was planned for the traffic of that time
-        if self._has_arrived() or self._needs_a_route():
+        if self._has_arrived() or self._needs_a_route() or self._stop_to_tell() is not None:
             return Urgency.SURE
-        return Urgency(self._may_do_better() or self._has_much_to_settle())
+        return Urgency(self._may_do_better() or self._has_much_to_settle() or self._eta_has_moved())
 
     def check(self) -> News | None:
         """The news, by a search where that is needed."""
         if self.urgency() == Urgency.NONE:
             return None
+        if (stop := self._stop_to_tell()) is not None:
+            leaves = visit((self._request.via or [])[stop], self._planner.departures.now).leaves
+            state = orjson.loads(self.stored) | {"stops_told": stop + 1, "stay": (leaves, self._goals[stop].along_m)}
+            return News("stop", state, {"index": self._indexes[stop]})
         if self._has_arrived():
             return News("ended", orjson.loads(self.stored), {"reason": "arrived"}, eta_ratio=self._eta_ratio())
         news = self._search() if self._needs_a_route() or self._may_do_better() else None
+        if news is None and self._eta_has_moved() and (outlook := self._outlook()):
+            return News("eta", orjson.loads(self.stored) | {"told_at": outlook.arrives}, self.outlook())
         return news or (News("", self._state_settled(), {}) if self._has_much_to_settle() else None)
+
+    def outlook(self) -> dict[str, Any]:
+        return for_people(self._planner, self._outlook(), self._due_at)
+
+    def changed(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """As `plan_trip`, from where the courier is, with another destination or other stops."""
+        request, vehicle = self._request_from_here()
+        request = parse(TripRequest, request.model_dump(by_alias=True, exclude_none=True) | fields)
+        indexes = range(len(request.via or ())) if "via" in fields else self._indexes[self._progress.stops_made :]
+        planned = plan_trip(self._planner, request, vehicle, indexes)
+        planned["state"] |= self._carried_over(vehicle) | {"due_at": planned["state"]["due_at"], "promised_s": None}
+        return planned
+
+    def _outlook(self) -> Outlook | None:
+        if self._course is None or self._at is None or self._stuck:
+            return None
+        made, (stay_ends, stay_m) = self._progress.stops_made, self._stay
+        leaves = max(self._planner.departures.now, 0 if self._latest else self._request.depart_at or 0)
+        leaves = max(leaves, stay_ends) if self._progress.along_m <= stay_m + 2 * AT_PLACE_M else leaves
+        stops = zip(self._request.via or (), self._goals, strict=False) if self._request.is_scheduled else ()
+        ahead = [(stop, max(self._track.mark_at(goal.along_m), self._at)) for stop, goal in stops][made:]
+        return outlook_of(self._planner, self._course, self._at, ahead, leaves)
+
+    def _eta_has_moved(self) -> bool:
+        if self._request.eta_margin_s is None or self._told_at is None or (outlook := self._outlook()) is None:
+            return False
+        return bool(abs(outlook.arrives - self._told_at) >= max(self._request.eta_margin_s, 1))
+
+    def _stop_to_tell(self) -> int | None:
+        reached = range(self._stops_told, self._progress.stops_made)
+        return next((stop for stop in reached if (self._request.via or [])[stop].stay_s is not None), None)
+
+    def _carried_over(self, vehicle: Location | None) -> dict[str, Any]:
+        time = self._readings[-1].point.time if self._readings else self._settled.time
+        state = {
+            "settled": self._latest,
+            "every_s": self._every_s,
+            "progress": (0.0, time, 0, False),
+            "due_at": self._due_at,
+        }
+        return state | {"under_way": vehicle is not None, "promised_s": self._promised_s, "began": self._began}
 
     def _note_the_start(self) -> None:
         """A drive begins with the last fix at the origin, or as long before the first fix as was promised."""
@@ -185,10 +219,8 @@ class Journey:
             stuck = orjson.loads(self.stored) | {"stuck": True}
             return None if self._stuck else News("no_route", stuck, {"error": error.to_dict()["error"]})
         answer = describe(self._planner, request, plan)
-        time = self._readings[-1].point.time if self._readings else self._settled.time
-        state = state_of(self._planner, request, plan, answer)
-        state |= {"settled": self._latest, "every_s": self._every_s, "progress": (0.0, time, 0, False)}
-        state |= {"under_way": vehicle is not None, "promised_s": self._promised_s, "began": self._began}
+        state = state_of(self._planner, request, plan, answer, self._indexes[self._progress.stops_made :])
+        state |= self._carried_over(vehicle)
         if self._stuck or (self._moved and not plan.moved and not needed):
             return News("reroute", state, {"reason": "faster", "reopened": True}, answer)
         if self._course is None and state["polyline"] == orjson.loads(self.stored)["polyline"] != "":
@@ -210,6 +242,11 @@ class Journey:
         plan = plan_route(self._planner, request.model_copy(update=_ONLY_BEST), vehicle)
         best = plan.courses[0].cost(self._planner.traffic.speeds)[self._metric] if plan.courses else 0
         self._doubt = self._cost - best
+        if request.reorder and request.is_scheduled and (outlook := self._outlook()):
+            route = describe(self._planner, request, plan).routes[0]
+            if abs(less_late_s := outlook.late_s - sum(leg.late_s or 0 for leg in route.legs)) >= 1:
+                self._doubt = 0
+                return 1000 * less_late_s >= self._margin()
         return self._doubt >= self._margin() or (self._moved and not plan.moved)
 
     def _is_no_news(self, plan: Plan) -> bool:
@@ -239,6 +276,7 @@ class Journey:
             origin = _place_of(self._planner, vehicle)
         else:
             vehicle, origin = None, self._request.origin
+        via = renumbered(via, range(self._progress.stops_made, len(self._stops)))
         return self._request.model_copy(update={"origin": origin, "via": via, "depart_at": None}), vehicle
 
     def _state_settled(self) -> dict[str, Any]:
@@ -262,6 +300,10 @@ class Journey:
 
     @cached_property
     def _follower(self) -> Follower:
+        return Follower(self._planner.matcher, self._track, self._goals)
+
+    @cached_property
+    def _goals(self) -> list[Goal]:
         roads, track, goals = self._planner.roads, self._track, list[Goal]()
         for stop, place in zip(
             (*self._stops, None), (*(self._request.via or ()), self._request.destination), strict=True
@@ -276,7 +318,7 @@ class Journey:
             at = either_way(roads, track.mark_at(along_m).spot, 0.0, 0.0)
             asked = (at.lat, at.lon) if place.lat is None or place.lon is None else (place.lat, place.lon)
             goals.append(Goal(along_m, (at.lat, at.lon), asked))
-        return Follower(self._planner.matcher, track, goals)
+        return goals
 
     def _mark(self, progress: Progress) -> Mark | None:
         if self._course is None:
@@ -292,6 +334,17 @@ class Journey:
         """Never so small that rounding could pass it."""
         margin = DEFAULT_MARGIN[self._metric] if self._request.margin is None else self._request.margin
         return max(margin * COST_PER_UNIT[self._metric], self._cost * self._request.margin_percent / 100, 10)
+
+
+def look_at_trip(planner: Planner, stored: StoredTrip) -> dict[str, Any]:
+    """Its outlook; or with a change, as `plan_trip`."""
+    journey = Journey(lambda _: planner, stored.state.encode())
+    journey.move(
+        (Position(number, at, Fix.model_validate_json(fix)) for number, at, fix in stored.fixes), planner.departures.now
+    )
+    if stored.change is None:
+        return {"outlook": journey.outlook()}
+    return journey.changed(stored.change.model_dump(exclude_none=True))
 
 
 def _time_of(reading: Reading) -> float:

@@ -3,14 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from typing import Any
-from zoneinfo import ZoneInfo
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int64Array
 from jamroute.messages.answers import Matrix
-from jamroute.messages.fields import iso_time
 from jamroute.messages.requests import MatrixRequest, Place
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Use, candidates, locate
@@ -22,31 +20,49 @@ from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
 _USES = {"origins": Use.LEAVE, "destinations": Use.ARRIVE}
 
 
-def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
+class Tabulated(NamedTuple):
+    costs: Int64Array  # a table for each metric
+    origins: list[Location | None]
+    destinations: list[Location | None]
+
+
+def tabulate(planner: Planner, request: MatrixRequest) -> Tabulated:
     planner = planner.at(request.depart_at)
-    roads, sides = planner.roads, {"origins": request.origins, "destinations": request.destinations}
-    located = {
-        side: [_locate(roads, place, f"{side}.{at}", _USES[side], request.partial) for at, place in enumerate(places)]
-        for side, places in sides.items()
-    }
-    with planner.avoiding(request.avoid) if request.avoid else nullcontext():
-        table = _Table(planner, request, located["origins"], located["destinations"])
-        table.look_further()
     origins, destinations = (
         [
-            at and at.describe(place) | {"street": at.street(roads)}
-            for at, place in zip(located[side], places, strict=True)
+            _locate(planner.roads, place, f"{side}.{at}", use, request.partial)
+            for at, place in enumerate(getattr(request, side))
         ]
-        for side, places in sides.items()
+        for side, use in _USES.items()
     )
-    missing = table.costs[TIME] >= CLOSED
+    with planner.avoiding(request.avoid) if request.avoid else nullcontext():
+        table = _Table(planner, request, origins, destinations)
+        table.look_further()
+    return Tabulated(table.costs, origins, destinations)
+
+
+def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
+    costs, *located = tabulate(planner, request)
+    origins, destinations = (
+        [
+            at and at.describe(place) | {"street": at.street(planner.roads)}
+            for at, place in zip(side, places, strict=True)
+        ]
+        for side, places in zip(located, (request.origins, request.destinations), strict=True)
+    )
+    missing = costs[TIME] >= CLOSED
     return Matrix(
-        _cells(table.costs[TIME] / 1000, missing),
-        _cells(table.costs[DISTANCE] / 100, missing),
+        _cells(costs[TIME] / 1000, missing),
+        _cells(costs[DISTANCE] / 100, missing),
         origins,
         destinations,
-        unplaced=[f"{side}.{at}" for side in sides for at, location in enumerate(located[side]) if location is None],
-        depart_at=None if request.depart_at is None else iso_time(request.depart_at, ZoneInfo(roads.network.zone_name)),
+        unplaced=[
+            f"{name}.{at}"
+            for name, side in zip(_USES, located, strict=True)
+            for at, each in enumerate(side)
+            if each is None
+        ],
+        depart_at=planner.local_time(request.depart_at),
     )
 
 

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import RouteError
+from jamroute.messages.fields import iso_time
 from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Use, any_heading, candidates, locate
@@ -68,8 +70,17 @@ class Planner:
     def is_searching(self) -> bool:
         return "engine" in vars(self)
 
+    def lasting_arrays(self) -> list[object]:
+        """The large ones that traffic leaves alone, among some other things."""
+        roads = self.roads
+        parts = vars(roads.network).values(), roads.arcs, roads.segments, roads.turns, roads.leaving, roads.arriving
+        return [*chain(*parts, roads.grid[:2], self.engine.lasting_arrays()), roads.turn_ms, self.rank]
+
     def at(self, time: float | None) -> "Planner":
         return self.departures.at(time)
+
+    def local_time(self, time: float | None) -> str | None:
+        return None if time is None else iso_time(time, ZoneInfo(self.roads.network.zone_name))
 
     def fork(self) -> "Planner":
         """One with no reports, and a search of its own that follows it once it has been rebased."""

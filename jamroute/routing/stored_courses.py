@@ -8,7 +8,7 @@ import numpy as np
 
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
-from jamroute.routing.courses import Course, Plan
+from jamroute.routing.courses import Course, Mark, Plan
 from jamroute.routing.tracks import segments_along
 from jamroute.traffic.targets import shortest_stretch
 
@@ -25,6 +25,7 @@ def store_course(roads: RoadMap, plan: Plan) -> dict[str, Any] | None:
         "arcs": course.arcs.tolist(),
         "start": list(course.start),
         "end": list(course.end),
+        "breaks": [[end.position, *end.spot, *start] for end, start in course.breaks],
         "nodes": ids.take(nodes),
         "roads": roads.network.road_ids.take(roads.arcs.road[course.arcs]),
     }
@@ -33,9 +34,10 @@ def store_course(roads: RoadMap, plan: Plan) -> dict[str, Any] | None:
 def restore_course(roads: RoadMap, stored: dict[str, Any]) -> Course | None:
     """None if the map has changed so that the course can no longer be driven."""
     if stored["map"] == roads.network.version:
-        return Course(np.array(stored["arcs"], np.int32), Spot(*stored["start"]), Spot(*stored["end"]))
+        breaks = tuple((Mark(row[0], Spot(*row[1:3])), Spot(*row[3:])) for row in stored.get("breaks", ()))
+        return Course(np.array(stored["arcs"], np.int32), Spot(*stored["start"]), Spot(*stored["end"]), breaks)
     nodes, own_roads = [roads.network.node_index.find(node_id) for node_id in stored["nodes"]], set(stored["roads"])
-    if nodes[0] < 0 or nodes[-1] < 0:
+    if nodes[0] < 0 or nodes[-1] < 0 or stored.get("breaks"):
         return None
     segments: list[int] = []
     for start, end in pairwise(node for node in nodes if node >= 0):

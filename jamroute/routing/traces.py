@@ -9,13 +9,15 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.matching.steps import JUMPED, NOWHERE, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace
-from jamroute.messages.answers import Matched
+from jamroute.messages.answers import Landed, Matched
 from jamroute.messages.fixes import Fix, MatchRequest
 from jamroute.roads.geometry import great_circle_m, wrapped
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot, Use, locate
 from jamroute.routing.courses import Course
 from jamroute.routing.planner import Planner
+from jamroute.routing.steps import steps_of
+from jamroute.routing.strips import unroll
 from jamroute.traffic.speeds import Speeds
 
 
@@ -32,9 +34,11 @@ class Piece(NamedTuple):
 def solve_match(planner: Planner, request: MatchRequest) -> Matched:
     records = as_records(planner.roads, request.fixes)
     speeds = usual_speeds(planner, records)
-    routes, fixes = [], list[dict[str, Any] | None]([None] * len(request.fixes))
+    routes, fixes = [], list[Landed | None]([None] * len(request.fixes))
     for number, piece in enumerate(match_pieces(planner, records)):
-        routes.append(planner.describer.route(speeds, speeds, course_of_parts(planner.roads, piece.parts)))
+        routes.append(planner.describer.route(speeds, speeds, course := course_of_parts(planner.roads, piece.parts)))
+        if request.steps:
+            (routes[-1].steps,) = steps_of(planner.roads, [unroll(planner, speeds, course)])
         for position, (lat, lon, snap_m) in zip(piece.fixes.tolist(), piece.landed.tolist(), strict=True):
             fixes[position] = {"lat": lat, "lon": lon, "snap_m": snap_m, "route": number}
     return Matched(routes, fixes)

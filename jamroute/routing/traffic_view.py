@@ -1,13 +1,14 @@
-"""The traffic in a rectangle, to draw."""
+"""The traffic as a dispatcher sees it: in a rectangle, to draw, and as a list of reports."""
 
 from typing import Any
 
 import numpy as np
 
-from jamroute.messages.requests import ViewRequest
+from jamroute.messages.requests import ListingRequest, ViewRequest
 from jamroute.roads.geometry import wrapped
 from jamroute.roads.views import touching
 from jamroute.routing.planner import Planner
+from jamroute.traffic.listing import listed
 from jamroute.traffic.speeds import pieces
 
 MAX_SEGMENTS = 20_000
@@ -18,13 +19,25 @@ def view_traffic(planner: Planner, request: ViewRequest) -> dict[str, Any]:
 
     Each is [lat, lon, lat, lon, its share of the usual speed, 2 * road + direction, seconds lost or null if closed].
     """
-    roads, bounds = planner.roads, request.bounds
+    planner, roads, bounds = planner.at(request.depart_at), planner.roads, request.bounds
     speeds, network, segments = planner.traffic.speeds, roads.network, roads.segments
+    if request.depart_at is not None:  # then the typical speeds are of interest too
+        speeds = speeds._replace(usual_kmh=segments.speed_kmh)
     chosen = np.flatnonzero(speeds.speed_kmh != speeds.usual_kmh)
     chosen = chosen[touching(network, segments.tail[chosen], segments.head[chosen], bounds)]
+    if len(chosen) > MAX_SEGMENTS and request.depart_at is not None:  # the main roads
+        chosen = np.sort(
+            chosen[
+                np.argsort(-segments.speed_kmh[chosen] * (1 + 9 * (speeds.speed_kmh[chosen] == 0)), kind="stable")[
+                    :MAX_SEGMENTS
+                ]
+            ]
+        )
     total, chosen = len(chosen), chosen[np.argsort(speeds.speed_kmh[chosen] / speeds.usual_kmh[chosen])[:MAX_SEGMENTS]]
     whole = chosen[~speeds.split[chosen]]
-    parts = [(at, *piece) for at in chosen[speeds.split[chosen]].tolist() for piece in pieces(speeds, at)]
+    parts = [
+        (at, *piece) for at in chosen[speeds.split[chosen]].tolist() for piece in pieces(planner.traffic.speeds, at)
+    ]
     rows = np.vstack(
         (np.column_stack(np.broadcast_arrays(whole, 0, 1, speeds.speed_kmh[whole])), np.reshape(parts, (-1, 4)))
     )
@@ -44,3 +57,13 @@ def view_traffic(planner: Planner, request: ViewRequest) -> dict[str, Any]:
     ]
     figures = live_kmh / usual_kmh, 2 * roads.arcs.road[arc] + roads.arcs.backward[arc], lost_s.round(1)
     return {"segments": np.column_stack((*ends, *figures)).round(6).tolist(), "total": total}
+
+
+def list_reports(planner: Planner, request: ListingRequest) -> dict[str, Any]:
+    reports, total = listed(planner.traffic.fleet, request.source, request.offset, request.limit)
+    for report in reports:
+        report |= {
+            name: planner.local_time(report[name]) for name in ("starts_at", "ends_at", "observed_at") if name in report
+        }
+    following = request.offset + len(reports)
+    return {"reports": reports, "total": total, "next_offset": following if following < total else None}

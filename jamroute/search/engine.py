@@ -19,7 +19,7 @@ from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, 
 from jamroute.search.hierarchy import contract
 from jamroute.search.many import Places, Search, best_costs
 from jamroute.search.metric import customize, reweigh
-from jamroute.search.potentials import Potentials, forget, new_potentials
+from jamroute.search.potentials import Potentials, enter_all, forget, new_potentials
 from jamroute.search.ranking import MAX_STEPS, MAX_WORK, Tree, new_tree, rank_routes, trace
 from jamroute.search.reach import Reach
 
@@ -100,6 +100,9 @@ class Engine:
         other._stale, other._best, other._live_reach = list(self._stale), self._best.copy(), None
         return other
 
+    def lasting_arrays(self) -> list[object]:
+        return [*self._graph, *self._hierarchy, *self._nodes_of, self._metrics[0].cost, self._metrics[0].delay]
+
     def bar(self, states: Int32Array) -> Int32Array:
         """Keep these states closed, and no others. Returns the arcs that must be weighed again for that to hold."""
         before, self._barred = self._barred, np.zeros(len(self._rank), np.bool_)
@@ -168,6 +171,13 @@ class Engine:
         costs >>= HOP_BITS
         costs[:, unreachable] = UNREACHABLE
         return costs[::-1] if metric else costs
+
+    def costs_from(self, metric: int, ends: Ends) -> Int64Array:
+        """From the starts to the beginning of each arc."""
+        costs = np.full(len(self._nodes_of.first) - 1, UNREACHABLE, np.int64)
+        with self._aimed(metric, ends, self._back) as weights:
+            enter_all(self._graph, self._hierarchy, weights, self._back, costs)
+        return costs >> HOP_BITS
 
     @cached_property
     def usual_reach(self) -> Reach:

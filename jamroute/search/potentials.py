@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, wide
-from jamroute.search.graph import Metric
+from jamroute.search.graph import Graph, Metric, turn_cost
 from jamroute.search.hierarchy import Hierarchy
 
 UNKNOWN = -1
@@ -57,3 +57,13 @@ def _settle(hierarchy: Hierarchy, cost: Int64Array, potentials: Potentials, node
         for shortcut in range(index(hierarchy.first_out[row]), index(hierarchy.first_out[row + 1])):
             best = min(best, cost[shortcut] + to_go[index(hierarchy.head[shortcut])])
         to_go[node] = min(best, UNREACHABLE)
+
+
+@kernel
+def enter_all(graph: Graph, hierarchy: Hierarchy, metric: Metric, back: Potentials, costs: Int64Array) -> None:
+    """Lower each arc's cost to that of turning into it, from the origin."""
+    for node in range(len(graph.arc) - 1, -1, -1):
+        here = potential(hierarchy, metric, back, node)
+        for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
+            arc = graph.arc[graph.neighbour[edge]]
+            costs[arc] = min(costs[arc], here + turn_cost(metric, edge))

@@ -4,54 +4,30 @@ import re
 
 import httpx
 import pytest
+from fastapi import APIRouter
 from jamroute.gateway import api, probes
+from jamroute.gateway.access import Gate
 from jamroute.gateway.console import editing, viewing
 from jamroute.gateway.osrm import services
 
+from jamroute.messages.errors import InputError
 from tests.cluster import run
 
-TOKENS = {"route": "r-secret", "report": "p-secret", "admin": "a-secret"}
+TOKENS = {"route": "r-secret", "report": "p-secret", "dispatch": "d-secret", "admin": "a-secret"}
 NEEDED = {
-    None: [
-        "GET /",
-        "GET /docs",
-        "GET /openapi.json",
-        "GET /healthz",
-        "GET /readyz",
-        "GET /metrics",
-        "GET /static/main.js",
-    ],
-    "report": ["POST /v1/traffic"],
-    "route": [
-        *(
-            "POST /v1/routes",
-            "POST /v1/route",
-            "POST /v1/matrix",
-            "POST /v1/trips",
-            "POST /v1/trips/1/position",
-            "DELETE /v1/trips/1",
-        ),
-        *("GET /v1/trips/1/events", "GET /route/v1/1/1", "GET /table/v1/1/1", "GET /nearest/v1/1/1"),
-        *(
-            "GET /console/map",
-            "GET /console/tiles/1/1/1/1.png",
-            "GET /console/roads",
-            "GET /console/road",
-            "GET /console/traffic",
-        ),
-    ],
-    "admin": [
-        *(
-            "GET /console/status",
-            "GET /console/trips",
-            "GET /console/saved",
-            "POST /console/saved",
-            "GET /console/saved/1",
-        ),
-        *("DELETE /console/saved/1", "POST /console/map/edits", "PUT /console/map/file", "GET /console/map/file"),
-    ],
+    None: "GET /, GET /docs, GET /openapi.json, GET /healthz, GET /readyz, GET /metrics, GET /static/main.js",
+    "any": "GET /console/me",
+    "report": "POST /v1/traffic, GET /v1/traffic",
+    "route": """POST /v1/routes, POST /v1/route, POST /v1/matrix, POST /v1/match, POST /v1/reach, POST /v1/search,
+        GET /v1/search, POST /v1/trips, GET /v1/trips/1, PATCH /v1/trips/1, POST /v1/trips/1/position,
+        DELETE /v1/trips/1, GET /v1/trips/1/events, GET /route/v1/1/1, GET /table/v1/1/1, GET /nearest/v1/1/1,
+        GET /match/v1/1/1, GET /trip/v1/1/1, GET /console/map, GET /console/tiles/1/1/1/1.png, GET /console/roads,
+        GET /console/road, GET /console/names, GET /console/traffic""",
+    "dispatch": """GET /v1/trips, GET /console/status, GET /console/trips, GET /console/saved, POST /console/saved,
+        GET /console/saved/1, DELETE /console/saved/1""",
+    "admin": "POST /console/map/edits, PUT /console/map/file, GET /console/map/file",
 }
-ROUTES = [(route, role) for role, routes in NEEDED.items() for route in routes]
+ROUTES = [(route.strip(), role) for role, routes in NEEDED.items() for route in routes.split(",")]
 
 
 @pytest.fixture(scope="module")
@@ -63,15 +39,8 @@ def guarded(_standing_cluster):
 
 
 def test_the_table_here_lists_every_route():
-    routers = (
-        api.routing,
-        api.reporting,
-        probes.router,
-        services.router,
-        viewing.router,
-        viewing.admin_router,
-        editing.router,
-    )
+    modules = api, probes, services, viewing, editing
+    routers = [value for module in modules for value in vars(module).values() if isinstance(value, APIRouter)]
     declared = {f"{method} {route.path}" for router in routers for route in router.routes for method in route.methods}
     assert {re.sub("{.*?}", "1", route.replace("{service}", "route")) for route in declared} <= dict(ROUTES).keys()
 
@@ -82,7 +51,8 @@ def test_every_role_against_every_route(guarded, route, needed):
         status = guarded.request(
             *route.split(), headers={"Authorization": f"Bearer {token}"} if token else {}
         ).status_code
-        expected = None if needed is None or role in (needed, "admin") else 403 if role in TOKENS else 401
+        holds = {role, "any", *(("route", "report") if role == "dispatch" else ())} if role in TOKENS else ()
+        expected = None if needed is None or needed in holds or role == "admin" else 403 if role in TOKENS else 401
         assert (status if status in (401, 403, 500) else None) == expected, role
 
 
@@ -125,3 +95,24 @@ def test_each_caller_has_its_own_rate_limit(cluster):
             for token in ("one", "one", "two", "x", "y")
         ]
     assert [reply.status_code for reply in replies] == [200, 429, 200, 401, 429]
+
+
+def test_a_listed_origin_may_call_and_an_open_network_needs_no_token_for_osrm(service):
+    settings = {"JAMROUTE_CORS_ORIGINS": "https://App.example/", "JAMROUTE_OPEN_NETWORKS": "10.0.0.0/8, 127.0.0.1"}
+    with httpx.Client(base_url=service.start_gateway(JAMROUTE_TOKENS="route:r", **settings)) as http:
+        asking = {"Access-Control-Request-Method": "PATCH", "Access-Control-Request-Headers": "authorization"}
+        own, other = (
+            http.options("/v1/trips/1", headers=asking | {"Origin": origin}).headers.get("access-control-allow-origin")
+            for origin in ("https://app.example", "https://other.example")
+        )
+        assert (own, other) == ("https://app.example", None)
+        refused = http.post("/v1/routes", headers={"Origin": own})
+        assert (refused.status_code, refused.headers["access-control-allow-origin"]) == (401, own)
+        assert http.get("/nearest/v1/car/10,0").json()["code"] == "Ok"
+        assert http.get("/nearest/v1/car/10,0", headers={"X-Forwarded-For": "192.0.2.7"}).status_code == 401
+
+
+@pytest.mark.parametrize("name", ["JAMROUTE_CORS_ORIGINS", "JAMROUTE_OPEN_NETWORKS"])
+def test_a_malformed_setting_is_named(name):
+    with pytest.raises(InputError, match=f"{name}: 'app.example'"):
+        Gate({name: "app.example"}, 1)

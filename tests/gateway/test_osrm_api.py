@@ -56,7 +56,7 @@ def test_steps_and_annotations_add_up(http, city):
     assert steps == [
         ("depart", None, "High Street", 50),
         ("turn", "right", "Ring", 600),
-        ("turn", "right", "High Street", 50),
+        ("end of road", "right", "High Street", 50),
         ("arrive", None, "High Street", 0),
     ]
     assert sum(step["duration"] for step in leg["steps"]) == pytest.approx(leg["duration"]) == 65
@@ -89,9 +89,9 @@ def test_nearest(http, city):
 @pytest.mark.parametrize(
     ("url", "code", "words"),
     [
-        ("/route/v1/car/10,0;10.001,0?exclude=toll", "InvalidOptions", "exclude"),
-        ("/route/v1/car/10,0;10.001,0?approaches=curb;curb", "InvalidOptions", "approaches"),
-        ("/route/v1/car/10,0;10.001,0;10,0?continue_straight=false", "InvalidOptions", "continue_straight"),
+        ("/route/v1/car/10,0;10.001,0?exclude=hills", "InvalidOptions", "exclude"),
+        ("/route/v1/car/10,0;10.001,0?approaches=opposite;curb", "InvalidOptions", "approaches"),
+        ("/route/v1/car/10,0;10.001,0;10,0?waypoints=0;1", "InvalidOptions", "waypoints"),
         ("/route/v1/car/10,0;10.001,0?annotations=datasources", "InvalidOptions", "datasources"),
         ("/route/v1/car/10,0;10.001,0?radiuses=5", "InvalidOptions", "radiuses"),
         ("/route/v1/car/10,0;10.001,0?colour=red", "InvalidQuery", "colour"),
@@ -100,9 +100,9 @@ def test_nearest(http, city):
         ("/route/v1/car/10;0", "InvalidQuery", "malformed"),
         ("/route/v1/car/10,99;nan,0", "InvalidValue", "globe"),
         ("/route/v1/car/20,20;10,0", "NoSegment", "from the map"),
-        ("/route/v1/foot/10,0;10,0", "InvalidOptions", "cars"),
+        ("/route/v1/foot/10,0;10,0", "InvalidOptions", "--vehicle foot"),
         ("/route/v2/car/10,0;10,0", "InvalidVersion", "v1"),
-        ("/match/v1/car/10,0;10,0", "InvalidService", "match"),
+        ("/tile/v1/car/10,0;10,0", "InvalidService", "tile"),
         ("/table/v1/car/10,0;10,0?sources=2", "InvalidOptions", "sources"),
         ("/table/v1/car/" + ";".join(["10,0"] * 1001), "TooBig", "cells"),
     ],

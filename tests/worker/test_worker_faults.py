@@ -2,6 +2,7 @@
 
 import signal
 
+import psutil
 import pytest
 
 from jamroute import RouteError
@@ -64,30 +65,30 @@ def test_a_job_that_kills_three_workers_fails_alone(cluster, maze):
     assert "3 workers died or froze" in poison.latest_result().exc_string
 
 
-def test_a_slow_request_does_not_hold_up_its_batch(cluster, maze):
+def test_heavy_requests_take_turns_beside_the_light_ones(cluster, maze):
     cluster.publish(maze)
-    cluster.start_workers()
-    before, slow, after = enqueue(cluster, QUICK, SLOW, QUICK)
+    (worker,) = cluster.start_workers()
+    first, second, light = enqueue(cluster, SLOW, SLOW | {"k": 500}, QUICK)
+    wait_for(psutil.Process(worker.pid).children)[0].suspend()
+    assert outcomes([light]) == ["finished"]
+    assert (first.get_status(), second.get_status(), cluster.client.status().queued) == ("started", "queued", 1)
 
-    def statuses():
-        with cluster.redis.pipeline() as pipeline:
-            for job in (before, slow, after):
-                pipeline.hget(job.key, "status")
-            return pipeline.execute()
-
-    wait_for(lambda: statuses() == [b"finished", b"started", b"queued"])
-    assert outcomes([slow, after]) == ["finished"] * 2
+    psutil.Process(worker.pid).children()[0].kill()  # as for lack of memory
+    assert outcomes([first, second]) == ["finished"] * 2
+    assert "ended abruptly" in first.return_value()["error"]["message"]
+    assert second.return_value()["routes"] == maze.ask("route", SLOW | {"k": 500}).to_dict()["routes"]
+    assert cluster.metrics_of(worker)["jamroute_solve_seconds_count k"] == 1
 
 
 def test_sigterm_finishes_or_hands_back_everything(cluster, maze):
     cluster.publish(maze)
     (worker,) = cluster.start_workers()
-    jobs = enqueue(cluster, SLOW, *[QUICK] * 50)
+    jobs = enqueue(cluster, SLOW, *[SLOW | {"k": 300}] * 300)
     wait_for(lambda: cluster.metrics_of(worker)["jamroute_queue_wait_seconds_count"])
     worker.terminate()
     assert worker.wait(20) == 0
-    assert [job.get_status() for job in jobs] == ["finished"] + ["queued"] * 50
-    assert cluster.queue.job_ids == [job.id for job in jobs[1:]]
+    assert (jobs[0].get_status(), jobs[-1].get_status()) == ("finished", "queued")
+    assert cluster.queue.job_ids == [job.id for job in jobs if job.get_status() != "finished"]
     assert (cluster.client.status().workers, cluster.redis.zcard("rq:wip:routes")) == ([], 0)
 
 

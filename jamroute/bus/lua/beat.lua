@@ -1,6 +1,7 @@
 -- A worker's heartbeat, and the housekeeping that all workers share. Fields for its RQ hash follow the arguments.
 local worker, may_reap, max_results = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3])
 local moment, spare_before = ARGV[4], ARGV[5]
+local GATEWAYS_READ_MS = 2000
 
 local function reap()
   for _, dead in ipairs(call('ZRANGE', LEASES, '-inf', '(' .. now_ms, 'BYSCORE')) do
@@ -49,6 +50,11 @@ local function trim_log()
   for _, name in ipairs(live_workers()) do
     local position = call('HGET', WORKER .. name, 'traffic_version')
     if position and position ~= '' and earlier(position, keep_from) then keep_from = position end
+  end
+  if spare_before == '' then -- gateways do not say how far they are, so they get a moment
+    local settled = call('XREVRANGE', TRAFFIC, now_ms - GATEWAYS_READ_MS, '-', 'COUNT', 1)[1]
+    if not settled then return end
+    if earlier(settled[1], keep_from) then keep_from = settled[1] end
   end
   call('XTRIM', TRAFFIC, 'MINID', keep_from)
 end

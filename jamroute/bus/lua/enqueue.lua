@@ -6,7 +6,7 @@ for i = 6, 5 + read_count do
   call('DEL', JOB .. ARGV[i], RESULT .. ARGV[i])
   call('ZREM', FINISHED, ARGV[i])
 end
-local depth = call('LLEN', QUEUE)
+local depth = queue_depth()
 
 -- As a result, so that the client's blocking read returns at once.
 local function refuse(id, why)
@@ -25,7 +25,8 @@ for i = 6 + read_count, #ARGV, 2 do
     else
       call('HSET', JOB .. id, 'data', ARGV[i + 1], 'status', 'queued', 'origin', QUEUE_NAME, 'description', 'jamroute',
         'created_at', created_at, 'enqueued_at', created_at, 'queued_us', string.format('%d', now_us), 'result_ttl', result_ttl)
-      depth = call('RPUSH', QUEUE, id)
+      call('RPUSH', QUEUE, id)
+      depth = depth + 1
     end
   end
 end

@@ -3,23 +3,14 @@
 -- The reply lists all that the worker holds, so a lost reply loses nothing.
 local worker, known_load, position = ARGV[1], ARGV[2], ARGV[3]
 local most, max_job_bytes, verify = tonumber(ARGV[4]), tonumber(ARGV[5]), ARGV[6] == '1'
-local MAX_LOG_BYTES, MAX_LOG_ENTRIES, PAGE = 2000000, 2000, 50
-
-local function read_log()
-  local entries, size, last = {}, 0, position
-  repeat
-    local page = call('XRANGE', TRAFFIC, '(' .. last, '+', 'COUNT', PAGE)
-    for _, entry in ipairs(page) do
-      entries[#entries + 1], last = entry, entry[1]
-      for _, text in ipairs(entry[2]) do size = size + #text end
-      if size > MAX_LOG_BYTES or #entries == MAX_LOG_ENTRIES then return entries, false end
-    end
-  until #page < PAGE
-  return entries, true
-end
+local running = ARGV[7] -- the heavy job that it is working on, if any
 
 local function claim()
-  local held, jobs = call('LRANGE', HELD .. worker, 0, -1), {}
+  if running == '' then call('LMOVE', HEAVY, HELD .. worker, 'LEFT', 'RIGHT') end
+  local held, jobs = {}, {}
+  for _, id in ipairs(call('LRANGE', HELD .. worker, 0, -1)) do
+    if id ~= running then held[#held + 1] = id end
+  end
   local workers = call('ZCOUNT', LEASES, now_ms, '+inf')
   local share = math.min(most, math.ceil((#held + call('LLEN', QUEUE)) / workers))
   for i = 1, math.max(share, #held) do
@@ -44,23 +35,8 @@ local function claim()
 end
 
 call('ZADD', LEASES, now_ms + LEASE_MS, worker)
-publish(worker, 7)
-
-local load = call('HGET', MAP, 'load') or ''
-local saved = call('HGET', SNAPSHOT, 'position') or '0-0'
-local state, entries, jobs = 'current', {}, {}
-if load ~= known_load then
-  state = 'lost'
-elseif position ~= '' then
-  local whole
-  entries, whole = read_log()
-  -- The last entry that the worker read stays in the log, unless the log was trimmed past it or rewound.
-  if (verify or #entries > 0) and position ~= saved and #call('XRANGE', TRAFFIC, position, position) == 0 then
-    state, entries = 'lost', {}
-  elseif not whole then
-    state = 'behind'
-  end
-end
-if state == 'current' and call('EXISTS', SUSPENDED) == 1 then state = 'suspended' end
-if state == 'current' then jobs = claim() else hand_back_all(worker) end
-return { state, now_us, call('LLEN', QUEUE), saved, call('HGET', SPEEDS, 'version') or '', entries, jobs }
+publish(worker, 8)
+local reply = delivery(known_load, position, verify)
+if reply[1] == 'current' then reply[8] = claim() else hand_back_all(worker, running) end
+reply[3] = queue_depth()
+return reply

@@ -18,6 +18,10 @@ local function live_workers()
   return call('ZRANGE', LEASES, now_ms, '+inf', 'BYSCORE')
 end
 
+local function queue_depth()
+  return call('LLEN', QUEUE) + call('LLEN', HEAVY)
+end
+
 -- Some fields of a job, or nothing if it has expired, was deleted or is no job at all.
 local function job_fields(id, ...)
   local fields = redis.pcall('HMGET', JOB .. id, 'status', ...)
@@ -38,9 +42,11 @@ local function hand_back(worker, id)
   end
 end
 
-local function hand_back_all(worker)
+local function hand_back_all(worker, except)
   local held = call('LRANGE', HELD .. worker, 0, -1)
-  for i = #held, 1, -1 do hand_back(worker, held[i]) end
+  for i = #held, 1, -1 do
+    if held[i] ~= except then hand_back(worker, held[i]) end
+  end
 end
 
 local function release(id, queue, at_front, moment)
@@ -75,7 +81,11 @@ end
 local function publish(worker, at)
   for i = at + 1, at + 6 * ARGV[at], 6 do
     local id, ok, payload, ttl = ARGV[i], ARGV[i + 1] == '1', ARGV[i + 2], ARGV[i + 3]
-    if let_go(worker, id) and job_fields(id) then
+    local held = let_go(worker, id) and job_fields(id)
+    if held and payload == '' then -- it is put off
+      call('HSET', JOB .. id, 'status', 'queued')
+      call('RPUSH', HEAVY, id)
+    elseif held then
       call('DEL', RESULT .. id)
       call('XADD', RESULT .. id, '*', 'type', ok and '1' or '2', 'worker_name', worker,
         ok and 'return_value' or 'exc_string', payload)

@@ -9,5 +9,6 @@ if edited_from and edited_from ~= cjson.decode(summary).edited_from then
   call('DEL', EDITED_MAP)
   call('COPY', MAP, EDITED_MAP)
 end
+call('DEL', COMING_MAP)
 call('HSET', MAP, 'load', load, 'version', ARGV[3], 'summary', summary, 'data', ARGV[5], 'since_ms', now_ms)
 return 1

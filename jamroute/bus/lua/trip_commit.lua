@@ -21,7 +21,8 @@ for i = 1, #ARGV, 7 do
       return tonumber(number) <= tonumber(settled) and ''
     end)
     call('HSET', TRIP .. id, 'state', state, 'revision', latest + 1, 'fixes', fixes)
-    if kind ~= '' then add_event(id, kind, data) end
+    if kind == 'reroute' or kind == 'changed' then call('HSET', TRIP .. id, 'answer', data) end
+    if kind ~= '' and kind ~= 'changed' then add_event(id, kind, data) end
     changed(id)
   end
 end

@@ -1,5 +1,5 @@
 -- Shared by the scripts for trips. A trip's revision grows with every change to it.
-local KEEP_EVENTS_S, MAX_EVENTS, MAX_CHANGES = 3600, 1000, 20000
+local KEEP_EVENTS_S, MAX_EVENTS, MAX_EVENT_BYTES, MAX_CHANGES = 3600, 1000, 4000000, 20000
 
 local function changed(id)
   call('XADD', TRIP_CHANGES, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
@@ -7,7 +7,8 @@ end
 
 local function add_event(id, kind, data)
   local number = call('HINCRBY', TRIP .. id, 'events', 1)
-  call('XADD', TRIP_EVENTS .. id, 'MAXLEN', MAX_EVENTS, number .. '-0', 'type', kind, 'data', data)
+  local most = math.max(math.min(MAX_EVENTS, math.floor(MAX_EVENT_BYTES / #data)), 2)
+  call('XADD', TRIP_EVENTS .. id, 'MAXLEN', most, number .. '-0', 'type', kind, 'data', data)
   call('XADD', TRIP_NEWS, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
 end
 
@@ -19,6 +20,8 @@ local function tell_follower(id, fix)
 end
 
 local function finish(id, data)
+  local owner, bytes = unpack(call('HMGET', TRIP .. id, 'owner', 'bytes'))
+  if owner and call('HINCRBY', TRIP_OWNERS, owner, -bytes) <= 0 then call('HDEL', TRIP_OWNERS, owner) end
   tell_follower(id, '')
   add_event(id, 'ended', data)
   call('EXPIRE', TRIP_EVENTS .. id, KEEP_EVENTS_S)

@@ -12,8 +12,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from jamroute.files.text import decode, read_bytes
 from jamroute.messages.errors import InputError
-from jamroute.messages.fields import Id, Message, Number, explain, quote
-from jamroute.messages.reports import Flag
+from jamroute.messages.fields import Flag, Id, Message, Number, explain, quote
 from jamroute.roads.network import Vehicle
 
 # fmt: off

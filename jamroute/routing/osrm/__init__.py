@@ -1,0 +1,1 @@
+"""Answers in the form of OSRM's HTTP API."""

@@ -1,0 +1,55 @@
+"""Letting the processes of one machine keep one copy of the arrays that are the same in all of them.
+
+Each array's pages are replaced, where they lie, by a private mapping of a file with the same bytes. So nothing that
+refers to the array changes, and a process that later writes to a page simply gets its own again. A mapping keeps its
+file locked, and files that nobody has locked are deleted.
+"""
+
+import contextlib
+import ctypes
+import fcntl
+import mmap
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+_SMALLEST_BYTES = 64 << 10
+_MAP_FIXED = 0x10
+
+
+def share(name: str, arrays: Iterable[object]) -> None:
+    """`name` stands for the content. Arrays stay as they are wherever sharing is not possible."""
+    folder = Path(tempfile.gettempdir()) / f"jamroute-shared-{os.getuid()}"
+    with contextlib.suppress(OSError):
+        folder.mkdir(0o700, exist_ok=True)
+        about = folder.lstat()
+        if sys.platform != "linux" or about.st_uid != os.getuid() or about.st_mode != stat.S_IFDIR | 0o700:
+            return
+        with (folder / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            for number, array in enumerate(arrays):
+                if isinstance(array, np.ndarray) and array.flags.c_contiguous and array.nbytes >= _SMALLEST_BYTES:
+                    _replace(array.reshape(-1).view(np.uint8), folder / f"{name}-{number}")
+            for path in folder.glob("*-*"):
+                with contextlib.suppress(BlockingIOError), path.open("rb") as file:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    path.unlink()
+
+
+def _replace(data: np.ndarray, stem: Path) -> None:
+    skipped = -data.ctypes.data % mmap.PAGESIZE
+    pages = data[skipped : skipped + (len(data) - skipped) // mmap.PAGESIZE * mmap.PAGESIZE]
+    if not (path := stem.with_name(f"{stem.name}-{skipped}")).exists():
+        path.write_bytes(pages.data)
+    with path.open("rb") as file:
+        if path.stat().st_size != len(pages) or not np.array_equal(np.memmap(file, mode="r"), pages):
+            return
+        fcntl.flock(file, fcntl.LOCK_SH)
+        where = ctypes.c_void_p(pages.ctypes.data), ctypes.c_size_t(len(pages))
+        how = mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE | _MAP_FIXED
+        ctypes.CDLL(None).mmap(*where, *how, file.fileno(), ctypes.c_long(0))
