@@ -5,8 +5,14 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import psutil
+
+from jamroute.cli.stack import choose_port
+from tests.cluster import wait_for
 
 try:
     import osrm
@@ -36,9 +42,25 @@ class Osrm:
         return self._run("customize", self._base, "--segment-speed-file", speeds)
 
     def open(self, algorithm: str) -> "Bindings":
+        return Bindings(osrm.OSRM(storage_config=self._files(algorithm), algorithm=algorithm, use_shared_memory=False))
+
+    @contextlib.contextmanager
+    def serving(self, algorithm: str) -> Iterator[str]:
+        """The address of `osrm-routed`, with its log off, as ours is."""
+        port = choose_port(0, 0)
+        settings = f"-a {algorithm} -i 127.0.0.1 -p {port} -l WARNING --max-table-size 1000".split()
+        command = [HOME / "bin/osrm-routed", *settings, self._files(algorithm)]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, env={"DISABLE_ACCESS_LOGGING": "1"}) as process:
+            try:
+                wait_for(lambda: psutil.Process(process.pid).net_connections())
+                yield f"http://127.0.0.1:{port}"
+            finally:
+                process.terminate()
+
+    def _files(self, algorithm: str) -> str:
         if algorithm == "CH":
             self._run("contract", self._base)
-        return Bindings(osrm.OSRM(storage_config=str(self._base), algorithm=algorithm, use_shared_memory=False))
+        return str(self._base)
 
 
 class Bindings:

@@ -1,7 +1,6 @@
 """A `Router` that follows Redis: the published map and, for those who read the log, the traffic."""
 
 import contextlib
-import ctypes
 import dataclasses
 import logging
 import threading
@@ -15,6 +14,7 @@ from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.reports import Outcome, Rejection
 from jamroute.router import Router, SpeedsFile
+from jamroute.sharing import aligning
 
 logger = logging.getLogger("jamroute.replica")
 
@@ -104,13 +104,13 @@ class Replica:
         """
         self.bookmark = Bookmark(b"start over", "")  # in case Redis fails half way
         try:
-            if (router := self.latest()) is None:
-                raise InputError(maps.NO_MAP)
-            self._restore(router)
-            self.take_speeds()
-            router.get_ready()
-            router.share_memory()
-            _release_freed_memory()
+            with aligning():
+                if (router := self.latest()) is None:
+                    raise InputError(maps.NO_MAP)
+                self._restore(router)
+                self.take_speeds()
+                router.get_ready()
+                router.share_memory()
         except InputError as error:
             self.loaded, self._why_none = None, str(error)
             self.bookmark = Bookmark(self._published.load, "")
@@ -177,7 +177,7 @@ class Replica:
                 self._unsaved, self._unsaved_since = 1, time.monotonic()
 
     def _prepare(self, version: str) -> None:
-        with contextlib.suppress(InputError, RouteError):  # then it is built when it is published
+        with contextlib.suppress(InputError, RouteError), aligning():  # then it is built when it is published
             if version and (router := Router.from_bytes(self._link.run(maps.fetch_coming_map()))):
                 self._coming = router if self._coming_version == version else self._coming
 
@@ -200,9 +200,3 @@ class Replica:
             prefix = f"it does not fit map {router.map_version}: "
             self._rejections.append(("", time.time(), [Rejection(report, prefix + why) for report, why in misfits]))
         logger.info("Serving map %s, with %d reports from the snapshot.", router.map_version, router.report_count)
-
-
-def _release_freed_memory() -> None:
-    """Building a map frees as much as it keeps, and glibc holds on to that unless asked."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)

@@ -13,13 +13,33 @@ import os
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 _SMALLEST_BYTES = 64 << 10
 _MAP_FIXED = 0x10
+_TRIM_FROM, _OWN_PAGES_FROM = -1, -3  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+
+
+@contextlib.contextmanager
+def aligning() -> Iterator[None]:
+    """Within it, glibc gives a large array pages of its own, so that it lies alike in every process.
+
+    Afterwards, freed memory goes back to the system: building a map frees as much as it keeps.
+    """
+    library = ctypes.CDLL(None)
+    if not hasattr(library, "malloc_trim"):
+        yield
+        return
+    library.mallopt(_OWN_PAGES_FROM, _SMALLEST_BYTES)
+    try:
+        yield
+    finally:
+        library.mallopt(_OWN_PAGES_FROM, 32 << 20)  # where glibc's own two settings end up
+        library.mallopt(_TRIM_FROM, 64 << 20)
+        library.malloc_trim(0)
 
 
 def share(name: str, arrays: Iterable[object]) -> None:

@@ -24,6 +24,7 @@ class Child:
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
+            process_group=0,  # so that Ctrl-C reaches only the parent, which ends them in order
             preexec_fn=lambda: tuning.end_with_parent(signal.SIGTERM),
         )
         self._started, self._restart_at = time.monotonic(), None

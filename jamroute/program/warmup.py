@@ -1,5 +1,6 @@
 """Compiling the kernels, or loading them from disk, before a request has to wait for that."""
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -50,7 +51,8 @@ def _tiny_map() -> Router:
         builder.add_node(str(node), lat / 1000, lon / 1000)
     for road, ends in enumerate([(0, 1), (1, 2), (2, 3), (4, 5), (0, 6), (6, 1)]):
         builder.add_road(str(road), ends, 30, 30)
-    return Router(builder.build(), np.arange(12, dtype=np.int32), lazy=True)
+    network = dataclasses.replace(builder.build(), timezone="UTC")  # so that the world's borders are not loaded
+    return Router(network, np.arange(12, dtype=np.int32), lazy=True)
 
 
 def _use_the_map(router: Router) -> None:

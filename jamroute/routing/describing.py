@@ -107,7 +107,8 @@ class Describer:
         if course.breaks:
             points = np.concatenate([self.shape(piece) for piece in course.pieces()])
             return points.compress(np.append(True, (abs(np.diff(points, axis=0)) > 1e-9).any(axis=1)), axis=0)
-        count = self._write(course)[0]
+        while (count := _points_of(self._outline, course.arcs, *course.start, *course.end, self._points)) < 0:
+            self._grow(-count)
         return self._points[:count].copy()
 
     def _write(self, course: Course) -> tuple[int, int, int, int, int]:
@@ -115,8 +116,11 @@ class Describer:
             lengths = _describe(self._outline, course.arcs, *course.start, *course.end, self._points, self._text)
             if lengths[0] <= len(self._points):
                 return lengths
-            self._points = np.empty((2 * lengths[0], 2))
-            self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
+            self._grow(lengths[0])
+
+    def _grow(self, points: int) -> None:
+        self._points = np.empty((2 * points, 2))
+        self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
 
 
 def encode(points: FloatArray, decimals: int = 6) -> str:
@@ -133,12 +137,9 @@ def _describe(
 
     Returns the length of each; or, if there is no room, how many points are needed.
     """
-    room = 2
-    for arc in arcs:
-        room += outline.first_segment[arc + 1] - outline.first_segment[arc]
-    if room > len(points):
-        return room, 0, 0, 0, 0
     count = _shape(outline, arcs, first, start, last, end, points)
+    if count < 0:
+        return -count, 0, 0, 0, 0
     nodes = roads = streets = street = wide(0)
     if start == 0 and first == outline.first_segment[arcs[0]]:
         nodes = copy_id(outline.node_ids, outline.tail[first], text[0], nodes)
@@ -154,10 +155,16 @@ def _describe(
     return count, nodes, roads, streets, _encode(points[:count], 1e6, text[3])
 
 
-@inline_kernel
+@kernel
 def _shape(
     outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray
 ) -> int:
+    """Returns how many points it has; or, if there is no room, minus how many are needed."""
+    room = 2
+    for arc in arcs:
+        room += outline.first_segment[arc + 1] - outline.first_segment[arc]
+    if room > len(points):
+        return -room
     points[0, 0], points[0, 1] = _point_on(outline, first, start)
     count = 1
     for position, arc in enumerate(arcs):
@@ -195,4 +202,4 @@ def _encode(points: FloatArray, scale: float, text: Text) -> int:
     return length
 
 
-_encode_directly = direct(_encode)
+_encode_directly, _points_of = direct(_encode), direct(_shape)

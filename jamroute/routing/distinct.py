@@ -51,6 +51,7 @@ class Distinct:
             min_avoided=int(MIN_AVOIDED * best.cost),
             max_overlap=float(max_overlap),
             ends_length=max(self._first_cm.values()) + max(self._last_cm.values()),
+            wanted=wanted - 1,
         )
         arrived = [Path(cost, np.array([state], np.int32)) for state, cost, done in self._ends.starts if done]
         for path in (best, *arrived):  # a route along one road has no plateau

@@ -71,10 +71,11 @@ class Planner:
         return "engine" in vars(self)
 
     def lasting_arrays(self) -> list[object]:
-        """The large ones that traffic leaves alone, among some other things."""
-        roads = self.roads
-        parts = vars(roads.network).values(), roads.arcs, roads.segments, roads.turns, roads.leaving, roads.arriving
-        return [*chain(*parts, roads.grid[:2], self.engine.lasting_arrays()), roads.turn_ms, self.rank]
+        """The large ones that traffic leaves alone in whole or in part, among some other things."""
+        roads, network, speeds = self.roads, self.roads.network, self.traffic.speeds
+        parts = vars(network).values(), network.node_ids.packed, network.road_ids.packed, roads.grid[:2]
+        derived = roads.arcs, roads.segments, roads.turns, roads.leaving, roads.arriving, self.engine.lasting_arrays()
+        return [*chain(*parts, *derived), roads.turn_ms, roads.twin_segments, speeds.turn_arc, speeds.speed_kmh]
 
     def at(self, time: float | None) -> "Planner":
         return self.departures.at(time)

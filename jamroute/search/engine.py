@@ -101,7 +101,8 @@ class Engine:
         return other
 
     def lasting_arrays(self) -> list[object]:
-        return [*self._graph, *self._hierarchy, *self._nodes_of, self._metrics[0].cost, self._metrics[0].delay]
+        costs = *self._metrics[0][:3], *self._metrics[1][:2], self._best, self._climb.cost
+        return [self._rank, *self._graph, *self._hierarchy, *self._nodes_of, *costs]
 
     def bar(self, states: Int32Array) -> Int32Array:
         """Keep these states closed, and no others. Returns the arcs that must be weighed again for that to hold."""

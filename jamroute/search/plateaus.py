@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, inline_kernel, kernel, wide
+from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
 from jamroute.search.astar import PASSABLE, Labels, pass_up, would_pad
 from jamroute.search.graph import HOP_BITS, Graph, Metric, cost_between, edge_cost, turn_cost
 from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.potentials import Potentials, potential
 
-BUDGET = 300  # nodes inside the bound to look at
+BUDGET, MAX_BUDGET = 150, 300  # nodes inside the bound to look at: for each alternative, and in all
 
 
 class Taste(NamedTuple):
@@ -31,6 +31,7 @@ class Taste(NamedTuple):
     min_avoided: int
     max_overlap: float
     ends_length: int  # the most that the first and last roads can add to a candidate's length
+    wanted: int  # alternatives
 
 
 class Survey(NamedTuple):
@@ -48,8 +49,8 @@ def candidates(
     survey: Survey, route: Int32Array, starts: Int32Array, taste: Taste, path: Int32Array
 ) -> Iterator[tuple[int, Int32Array]]:
     """Routes that are not padded, cheapest first, as their cost and nodes. Those taken meanwhile are heeded."""
-    seen, found = np.zeros(len(survey.length), np.bool_), np.empty((4 * BUDGET, 3), np.int64)
-    found = found[: _explore(survey, taste, route, starts, BUDGET, seen, found)]
+    seen, found = np.zeros(len(survey.length), np.bool_), np.empty((4 * MAX_BUDGET, 3), np.int64)
+    found = found[: _explore(survey, taste, route, starts, min(BUDGET * taste.wanted, MAX_BUDGET), seen, found)]
     for cost, plateau, middle in sorted(found.tolist()):
         if length := _promising(survey, taste, cost >> HOP_BITS, plateau, middle, path):
             yield cost, path[:length]
@@ -94,6 +95,7 @@ def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolAr
     return plateau
 
 
+@direct
 @kernel
 def _explore(
     survey: Survey, taste: Taste, route: Int32Array, starts: Int32Array, budget: int, seen: BoolArray, found: Int64Array
@@ -122,6 +124,7 @@ def _explore(
     return count
 
 
+@direct
 @kernel
 def _promising(survey: Survey, taste: Taste, cost: int, plateau: int, middle: int, path: Int32Array) -> int:
     """Put the best route through a node in `path`. Returns its length if it is to taste, and else 0."""
