@@ -69,13 +69,20 @@ class Bindings:
     def __init__(self, engine: Any) -> None:
         self.engine = engine
 
-    def route(self, start: Point, end: Point, alternatives: int = 0) -> Any:
+    def route(self, start: Point, end: Point, alternatives: int = 0, *, steps: bool = False) -> Any:
         options = {"overview": "full", "geometries": "polyline6", "number_of_alternatives": alternatives}
-        return self.engine.Route(osrm.RouteParameters(coordinates=[start[::-1], end[::-1]], **options))
+        return self.engine.Route(osrm.RouteParameters(coordinates=[start[::-1], end[::-1]], steps=steps, **options))
 
     def table(self, places: list[Point]) -> Any:
         coordinates = [place[::-1] for place in places]
         return self.engine.Table(osrm.TableParameters(coordinates=coordinates, annotations=["duration", "distance"]))
+
+    def trip(self, places: list[Point]) -> list[int]:
+        """Their indexes as visited, from the first to the last."""
+        ends = {"roundtrip": False, "source": "first", "destination": "last"}
+        found = self.engine.Trip(osrm.TripParameters(coordinates=[place[::-1] for place in places], **ends))
+        turns = [point["waypoint_index"] for point in found["waypoints"]]
+        return sorted(range(len(places)), key=turns.__getitem__)
 
     def match(self, trace: list[list[float]]) -> Any:
         """Rows of (time, lat, lon), with the accuracy that we assume too."""

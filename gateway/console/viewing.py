@@ -101,8 +101,8 @@ async def status(request: Request) -> Response:
 
 
 @dispatch_router.get("/trips")
-async def active_trips(request: Request) -> Response:
-    return reply(await backend_of(request).run(trips.overview(MAX_TRIPS_SHOWN)))
+async def active_trips(request: Request, label: str = "") -> Response:
+    return reply(await backend_of(request).run(trips.overview(MAX_TRIPS_SHOWN, label)))
 
 
 @dispatch_router.get("/saved")

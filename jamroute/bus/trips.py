@@ -184,18 +184,22 @@ def list_trips(offset: int = 0, limit: int = MAX_TRIPS) -> Conversation[list[Tri
     return listed
 
 
-def overview(most: int) -> Conversation[list[dict[str, Any]]]:
-    """Where some trips are, and their routes. Each is named by a digest, which gives no power over it."""
-    (trip_ids,) = yield [("ZRANGE", keys.TRIPS, 0, most - 1, "REV")]
-    commands = [("HMGET", keys.TRIP.encode() + trip_id, "state", "position", "events") for trip_id in trip_ids]
+def overview(most: int, label: str) -> Conversation[list[dict[str, Any]]]:
+    """The trips whose label holds some text, with their routes. First those with no way left, and then the latest."""
+    listed = [trip for trip in (yield from list_trips()) if label.casefold() in (trip.label or "").casefold()]
+    listed = sorted(listed, key=lambda trip: (trip.arrive_at is not None, -(trip.late_s // 60), trip.label or "~"))[
+        :most
+    ]
+    commands = [("HMGET", keys.TRIP + trip.id, "state", "events") for trip in listed]
     return [
-        {
-            "name": hashlib.sha256(trip_id).hexdigest()[:8],
-            "position": orjson.loads(position) if position else state["request"]["origin"],
+        trip.to_dict()
+        | {
+            "name": hashlib.sha256(trip.id.encode()).hexdigest()[:8],  # to show, since the id gives power over it
+            "position": trip.position or state["request"]["origin"],
             "polyline": state["polyline"],
             "events": int(count or 0),
             "stuck": state["stuck"],
         }
-        for trip_id, (stored, position, count) in zip(trip_ids, (yield commands) if commands else (), strict=True)
+        for trip, (stored, count) in zip(listed, (yield commands) if commands else (), strict=True)
         if (state := orjson.loads(stored or b"null"))
     ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jamroute import __version__
+from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
@@ -55,12 +56,7 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Say what a map holds, and what was dropped while reading it."""
-    from jamroute.replica import Replica
-
-    terminal.announce_compilation()
-    summary = (
-        open_router(map_path, profile, encoding, vehicles) if map_path else Replica(options.connect(redis)).require()
-    ).summary()
+    summary = (open_router(map_path, profile, encoding, vehicles) if map_path else _published(redis)).summary()
     if as_json:
         terminal.print_json(summary)
         return
@@ -80,10 +76,14 @@ def info(
 
 
 def export(
-    map_path: options.Map,
-    target: Annotated[
-        Path, typer.Argument(metavar="OUT", help="A .graphml, .geojson or .jamroute file, or a folder for tables.")
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="[MAP] OUT",
+            help="MAP defaults to the published one. OUT is .graphml, .geojson, .jamroute, or a folder for tables.",
+        ),
     ],
+    redis: options.Redis = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
     vehicles: options.Vehicles = None,
@@ -91,12 +91,24 @@ def export(
     """Write a map in another format. All but GeoJSON read back to the same routes."""
     from jamroute.mapfiles import writer_for
 
+    *sources, target = paths
+    if len(sources) > 1:
+        raise InputError("Give one map to read, and where to write it.")
+    if not sources and target.exists():  # it may be the map that was meant to be read
+        raise InputError(f"{target} exists. To save the published map, give a new name. To convert it, add OUT.")
     writer_for(target)  # an unknown ending is refused before the map is read
-    router = open_router(map_path, profile, encoding, vehicles)
+    router = open_router(sources[0], profile, encoding, vehicles) if sources else _published(redis)
     with terminal.progress(None) as step:
         step(f"Writing {target.name}")
-        router.export(target)
+        router.export(target, vehicles[0] if vehicles and not sources else None)
     terminal.say(f"Wrote {target}.")
+
+
+def _published(redis: str | None) -> "Router":
+    from jamroute.replica import Replica
+
+    terminal.announce_compilation()
+    return Replica(options.connect(redis)).require()
 
 
 def open_router(

@@ -73,11 +73,12 @@ Flag = Annotated[bool, Field(strict=True)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Heading = Annotated[Annotated[Number, Field(ge=-360, le=360)] | None, BeforeValidator(_known_heading)]
-Moment = Annotated[Number, BeforeValidator(epoch_seconds)]
+_TIME_OR_NUMBER = WithJsonSchema({"anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}]})
+Moment = Annotated[Number, BeforeValidator(epoch_seconds), _TIME_OR_NUMBER]
 ZonedMoment = Annotated[
     Annotated[Number, Field(ge=0, le=_MILLISECONDS)],
     BeforeValidator(_with_zone),
-    WithJsonSchema({"anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}]}),
+    _TIME_OR_NUMBER,
 ]
 LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude)]
 

@@ -12,6 +12,7 @@ from jamroute.messages.answers import Reached
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import ReachRequest
 from jamroute.roads.geometry import METRES_PER_DEGREE, wrapped
+from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Use, candidates, locate
 from jamroute.routing.ends import by_arc, cost_from
 from jamroute.routing.planner import Planner
@@ -27,17 +28,37 @@ def solve_reach(planner: Planner, request: ReachRequest) -> Reached:
     planner = planner.at(request.depart_at)
     origin = _origin(planner, request)
     with planner.avoiding(request.avoid) if request.avoid else nullcontext():
-        seconds, enters_s, on_own_road = _times(planner, origin)
-    roads, longest_s = planner.roads, max(request.within_s)
+        times = _times(planner, origin)
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"within_s": limit_s},
+            "geometry": _area(planner.roads, origin, limit_s, *times),
+        }
+        for limit_s in request.within_s
+    ]
+    areas = {"type": "FeatureCollection", "features": features}
+    return Reached(areas, origin.describe(request.origin), depart_at=planner.local_time(request.depart_at))
+
+
+def _area(
+    roads: RoadMap,
+    origin: Location,
+    limit_s: float,
+    seconds: FloatArray,
+    enters_s: FloatArray,
+    on_own_road: list[tuple[int, float]],
+) -> dict[str, Any]:
+    """On a grid of its own, so that a small area is not drawn as coarsely as a large one."""
     east_scale = METRES_PER_DEGREE * math.cos(math.radians(origin.lat))
     at = (
         wrapped(roads.network.lon - origin.lon) * east_scale + 1j * (roads.network.lat - origin.lat) * METRES_PER_DEGREE
     )
     tail, head = at[roads.segments.tail], at[roads.segments.head]
-    share = np.nan_to_num(np.clip((longest_s - enters_s) / np.maximum(seconds, 1e-9), 0, 1))
-    reached = np.concatenate([[0j], *(ends[enters_s <= longest_s] for ends in (tail, tail + share * (head - tail)))])
+    share = np.nan_to_num(np.clip((limit_s - enters_s) / np.maximum(seconds, 1e-9), 0, 1))
+    reached = np.concatenate([[0j], *(ends[enters_s <= limit_s] for ends in (tail, tail + share * (head - tail)))])
     own = [
-        (head[segment] - tail[segment]) * min(longest_s / max(seconds[segment], 1e-9), 1 - start)
+        (head[segment] - tail[segment]) * min(limit_s / max(seconds[segment], 1e-9), 1 - start)
         for segment, start in on_own_road
     ]
     reached = np.append(reached[~np.isnan(reached)], own)
@@ -48,16 +69,7 @@ def solve_reach(planner: Planner, request: ReachRequest) -> Reached:
     grid = _grid((tail - low) / cell_m, (head - low) / cell_m, size / cell_m, seconds, enters_s, on_own_road)
     _spread_out(grid, math.ceil(FROM_A_ROAD_M / cell_m))
     corner = origin.lon + low.real / east_scale, origin.lat + low.imag / METRES_PER_DEGREE
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"within_s": limit},
-            "geometry": _outline(grid <= limit, corner, (cell_m / east_scale, cell_m / METRES_PER_DEGREE)),
-        }
-        for limit in request.within_s
-    ]
-    areas = {"type": "FeatureCollection", "features": features}
-    return Reached(areas, origin.describe(request.origin), depart_at=planner.local_time(request.depart_at))
+    return _outline(grid <= limit_s, corner, (cell_m / east_scale, cell_m / METRES_PER_DEGREE))
 
 
 def _origin(planner: Planner, request: ReachRequest) -> Location:

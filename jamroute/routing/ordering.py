@@ -146,6 +146,7 @@ def _solved(problem: Problem, iterations: int) -> list[int]:
     count, after = len(problem.after), problem.after.tolist()
     tied = Counter(each for stop, first in enumerate(after) if first >= 0 for each in (first, stop))
     pairs = [(first, stop) for stop, first in enumerate(after) if first >= 0 and tied[first] == tied[stop] == 1]
+    pairs = [(first, stop) for first, stop in pairs if max(problem.closes_ms[stop], 0) >= problem.opens_ms[first]]
     single = sorted(set(range(count)).difference(*pairs))
     opens = np.maximum(problem.opens_ms, 0)
     times = np.column_stack((opens, np.maximum(problem.closes_ms, opens), problem.stay_ms)).tolist()

@@ -117,7 +117,8 @@ class LiveTraffic:
         slot = self.file(Record(report.source, b"" if plain else report.to_json(), accepted_at, parts, self._accepted))
         observed_at = accepted_at if report.observed_at is None else min(report.observed_at, accepted_at)
         times = accepted_at, observed_at, report.expiry(accepted_at), report.starts_at or observed_at
-        sources = hash((report.source, report.starts_at) if report.starts_at else report.source), hash(report.source)
+        own = (report.source, round(report.starts_at, 3)) if report.starts_at else report.source  # as it is listed
+        sources = hash(own), hash(report.source)
         figures, rest = (_amount(report), *times, *sources), (slot, 0, _kind(report), plain, 0)
         rows = [(start, end, *figures, target, *rest) for target, start, end in (held(parts) if held else parts)]
         if rows:

@@ -10,7 +10,7 @@ import sys
 import psutil
 import pytest
 
-from jamroute import Client
+from jamroute import Client, Router
 from tests.cluster import ENVIRONMENT, JAMROUTE, run, wait_for
 from tests.drawing import draw
 
@@ -161,3 +161,21 @@ def test_matrix_prints_a_table_from_a_file_or_through_the_queue(service, map_fil
     )
     table = json.loads(run("matrix", 65, 67, "--map", map_file, "--json").stdout)["distances_m"]
     assert [[round(metres) for metres in row] for row in table] == [[0, 200], [200, 0]]
+
+
+def test_search_reach_steps_and_an_order(service):
+    assert re.search(r"ADEC +-0.00\d+,10.0", service.run("search", "adek").stdout)
+    assert json.loads(service.run("reach", 65, "--within", 10).stdout)["features"][0]["properties"] == {"within_s": 10}
+    shown = service.run("ask", 65, 65, "--via", "67 after=1", "--via", "66 stay_s=60", "--reorder", "--steps").stdout
+    assert all(words in shown for words in ("Stops in order: 2, 1.", "Head east on AB.", "Arrives at"))
+
+
+def test_a_bound_in_metres_says_that_it_changes_the_measure(service):
+    done = service.run("ask", 65, 67, "--within", "500m")
+    assert ("write 500min" in done.stderr, "with ADEC" in done.stdout) == (True, True)
+
+
+def test_the_published_map_is_exported(service, town, tmp_path):
+    assert service.run("map", "export", tmp_path / "copy.jamroute").returncode == 0
+    assert Router.open(tmp_path / "copy.jamroute").map_version == town.router.map_version
+    assert "OUT" in run("map", "export", "-h").stdout

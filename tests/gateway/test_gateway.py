@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+from datetime import datetime
 
 import httpx
+import jsonschema
 import pytest
 
 from tests.cluster import scrape, wait_for
@@ -103,13 +105,55 @@ def test_hundreds_of_streams_wait_at_once_on_a_few_connections_to_redis(http, se
     wait_for(lambda: scrape(f"{http.base_url}/metrics")["jamroute_event_streams"] == 0)
 
 
-def test_openapi_describes_the_contracts_routes(http):
+def test_the_examples_and_the_live_answers_fit_their_openapi_schemas(http):
     document = http.get("/openapi.json").json()
-    assert {"/v1/routes", "/v1/matrix", "/v1/traffic", "/v1/trips", "/v1/trips/{trip_id}/events"} < set(
-        document["paths"]
+
+    def check(value, content):
+        jsonschema.validate(value, content["schema"] | {"components": document["components"]})
+
+    operations = {(verb, path): each for path, verbs in document["paths"].items() for verb, each in verbs.items()}
+    for operation in operations.values():
+        for part in (operation.get("requestBody", {}), *operation["responses"].values()):
+            if content := part.get("content", {}).get("application/json"):
+                check(content["example"], content)
+
+    trip, stop = http.post("/v1/trips", json=TRIP).json()["trip"], {"node": 66, "stay_s": 5}
+    calls = {
+        ("post", "/v1/routes"): TRIP | {"via": [stop], "steps": True, "reorder": True},
+        ("post", "/v1/matrix"): {"origins": [A, point(9000)], "destinations": [C], "partial": True},
+        ("post", "/v1/match"): {"fixes": [point(0), point(9000), point(150)]},
+        ("post", "/v1/reach"): {"origin": A, "within_s": [10]},
+        ("post", "/v1/search"): {"q": "adec"},
+        ("post", "/v1/traffic"): [{"road": 3, "speed_kmh": 5}, {"road": 9, "closed": True}],
+        ("get", "/v1/traffic"): None,
+        ("post", "/v1/trips"): TRIP,
+        ("get", "/v1/trips"): None,
+        ("get", "/v1/trips/{trip_id}"): None,
+        ("patch", "/v1/trips/{trip_id}"): {"via": [stop]},
+    }
+    for (verb, path), body in calls.items():
+        content = operations[verb, path]["responses"]["200"]["content"]["application/json"]
+        check(http.request(verb, path.format(trip_id=trip), json=body).raise_for_status().json(), content)
+        with pytest.raises(jsonschema.ValidationError):
+            check({}, content)
+    assert "//" not in http.get("/docs").text
+
+
+def test_reports_are_listed_by_page_and_by_source_until_they_are_cleared(http):
+    tomorrow = {"starts_at": "2090-01-01T08:00:00+00:00", "ends_at": "2090-01-01T10:00:00+00:00"}
+    closure = {"road": "1", "closed": True, "source": "works", "note": "<b>Market</b>", **tomorrow}
+    http.post("/v1/traffic", json=[{"from": 66, "to": 67, "speed_kmh": 5}, closure])
+    page = http.get("/v1/traffic", params={"limit": 1}).json()
+    (first,), (second,) = (
+        page["reports"],
+        http.get("/v1/traffic", params={"offset": page["next_offset"]}).json()["reports"],
     )
-    referred = {part.partition('"')[0] for part in json.dumps(document).split("#/components/schemas/")[1:]}
-    assert {"Request", "Place", "Report"} < referred <= set(document["components"]["schemas"])
+    assert (page["total"], first["street"], first["scheduled"], first["note"]) == (2, "AB", True, closure["note"])
+    assert datetime.fromisoformat(first["ends_at"]) == datetime.fromisoformat(closure["ends_at"])
+    assert (second["from"], second["speed_kmh"], second["source"], second["scheduled"]) == ("66", 5, "default", False)
+    assert http.get("/v1/traffic", params={"source": "works"}).json()["reports"] == [first]
+    http.post("/v1/traffic", json={"road": 1, "clear": True, "source": "works"})
+    assert http.get("/v1/traffic").json()["reports"] == [second]
 
 
 def test_no_worker_a_full_queue_no_map_and_no_redis_are_said_at_once(cluster):

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import polyline
 import pytest
+import vroom
 from routingpy import OSRM
 
 from tests.drawing import draw, point
@@ -119,3 +120,59 @@ def test_a_question_mark_inside_a_polyline(http):
     assert "?" in encoded
     with urllib.request.urlopen(f"{http.base_url}/route/v1/driving/polyline({encoded})?overview=false") as reply:
         assert "geometry" not in json.load(reply)["routes"][0]
+
+
+def test_trip_orders_the_coordinates(http, city):
+    url = path("trip", (0, 0), (600, 0), (400, 0), (200, 0))
+    one_way = http.get(url, params={"source": "first", "roundtrip": "false"}).json()
+    assert [place["waypoint_index"] for place in one_way["waypoints"]] == [0, 3, 2, 1]
+    assert (round(one_way["trips"][0]["distance"]), round(http.get(url).json()["trips"][0]["distance"])) == (600, 1200)
+    ending = http.get(url, params={"source": "first", "destination": "last", "roundtrip": "false"}).json()
+    assert (ending["waypoints"][3]["waypoint_index"], round(ending["trips"][0]["distance"])) == (3, 1000)
+
+
+def test_continue_straight_approaches_and_waypoints(http, city):
+    def legs(url, **options):
+        return [round(leg["distance"]) for leg in http.get(url, params=options).json()["routes"][0]["legs"]]
+
+    there_and_back = path("route", (0, 0), (200, 0), (0, 0))
+    assert (sorted(legs(there_and_back)), legs(there_and_back, continue_straight="false")) == ([200, 1000], [200, 200])
+    assert legs(there_and_back, waypoints="0;2") == [1200]
+    across = path("route", (0, 0), (200, -10))
+    assert (legs(across), legs(across, approaches=";curb")) == ([200], [1000])
+
+
+def test_fallback_speed_and_scale_factor(http, city):
+    http.post("/v1/traffic", json=city.reports("SA", closed=True))
+    table = http.get(path("table", (0, 0), (600, 0)), params={"fallback_speed": 5, "scale_factor": 2}).json()
+    assert (table["durations"], table["fallback_speed_cells"]) == ([[0, 240], [120, 0]], [[0, 1]])
+
+
+def test_match_leaves_out_a_wild_fix(http, city):
+    trace = path("match", (20, 3), (100, 50), (200, 104), (300, 3000), (400, 97), (500, 40))
+    answer = http.get(trace, params={"timestamps": "0;15;30;40;50;65", "steps": "true"}).json()
+    assert [place and place["name"] for place in answer["tracepoints"]] == [
+        "High Street",
+        "Ring",
+        "Ring",
+        None,
+        "Ring",
+        "Ring",
+    ]
+    assert [round(matching["distance"]) for matching in answer["matchings"]] == [640]
+
+
+def test_pyvroom_plans_a_fleet_and_its_plan_changes_with_a_jam(service, city):
+    address = service.start_gateway(JAMROUTE_TOKENS="admin:a", JAMROUTE_OPEN_NETWORKS="127.0.0.1")
+
+    def who_goes():
+        problem = vroom.Input(servers={"car": address.removeprefix("http://")}, router=vroom._vroom.ROUTER.OSRM)
+        west, east, job = (vroom.Location(tuple(place)) for place in lon_lat((0, 0), (600, 0), (200, 0)))
+        problem.add_vehicle([vroom.Vehicle(1, start=west), vroom.Vehicle(2, start=east)])
+        problem.add_job(vroom.Job(1, location=job))
+        problem.set_geometry()
+        return set(problem.solve(exploration_level=1, nb_threads=1).routes["vehicle_id"])
+
+    assert who_goes() == {1}
+    service.client.report(city.reports("SA", speed_kmh=2))
+    assert who_goes() == {2}

@@ -227,3 +227,56 @@ def test_simulated_couriers_save_time(service, maze):
     ).groups()
     assert (arrived, int(rerouted) > 0, float(saved) > 0) == ("30", True, True)
     assert service.client.status().trips == 0
+
+
+def test_a_trip_tells_its_label_and_what_remains(dispatch):
+    client, trip = dispatch.client, dispatch.start(label="Van 7")
+    client.send_position(trip, point(100))
+    dispatch.report("C", delay_s=20)
+    status = client.trip(trip)
+    assert (status.label, status.position) == ("Van 7", point(100))
+    assert (round(status.remaining_s), round(status.remaining_m), round(status.late_s, -1)) == (90, 700, 10)
+    assert dispatch.town.spell(status.answer.routes[0]) == "SABCT"
+    wait_for(lambda: [round(listed.remaining_s) for listed in client.trips()] == [90])
+
+
+def test_an_eta_event_comes_only_when_asked_for_and_past_its_margin(dispatch):
+    watched, plain = dispatch.start(eta_margin_s=60), dispatch.start()
+    dispatch.report("C", delay_s=20)
+    assert dispatch.is_quiet(watched)
+    dispatch.report("C", delay_s=100)
+    assert dispatch.next_event(watched)[0] == "eta"
+    assert round(dispatch.last.data["remaining_s"]) == 180
+    assert dispatch.is_quiet(watched)
+    assert dispatch.is_quiet(plain)
+
+
+def test_a_stop_is_told_by_the_index_that_the_caller_gave_it(dispatch):
+    trip = dispatch.start(via=[point(700, stay_s=60), point(100, stay_s=60), point(300)], reorder=True)
+    for east_m, index in ((100, 1), (700, 0)):
+        for on_the_way in range(max(east_m - 500, 0), east_m + 1, 100):
+            dispatch.client.send_position(trip, point(on_the_way))
+        assert (dispatch.next_event(trip)[0], dispatch.last.data) == ("stop", {"index": index})
+
+
+def test_a_changed_trip_goes_on_from_where_the_courier_is(dispatch):
+    client, trip = dispatch.client, dispatch.start(steps=True, label="Van 7")
+    client.send_position(trip, point(100))
+    route = client.change_trip(trip, destination=point(400, 200)).routes[0]
+    assert (dispatch.town.spell(route), route.steps[1]["instruction"]) == ("ADE", "Turn right onto ADE.")
+    assert client.trip(trip).answer.routes[0] == route
+    dispatch.report("DE", closed=True)
+    assert dispatch.next_event(trip) == ("reroute", "closed", "ABCFE")
+    assert (client.trip(trip).label, bool(dispatch.last.answer.routes[0].steps)) == ("Van 7", True)
+    with pytest.raises(RouteError, match="destination"):
+        client.change_trip(trip, destination=point(90_000))
+    assert dispatch.is_quiet(trip)
+
+
+def test_what_remains_is_ordered_again_when_a_jam_makes_that_worth_it(dispatch):
+    stops = [{"node": ord(letter)} for letter in "BE"]
+    trip = dispatch.client.start_trip(S, S, via=stops, reorder=True)
+    first = trip.answer.routes[0].order
+    dispatch.report("AB" if first == [0, 1] else "ADE", speed_kmh=2)
+    assert dispatch.next_event(trip.id)[:2] == ("reroute", "faster")
+    assert dispatch.last.answer.routes[0].order == first[::-1]

@@ -9,6 +9,15 @@ $("sign-in").onclose = () => {
   location.reload();
 };
 
+$("sign-out").hidden = !token();
+$("sign-out").onclick = () => {
+  sessionStorage.removeItem("token");
+  location.reload();
+};
+
+/** For images and event streams, which cannot send a header. */
+export const withToken = (url) => (token() ? `${url}?access_token=${encodeURIComponent(token())}` : url);
+
 /** The reply to a request. Throws an Error that has the gateway's `code`. */
 export async function send(method, path, { query, json, body } = {}) {
   const reply = await fetch(query ? `${path}?${new URLSearchParams(query)}` : path, {
@@ -36,7 +45,6 @@ export async function keepDoing(work, seconds) {
       if (!document.hidden) await work();
       troubles.delete(work);
     } catch (error) {
-      if (error.code === "forbidden") return;
       troubles.set(work, error.message);
     }
     $("trouble").textContent = troubles.values().next().value ?? "";

@@ -8,6 +8,18 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
+/** A row of a list: a title that can be clicked, facts under it, and whatever goes at its side. */
+export function entry(title, facts, onclick, ...aside) {
+  const text = [element("b", {}, title), element("span", { className: "note" }, facts.filter(Boolean).join(" · "))];
+  return element("li", {}, element("button", { className: "quiet", onclick }, ...text), ...aside);
+}
+
+/** Wraps a function that draws, so that a refresh with no news leaves the focus and the pointer alone. */
+export function whenChanged(draw) {
+  let last;
+  return (value) => last === (last = JSON.stringify(value)) || draw(value);
+}
+
 let toastTimer;
 
 export function toast(text, { problem = false, seconds = problem ? 9 : 4 } = {}) {
@@ -33,7 +45,7 @@ export function download(name, blob) {
 }
 
 /** Makes a list of tabs work by click and by arrow key. Tells `onSelect` the name of the chosen one. */
-export function tabs(list, onSelect = () => {}) {
+export function tabs(list, onSelect = () => {}, first = null) {
   const all = [...list.children];
   const select = (chosen) => {
     for (const tab of all) {
@@ -53,5 +65,5 @@ export function tabs(list, onSelect = () => {}) {
       select(next);
     };
   });
-  select(all[0]);
+  select(all.find(({ id }) => id === `tab-${first}`) ?? all[0]);
 }

@@ -1,5 +1,5 @@
 // Edit mode: drawing the draft, picking things in it, and saving it.
-import { latestOnly, post } from "./api.js";
+import { get, latestOnly, post } from "./api.js";
 import { $, action, toast } from "./dom.js";
 import { Draft } from "./draft.js";
 import { count } from "./format.js";
@@ -11,6 +11,7 @@ const HINTS = {
   select: "Click an intersection or a road to change it.",
   node: "Click where the new intersection goes.",
   road: "Click one intersection, then another.",
+  split: "Click a road where it is to have an intersection.",
 };
 const [PLAIN, CHANGED, CHOSEN] = ["#6f7a8b", "#b4508c", "#0072b2"];
 const layer = pane("draft", 440);
@@ -102,6 +103,8 @@ function pick({ latlng }) {
     Math.min(...points.slice(1).map((end, index) => L.LineUtil.pointToSegmentDistance(at, map.project(points[index]), map.project(end))));
   if (tool() === "node") {
     choose("nodes", draft.add("nodes", { lat: Number(latlng.lat.toFixed(7)), lon: Number(latlng.lng.toFixed(7)) }));
+  } else if (tool() === "split") {
+    split(scene.roads.find(({ key }) => key === nearest(scene.roads, toRoad)), at);
   } else if (tool() === "road" && node !== undefined && chosen?.kind === "nodes" && chosen.key !== node) {
     choose("roads", draft.add("roads", { ends: [chosen.key, node] }));
   } else if (node !== undefined || tool() === "road") {
@@ -109,6 +112,28 @@ function pick({ latlng }) {
   } else {
     choose("roads", nearest(scene.roads, toRoad));
   }
+}
+
+function split(road, at) {
+  if (!road) return;
+  if (!view.roads.some(({ key }) => key === road.key)) return toast("Save the new road before you split it.", { problem: true });
+  const line = road.points.map((point) => map.project(point));
+  const closest = line.slice(1).map((end, index) => L.LineUtil.closestPointOnSegment(at, line[index], end));
+  const { lat, lng } = map.unproject(closest.reduce((one, other) => (other.distanceTo(at) < one.distanceTo(at) ? other : one)));
+  choose("nodes", draft.add("nodes", { on: road.key, lat: Number(lat.toFixed(7)), lon: Number(lng.toFixed(7)) }));
+}
+
+async function showProgress() {
+  const started = Date.now();
+  for ($("saving").hidden = false; saving; await new Promise((resume) => setTimeout(resume, 500))) {
+    const { coming_version, workers } = await get("console/status").catch(() => ({}));
+    const ready = coming_version && workers.filter(({ ready_for }) => ready_for === coming_version).length;
+    const step = coming_version ? `Step 2 of 2: ${ready} of ${count(workers.length, "worker")} ready` : "Step 1 of 2: compiling the map";
+    $("saving-step").textContent = `${step}, ${Math.round((Date.now() - started) / 1000)} s. Requests are answered from the old map meanwhile.`;
+    if (coming_version) $("saving-bar").value = (1 + ready / Math.max(workers.length, 1)) / 2;
+    else $("saving-bar").removeAttribute("value");
+  }
+  $("saving").hidden = true;
 }
 
 function undo() {
@@ -126,11 +151,12 @@ export function discard() {
 $("publish").onclick = action(async () => {
   saving = true;
   draw();
+  showProgress();
   try {
     await post("console/map/edits", { version, ...draft.edits });
     [draft, chosen] = [new Draft(), null];
     await refreshMap();
-    toast("Saved. The workers are taking up the new map.");
+    toast("Saved. Requests are now answered from the new map.");
   } finally {
     saving = false;
     await reload();

@@ -1,4 +1,4 @@
-// The latency panel. Workers publish running totals, and the figures are their growth over the last half minute.
+// The latency panel. The workers and this gateway publish running totals, and the figures are their growth over the last half minute.
 import { get } from "./api.js";
 import { $, element } from "./dom.js";
 import { count, latency } from "./format.js";
@@ -9,11 +9,11 @@ const history = new Map();
 
 export async function refreshLatency() {
   const status = await get("console/status");
-  samples.push({ at: performance.now() / 1000, workers: status.workers });
+  samples.push({ at: performance.now() / 1000, solvers: [...status.workers, { name: "gateway", ...status.gateway }] });
   if (samples.length > WINDOW + 1) samples.shift();
   const seconds = samples.at(-1).at - samples[0].at;
   const [solve, wait] = [growth("solve"), growth("queue_wait")];
-  const bounds = status.workers[0]?.histograms.bounds;
+  const bounds = status.gateway.histograms.bounds;
   const figures = [
     ["Solve time, p50", quantile(solve, bounds, 0.5), latency],
     ["Solve time, p99", quantile(solve, bounds, 0.99), latency],
@@ -28,12 +28,14 @@ export async function refreshLatency() {
   $("workers").replaceChildren(...status.workers.map((worker) => element("tr", {}, ...cells(worker).map((text) => element("td", {}, text)))));
 }
 
-/** How many fell in each bucket or below it, over all workers, each since it was first seen. */
+/** How many fell in each bucket or below it, over all that solve, each since it was first seen. */
 function growth(name) {
   const sums = [];
-  for (const worker of samples.at(-1).workers) {
-    const first = samples.flatMap(({ workers }) => workers).find((earlier) => earlier.name === worker.name);
-    worker.histograms[name]?.forEach((total, bucket) => (sums[bucket] = (sums[bucket] ?? 0) + total - first.histograms[name][bucket]));
+  for (const solver of samples.at(-1).solvers) {
+    const totals = solver.histograms[name] ?? [];
+    const first = samples.flatMap(({ solvers }) => solvers).find((earlier) => earlier.name === solver.name).histograms[name] ?? [];
+    const before = first.at(-1) <= totals.at(-1) ? first : []; // a restart counts from nothing again
+    totals.forEach((total, bucket) => (sums[bucket] = (sums[bucket] ?? 0) + total - (before[bucket] ?? 0)));
   }
   return sums;
 }

@@ -1,19 +1,21 @@
-// Single roads: the one under the cursor, and the labels on those in view.
-import { get, latestOnly } from "./api.js";
-import { $, element } from "./dom.js";
+// Single roads, and the facts of the one under the cursor.
+import { get } from "./api.js";
+import { $ } from "./dom.js";
 import { distance, duration, roadName } from "./format.js";
-import { bounds, current, events, map, metresPerPixel } from "./map.js";
+import { bounds, current, map, metresPerPixel } from "./map.js";
 import { liveSeconds } from "./traffic.js";
 
-export const roadAt = ({ lat, lng }) => get("console/road", { lat, lon: lng, radius_m: Math.min(12 * metresPerPixel(), 1000) });
+/** With `street`, it also lists all the roads of its street. */
+export const roadAt = ({ lat, lng }, street = false, radius_m = Math.min(12 * metresPerPixel(), 1000)) =>
+  get("console/road", { lat, lon: lng, radius_m, street });
 
 /** The roads and nodes in view, or null if they are too many. */
 export const roadsInView = (version = current.summary?.version) => (version ? get("console/roads", { version, ...bounds() }) : null);
 
-const time = (road) => (Number.isFinite(liveSeconds(road)) ? duration(liveSeconds(road)) : "closed");
+export const roadTime = (road) => (Number.isFinite(liveSeconds(road)) ? duration(liveSeconds(road)) : "closed");
 
 export const roadFacts = (road) =>
-  [distance(road.length_m), `${Math.round(road.speed_kmh)} km/h`, road.direction !== "both" && "one-way", `now ${time(road)}`]
+  [distance(road.length_m), `${Math.round(road.speed_kmh)} km/h`, road.direction !== "both" && "one-way", roadTime(road)]
     .filter(Boolean)
     .join(" · ");
 
@@ -32,33 +34,3 @@ map.on("mousemove", async ({ latlng }) => {
   }
   looking = false;
 });
-
-const labels = L.layerGroup().addTo(map);
-const fetchLabelled = latestOnly(async () => ($("labels").value ? roadsInView() : null));
-let labelled = null;
-
-async function refreshLabels() {
-  const view = await fetchLabelled().catch(() => null);
-  if (view === undefined) return;
-  labelled = view;
-  drawLabels();
-}
-
-/** The longest roads first, and none on top of another. */
-function drawLabels() {
-  labels.clearLayers();
-  const taken = [];
-  for (const road of (labelled?.roads ?? []).toSorted((one, other) => other.length_m - one.length_m)) {
-    const middle = L.LineUtil.polylineCenter(road.points.map((point) => L.latLng(point)), map.options.crs);
-    const { x, y } = map.latLngToContainerPoint(middle);
-    if (road.length_m < 36 * metresPerPixel() || taken.some((at) => Math.abs(at.x - x) < 58 && Math.abs(at.y - y) < 20)) continue;
-    taken.push({ x, y });
-    const html = element("span", {}, $("labels").value === "time" ? time(road) : distance(road.length_m));
-    L.marker(middle, { icon: L.divIcon({ className: "road-label", html, iconSize: [0, 0] }), interactive: false, keyboard: false }).addTo(labels);
-  }
-  $("labels-note").textContent = $("labels").value && !taken.length ? "Zoom in to see them" : "";
-}
-
-$("labels").onchange = refreshLabels;
-map.on("moveend", refreshLabels);
-events.on("map", refreshLabels).on("traffic", () => $("labels").value === "time" && drawLabels());

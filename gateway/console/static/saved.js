@@ -1,22 +1,21 @@
 // Keeping results: in Redis for all dispatchers, or as a file.
 import { get, post, send } from "./api.js";
-import { $, action, download, element, toast } from "./dom.js";
+import { $, action, download, element, toast, whenChanged } from "./dom.js";
 import { decode } from "./format.js";
 import { found, reopen } from "./request.js";
+import { chosenRoute } from "./results.js";
 
 const title = () => {
-  const { streets } = found.answer.routes[0];
+  const { streets } = chosenRoute();
   return $("save-name").value.trim() || (streets.length ? `${streets[0]} to ${streets.at(-1)}`.slice(0, 200) : "Route");
 };
 
-let listed = "";
-
-export async function refreshSaved() {
-  const entries = await get("console/saved");
-  if (listed === (listed = JSON.stringify(entries))) return;
+const showSaved = whenChanged((entries) => {
   $("saved-section").hidden = !entries.length;
   $("saved").replaceChildren(...entries.map(row));
-}
+});
+
+export const refreshSaved = async () => showSaved(await get("console/saved"));
 
 function row({ id, name }) {
   const open = action(async () => reopen(await get(`console/saved/${id}`)));
@@ -41,7 +40,7 @@ $("save").onsubmit = action(async () => {
 });
 
 $("download-geojson").onclick = () => {
-  const features = found.answer.routes.map(({ polyline, ...properties }, index) => ({
+  const features = found.answer.routes.map(({ polyline, steps, legs, ...properties }, index) => ({
     type: "Feature",
     properties: { rank: index + 1, ...properties },
     geometry: { type: "LineString", coordinates: decode(polyline).map(([lat, lon]) => [lon, lat]) },
@@ -58,11 +57,9 @@ $("download-gpx").onclick = () => {
     for (const child of children) node.append(child);
     return node;
   };
-  const tracks = found.answer.routes.map(({ polyline }, index) => {
-    const points = decode(polyline).map(([lat, lon]) => tag("trkpt", { lat: lat.toFixed(6), lon: lon.toFixed(6) }));
-    return tag("trk", {}, [tag("name", {}, [`${title()} (${index + 1})`]), tag("trkseg", {}, points)]);
-  });
-  file.append(tag("gpx", { version: "1.1", creator: "jamroute" }, tracks));
+  const points = decode(chosenRoute().polyline).map(([lat, lon]) => tag("trkpt", { lat: lat.toFixed(6), lon: lon.toFixed(6) }));
+  const track = tag("trk", {}, [tag("name", {}, [title()]), tag("trkseg", {}, points)]);
+  file.append(tag("gpx", { version: "1.1", creator: "jamroute" }, [track]));
   const text = `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(file)}`;
-  download("routes.gpx", new Blob([text], { type: "application/gpx+xml" }));
+  download("route.gpx", new Blob([text], { type: "application/gpx+xml" }));
 };

@@ -1,6 +1,9 @@
-// Live traffic, drawn over the roads.
+// The traffic, drawn over the roads: live, or as it typically is at a chosen time.
 import { get, latestOnly } from "./api.js";
-import { bounds, events, map, metresPerPixel, pane } from "./map.js";
+import { $ } from "./dom.js";
+import { keepInLink, linked } from "./link.js";
+import { bounds, current, events, map, metresPerPixel, pane } from "./map.js";
+import { epochOf } from "./times.js";
 
 const layer = pane("traffic", 430);
 const LEVELS = [
@@ -10,9 +13,12 @@ const LEVELS = [
 ].map(({ below, style }) => ({ below, line: L.polyline([], { ...layer, ...style }).addTo(map) }));
 
 let lostSeconds = new Map();
-const fetchView = latestOnly(() => get("console/traffic", bounds(0.3)));
+const fetchView = latestOnly(() => {
+  const depart_at = epochOf($("shown-at").value);
+  return current.summary && get("console/traffic", { ...bounds(0.3), ...(depart_at ? { depart_at } : {}) });
+});
 
-/** The time along a road now, in its slower direction. Infinite if that is closed. */
+/** The time along a road, in its slower direction. Infinite if that is closed. */
 export function liveSeconds(road) {
   const lost = [0, 1].map((direction) => lostSeconds.get(2 * road.key + direction)).filter((value) => value !== undefined);
   return (3.6 * road.length_m) / road.speed_kmh + (lost.length ? Math.max(...lost) : 0);
@@ -40,4 +46,16 @@ function onTheRight(lat, lon, endLat, endLon) {
   return [[lat + up, lon + across], [endLat + up, endLon + across]];
 }
 
-map.on("moveend", () => refreshTraffic().catch(() => {})); // the regular refresh reports any trouble
+const refreshQuietly = () => refreshTraffic().catch(() => {}); // the regular refresh reports any trouble
+
+/** An empty time is now. */
+export function showSpeedsAt(time) {
+  [$("shown-at").value, $("show-now").hidden] = [time, !time];
+  keepInLink({ speeds: time });
+  refreshQuietly();
+}
+
+showSpeedsAt(linked().get("speeds") ?? "");
+$("shown-at").onchange = ({ target }) => showSpeedsAt(target.value);
+$("show-now").onclick = () => showSpeedsAt("");
+map.on("moveend", refreshQuietly);
