@@ -20,6 +20,7 @@ from .osrm import Bindings, Osrm
 
 LONG_RUN = 30_000  # iterations
 SAME_PLACE_M = 30
+NIGHT = "2027-01-11T03:00:00+01:00"  # OSRM knows no conditional rules
 _COUNTED = {
     **dict.fromkeys(("roundabout", "rotary", "roundabout turn"), "Roundabouts"),
     **dict.fromkeys(("on ramp", "off ramp"), "Ramps"),
@@ -65,7 +66,11 @@ def same_way(router: Router, peer: Bindings, count: int, seed: int = 1) -> list[
     """Both lists of steps, for pairs that both route along the same points."""
     found = []
     for trip in random_trips(router, 10 * count, seed):
-        ours, theirs = router.route(*trip, steps=True).routes[0], peer.route(*trip, steps=True)["routes"][0]
+        try:
+            ours = router.route(*trip, steps=True, depart_at=NIGHT).routes[0]
+            theirs = peer.route(*trip, steps=True)["routes"][0]
+        except RuntimeError:  # OSRM has no route
+            continue
         own, other = (np.array(decode_polyline(line)) for line in (ours.polyline, theirs["geometry"]))
         apart = abs(own[:, None] - other).sum(axis=2)
         if max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 5e-5 and len(found) < count:

@@ -90,8 +90,8 @@ class Cluster:
             process.wait()
         self.server.kill()
 
-    def publish(self, router):
-        publish(Link(self.url, 60), router, Path("town.osm"))
+    def publish(self, router, name="town.osm"):
+        publish(Link(self.url, 60), router, Path(name))
 
     def run(self, *arguments, **options):
         return run(*arguments, redis_url=self.url, **options)

@@ -28,6 +28,7 @@ TURN, CONTINUE, END_OF_ROAD, FORK, MERGE, ON_RAMP, OFF_RAMP, ROUNDABOUT, EXIT_RO
 NOTICES = EXIT_ROUNDABOUT  # from here on, nothing has to be decided
 _NOTHING = -1
 STRAIGHT, SLIGHT, SHARP, ROUND = 20, 40, 120, 170  # degrees
+_AHEAD, _BEARING = 50, 30.0  # how far off a road may be to seem the way on, and an angle that only names a side
 _LOOK_M = 15.0  # a road's direction at a junction is judged over this far
 _ONE_JUNCTION_M = 25.0
 _RANKS = {
@@ -130,15 +131,18 @@ def _find(signs: _Signs, arcs: Int32Array, found: Int64Array) -> int:
         since_m += signs.length_m[arc]
         kind, angle = _NOTHING, _angle(signs, arc, onto)
         if signs.is_circle[onto] and (not signs.is_circle[arc] or position == 1):
-            named -= signs.is_circle[arc]
-            while named < len(arcs) - 1 and signs.is_circle[arcs[named]]:
-                exit_number += _has_exit(signs, arcs[named])
+            named -= 1
+            while named < len(arcs) - 1 and (named < position or signs.is_circle[arcs[named]]):
+                exit_number += _has_exit(signs, arcs[named], named < position or not signs.is_circle[arcs[named + 1]])
                 named += 1
             kind, exit_number = ROUNDABOUT, 0 if signs.is_circle[arcs[named]] else exit_number
         elif signs.is_circle[arc] and not signs.is_circle[onto]:
             kind, exit_number = (EXIT_ROUNDABOUT, found[count - 1, 3]) if count else (TURN, 0)
         elif not signs.is_circle[arc] and arc != onto:
             kind, angle = _judge(signs, arc, onto, angle)
+            if kind <= END_OF_ROAD and abs(angle) != _BEARING and signs.length_m[onto] < _ONE_JUNCTION_M:
+                beyond = _angle(signs, arc, arcs[min(position + 1, len(arcs) - 1)])
+                angle = beyond if abs(angle) <= SLIGHT and abs(beyond) <= STRAIGHT else angle  # a mere kink
         if kind == _NOTHING:
             continue
         if count and since_m < _ONE_JUNCTION_M and found[count - 1, 1] <= FORK and (kind <= FORK or kind == NEW_NAME):
@@ -147,10 +151,12 @@ def _find(signs: _Signs, arcs: Int32Array, found: Int64Array) -> int:
             if (
                 kind == NEW_NAME
                 or angle * found[count - 1, 2] > 0
-                or min(abs(angle), abs(found[count - 1, 2])) <= SLIGHT + 10
+                or min(abs(angle), abs(found[count - 1, 2])) <= _AHEAD
             ):
                 found[count - 1, 4] = named
-                if kind != NEW_NAME and abs(whole) > STRAIGHT:
+                if abs(whole) <= STRAIGHT and abs(angle) == _BEARING:  # a side to keep to must not get lost
+                    found[count - 1, 1], found[count - 1, 2] = kind, int(angle)
+                elif kind != NEW_NAME and (abs(whole) > STRAIGHT or abs(found[count - 1, 2]) != _BEARING):
                     found[count - 1, 1], found[count - 1, 2] = TURN, int(whole)
                 continue
         found[count, 0], found[count, 1], found[count, 2] = position, kind, int(angle)
@@ -159,11 +165,27 @@ def _find(signs: _Signs, arcs: Int32Array, found: Int64Array) -> int:
 
 
 @inline_kernel
-def _has_exit(signs: _Signs, arc: int) -> bool:
+def _has_exit(signs: _Signs, arc: int, any_counts: bool) -> bool:
+    """Driveways that are passed on the way round do not count."""
     found = False
     for turn in range(signs.first_turn[arc], signs.first_turn[arc + 1]):
-        found |= not signs.is_circle[signs.turn_arc[turn]]
+        other = signs.turn_arc[turn]
+        found |= other != signs.twin[arc] and not signs.is_circle[other] and (any_counts or signs.rank[other] < _MINOR)
     return found
+
+
+@inline_kernel
+def _rival(signs: _Signs, arc: int, onto: int) -> tuple[int, float, bool]:
+    """The straightest other way on that a driver could take for the route, its angle, and whether any leads ahead."""
+    rival, rival_angle, any_ahead = -1, 999.0, False
+    for turn in range(signs.first_turn[arc], signs.first_turn[arc + 1]):
+        other, angle = signs.turn_arc[turn], _angle(signs, arc, signs.turn_arc[turn])
+        if other != onto and other != signs.twin[arc]:
+            any_ahead |= abs(angle) < _AHEAD
+            counts = signs.rank[other] < _MINOR or max(signs.rank[arc], signs.rank[onto]) >= _MINOR
+            if counts and abs(angle) < abs(rival_angle):
+                rival, rival_angle = other, angle
+    return rival, rival_angle, any_ahead
 
 
 @inline_kernel
@@ -171,50 +193,42 @@ def _judge(signs: _Signs, arc: int, onto: int, angle: float) -> tuple[int, float
     """The kind, and the angle that names its side."""
     if onto == signs.twin[arc]:
         return CONTINUE, 180.0
-    same_street = signs.street[arc] == signs.street[onto]
-    nothing = _NOTHING if same_street or not signs.street[onto] else NEW_NAME
-    # The rival is the straightest other way on that a driver could take for the route.
-    rival, rival_angle, any_ahead, own_rank = -1, 999.0, False, max(signs.rank[arc], signs.rank[onto])
-    for turn in range(signs.first_turn[arc], signs.first_turn[arc + 1]):
-        other, other_angle = signs.turn_arc[turn], _angle(signs, arc, signs.turn_arc[turn])
-        if other != onto and other != signs.twin[arc]:
-            any_ahead |= abs(other_angle) < SLIGHT + 10
-            if (signs.rank[other] < _MINOR or own_rank >= _MINOR) and abs(other_angle) < abs(rival_angle):
-                rival, rival_angle = other, other_angle
-    side = SLIGHT - 10.0 if angle > rival_angle else 10.0 - SLIGHT
-    was_ramp, is_ramp = signs.is_link[arc] and signs.rank[arc] == 0, signs.is_link[onto] and signs.rank[onto] == 0
+    stays = signs.street[arc] == signs.street[onto] > 0
+    nothing = _NOTHING if stays or not signs.street[onto] else NEW_NAME
     if signs.arms[arc] <= 2:
         return nothing, angle
-    if is_ramp and not was_ramp and (rival >= 0 or signs.rank[arc] > 0):
-        off = signs.rank[arc] == 0 and abs(angle) <= SLIGHT + 20
-        return OFF_RAMP if signs.rank[arc] == 0 else ON_RAMP, side if off or (
-            abs(angle) <= STRAIGHT and abs(rival_angle) < SLIGHT
-        ) else angle
-    if (
-        rival < 0
-        and signs.is_link[arc]
-        and not signs.is_link[onto]
-        and signs.rank[onto] <= 2
-        and abs(angle) <= SLIGHT + 10
-    ):
-        return MERGE, 10.0 - SLIGHT if angle > 0 else SLIGHT - 10.0
-    if rival >= 0:
-        keeps_to_its_road = same_street and signs.street[arc] > 0 and signs.street[rival] != signs.street[arc]
-        lesser = signs.rank[rival] > own_rank or (
-            signs.is_link[rival] and not signs.is_link[onto] and not signs.is_link[arc]
-        )
-        if abs(angle) <= SLIGHT + 10 and abs(rival_angle) <= SLIGHT + 10:
-            straighter = abs(angle) + 25 <= abs(rival_angle) and not signs.is_link[arc]
-            alike = signs.rank[rival] == signs.rank[onto] and signs.is_link[rival] == signs.is_link[onto]
-            if lesser or ((keeps_to_its_road or straighter) and abs(angle) < abs(rival_angle) + 10):
-                return nothing, angle
-            return FORK if alike or abs(angle) <= STRAIGHT else TURN, side if alike or abs(angle) <= SLIGHT else angle
-        if keeps_to_its_road and lesser and abs(angle) < abs(rival_angle):
+
+    rival, rival_angle, any_ahead = _rival(signs, arc, onto)
+    side = _BEARING if angle > rival_angle else -_BEARING
+    was_ramp, is_ramp = signs.is_link[arc] and signs.rank[arc] == 0, signs.is_link[onto] and signs.rank[onto] == 0
+    if is_ramp and not was_ramp and signs.rank[arc] > 0:
+        return ON_RAMP, side if abs(rival_angle) < abs(angle) <= STRAIGHT else angle
+    if is_ramp and not was_ramp and rival >= 0:
+        return OFF_RAMP, side if abs(angle) <= SLIGHT + 20 else angle
+    if rival < 0 and signs.is_link[arc] and not signs.is_link[onto] and abs(angle) <= _AHEAD:
+        if signs.rank[onto] == 0:
+            return MERGE, -_BEARING if angle > 0 else _BEARING
+        if was_ramp or signs.rank[onto] <= 2:
+            return MERGE, angle
+    if rival < 0:
+        return nothing if abs(angle) <= (SHARP if stays else SLIGHT) else CONTINUE if stays else TURN, angle
+
+    keeps_to_its_road = stays and signs.street[rival] != signs.street[arc]
+    straighter = abs(angle) < abs(rival_angle) + (10 if keeps_to_its_road else 0)
+    lesser = signs.rank[rival] > max(signs.rank[arc], signs.rank[onto]) or (
+        signs.is_link[rival] and not signs.is_link[onto] and not signs.is_link[arc]
+    )
+    if abs(angle) <= _AHEAD and abs(rival_angle) <= _AHEAD:
+        clearly = abs(angle) + 25 <= abs(rival_angle) and not signs.is_link[arc]
+        if (lesser and signs.rank[arc] == 0) or (straighter and stays and (keeps_to_its_road or lesser or clearly)):
             return nothing, angle
-    if abs(angle) <= SLIGHT or (rival < 0 and same_street and signs.street[arc] > 0 and abs(angle) < SHARP):
+        if signs.rank[rival] == signs.rank[onto] and signs.is_link[rival] == signs.is_link[onto]:
+            return (nothing, angle) if clearly else (FORK, side)
+        is_plain = straighter and abs(angle) <= STRAIGHT and (lesser or clearly)
+        return TURN, angle if is_plain or abs(angle) > SLIGHT else side
+    main_road_ends = nothing == NEW_NAME and signs.street[arc] > 0 and signs.rank[onto] <= 3 and signs.arms[arc] == 3
+    if abs(angle) <= (SLIGHT if stays else STRAIGHT) and not main_road_ends:
         return nothing, angle
-    if same_street and signs.street[arc]:
+    if stays:
         return CONTINUE, angle
-    return END_OF_ROAD if not any_ahead and rival >= 0 and abs(angle - rival_angle) > 150 and signs.arms[
-        arc
-    ] == 3 else TURN, angle
+    return END_OF_ROAD if not any_ahead and abs(angle - rival_angle) > 150 and signs.arms[arc] == 3 else TURN, angle

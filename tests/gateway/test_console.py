@@ -1,11 +1,11 @@
 """The console, in a real browser."""
 
 import json
-import shutil
+import re
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from jamroute import Router
 from tests.drawing import draw, point
@@ -16,16 +16,6 @@ PICTURE = """
     D---------------E
 """
 HOSTILE = "<script>alert(1)</script><img src=x>"
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
 
 
 @pytest.fixture
@@ -67,7 +57,7 @@ def ask(page, kind="k"):
     return page.locator("#results li")
 
 
-def test_click_drag_hover_and_clear(page):
+def test_click_choose_drag_and_clear(page):
     page.select_option("#kind", "within")
     click(page, 100, 0)
     click(page, 300, 0)
@@ -76,7 +66,7 @@ def test_click_drag_hover_and_clear(page):
     page.fill("#within", "100")
     page.press("#within", "Enter")
     expect(results).to_have_count(2)
-    results.nth(1).hover()
+    results.nth(1).click()
     expect(results.nth(1)).to_contain_class("active")
     expect(page.locator("#solve-time")).to_contain_text("Solved in")
 
@@ -124,7 +114,9 @@ def test_save_reload_reopen_download_and_delete(page, service):
         return download.value.path().read_text()
 
     assert json.loads(downloaded("GeoJSON"))["features"][0]["geometry"]["coordinates"][0] == [10, 0]
-    assert ElementTree.fromstring(downloaded("GPX")).find("{*}trk/{*}name").text == f"AB to {HOSTILE} (1)"
+    for index, name in enumerate((f"AB to {HOSTILE}", "ADEC to ADEC")):
+        results.nth(index).click()
+        assert [each.text for each in ElementTree.fromstring(downloaded("GPX")).findall("{*}trk/{*}name")] == [name]
     page.get_by_role("button", name="Delete").click()
     expect(page.locator("#saved li")).to_have_count(0)
 
@@ -191,10 +183,11 @@ def test_load_a_map_and_download_it(page, town, tmp_path):
 
 
 def test_trips_and_latency_are_live(page, service):
-    service.client.start_trip(point(0), {"node": 67})
-    expect(page.locator("#map .courier")).to_have_count(1)
+    service.client.start_trip(point(0), {"node": 67}, label=HOSTILE)
+    page.locator("#map .courier").click()
+    expect(page.locator("#courier-name")).to_have_text(HOSTILE)
     service.client.report({"road": 2, "closed": True})
-    expect(page.locator("#reroutes")).to_contain_text("was rerouted")
+    expect(page.locator("#courier-events")).to_contain_text("Rerouted round a closure")
     expect(ask(page)).to_have_count(1)
     page.get_by_role("tab", name="Latency").click()
     expect(page.locator("#figures dd").first).to_contain_text("ms")
@@ -213,11 +206,95 @@ def test_by_keyboard_on_a_narrow_screen(page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_with_tokens_it_asks_for_one(browser, service):
+def test_each_role_is_told_what_it_may_not_see_and_can_sign_out(browser, service):
     page = browser.new_page()
-    page.goto(service.start_gateway(JAMROUTE_TOKENS="admin:sesame"))
-    page.get_by_label("Token", exact=True).fill("sesame")
-    page.keyboard.press("Enter")
+    page.goto(service.start_gateway(JAMROUTE_TOKENS="report:p,route:r,dispatch:d"))
+    service.client.report({"road": 3, "speed_kmh": 9})
+
+    def sign_in(token):
+        page.get_by_label("Token", exact=True).fill(token)
+        page.keyboard.press("Enter")
+
+    def is_denied(tab, role):
+        page.get_by_role("tab", name=tab).click()
+        expect(page.locator(f"#panel-{tab.lower()}").get_by_text(f"needs a token with the role {role}")).to_be_visible()
+
+    sign_in("p")
+    expect(page.locator("#reports")).to_contain_text("ADEC: 9 km/h")
+    expect(page.locator("#no-map")).to_be_visible()
+    page.click("#sign-out")
+    sign_in("r")
     expect(page.locator(".leaflet-tile-loaded").first).to_be_attached()
     expect(ask(page)).to_have_count(2)
+    is_denied("Couriers", "dispatch")
+    is_denied("Traffic", "report")
+    page.click("#sign-out")
+    sign_in("d")
+    expect(page.locator("#trip-count")).to_have_text("None is under way.")
+    is_denied("Edit", "admin")
     page.close()
+
+
+def test_markup_in_a_name_or_a_note_stays_text_and_clear_tells_the_truth(page, service):
+    expect(page.locator(".street-name", has_text=HOSTILE)).to_be_attached()
+    service.client.report({"road": 2, "speed_kmh": 4, "source": HOSTILE, "note": HOSTILE})
+    page.get_by_label("Find a street").fill("script")
+    page.get_by_role("option", name=HOSTILE).click()
+    page.get_by_role("button", name="Report or close").click()
+    page.locator("#report").get_by_role("button", name="Clear").click()
+    expect(page.locator("#toast")).to_contain_text("Still slow or closed")
+    expect(page.locator("#reports li")).to_contain_text(re.compile(f"({re.escape(HOSTILE)}.*){{3}}"))
+    page.get_by_role("button", name="Undo").click()
+    expect(page.locator("#reports li")).to_have_count(0)
+
+
+def test_a_drawn_stretch_is_closed_and_undoing_one_report_leaves_the_others(page, http):
+    page.get_by_role("tab", name="Traffic").click()
+    page.get_by_label("Draw a stretch").check()
+    click(page, 100, 200)
+    click(page, 300, 200)
+    for start in ("", "2090-01-01T08:00", "2090-01-02T08:00"):
+        page.fill("#report-from", start)
+        page.click("#report-close")
+        expect(page.locator("#toast")).to_contain_text(f"{start[9]} Jan" if start else "Closed.")
+    rows = page.locator("#reports li")
+    expect(rows).to_have_count(3)
+
+    def metres(east_m):
+        route = http.post("/v1/routes", json={"origin": point(50, 200), "destination": point(east_m, 200)}).json()
+        return round(route["routes"][0]["distance_m"])
+
+    assert (metres(90), metres(350)) == (40, 900)
+    for words, left in (("1 Jan", 2), (re.compile("console · until"), 1)):
+        rows.filter(has_text=words).get_by_role("button", name="Undo").click()
+        expect(rows).to_have_count(left)
+    expect(rows).to_contain_text("2 Jan")
+    assert metres(350) == 300
+
+
+def test_stops_steps_a_pin_off_the_road_and_reach(page):
+    page.click("#add-stop")
+    page.get_by_label("Stop 1", exact=True).fill("adec")
+    page.get_by_role("option", name="ADEC").click()
+    expect(ask(page)).to_have_count(1)
+    page.click("#steps-title")
+    expect(page.locator("#steps")).to_contain_text("Arrive at stop 1.")
+    page.fill("#origin", "0.009, 10")
+    page.press("#origin", "Enter")
+    expect(page.locator("#results-warning")).to_contain_text("Start is 1.00 km from the road")
+    page.select_option("#kind", "reach")
+    expect(page.locator(".area")).to_have_text(["3 min", "6 min", "9 min"])
+
+
+def test_a_road_is_split_and_saving_shows_its_progress(page, service):
+    open_editor(page)
+    page.get_by_label("Split road").check()
+    click(page, 200, 200)
+    page.get_by_label("Add road").check()
+    click(page, 200, 200)
+    click(page, 200, 0)
+    page.click("#publish")
+    expect(page.locator("#saving")).to_contain_text("Step 1 of 2")
+    assert service.client.route({"node": 66}, point(250, 200)).routes[0].distance_m > 500
+    expect(page.locator("#map-name")).to_contain_text("edited · 4 intersections")
+    assert service.client.route({"node": 66}, point(250, 200)).routes[0].distance_m == pytest.approx(250, abs=5)

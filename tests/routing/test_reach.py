@@ -37,5 +37,5 @@ def test_road_points_inside_can_be_reached_and_those_outside_cannot(real_map, ci
         places = np.column_stack((lat[near], lon[near])).tolist()
         in_time = np.array(router.matrix([origin], places, partial=True).durations_s[0], float) <= limit_s
         inside = contains_xy(area, lon[near], lat[near])
-        print(city, limit_s, inside.sum(), in_time[inside].mean(), in_time[~inside].mean())
-        assert (in_time[inside].mean() >= 0.95, in_time[~inside].mean() <= 0.05) == (True, True)
+        assert in_time[inside].mean() >= 0.95
+        assert in_time[~inside].mean() <= 0.05

@@ -3,12 +3,12 @@
 import { get, latestOnly } from "./api.js";
 import { $, element } from "./dom.js";
 import { distance } from "./format.js";
-import { bounds, current, events, map, metresPerPixel } from "./map.js";
+import { bounds, current, events, map, metresPerPixel, pane } from "./map.js";
 import { roadTime, roadsInView } from "./roads.js";
 
 const NAMES_FROM_ZOOM = 13;
 const [LETTER_PX, GAP_PX, REPEAT_PX] = [6.2, 15, 330];
-Object.assign(map.createPane("labels").style, { zIndex: 435, pointerEvents: "none" });
+pane("names", 406); // under the routes and the jams, which a name would cut in two
 const drawn = L.layerGroup().addTo(map);
 let fetched = { kind: "", roads: [] };
 
@@ -33,9 +33,9 @@ function draw() {
   for (const road of roads) {
     if (kind !== "names" && road.length_m < 36 * metresPerPixel()) continue;
     const text = kind === "names" ? road.name : kind === "time" ? roadTime(road) : distance(road.length_m);
-    const middle = L.LineUtil.polylineCenter(road.points.map((point) => L.latLng(point)), map.options.crs);
-    const [centre, half] = [map.project(middle), (LETTER_PX * text.length) / 2];
-    const angle = kind === "names" ? slope(road.points, centre, half) : 0;
+    const [line, half] = [road.points.map((point) => map.project(point)), (LETTER_PX * text.length) / 2];
+    const [centre, span] = [fromMiddle(line, 0), fromMiddle(line, half).subtract(fromMiddle(line, -half))];
+    const angle = kind === "names" ? Math.atan(span.y / span.x) || 0 : 0; // never upside down
     const dots = [];
     for (let along = -half; along < half + GAP_PX / 2; along += GAP_PX / 2) dots.push(centre.add([along * Math.cos(angle), along * Math.sin(angle)]));
     const clashes = (other) =>
@@ -46,18 +46,17 @@ function draw() {
     const html = element("span", {}, text);
     html.style.transform = `translate(-50%, -50%) rotate(${angle}rad)`;
     const icon = L.divIcon({ className: kind === "names" ? "street-name" : "road-label", html, iconSize: [0, 0] });
-    L.marker(middle, { icon, pane: "labels", interactive: false, keyboard: false }).addTo(drawn);
+    L.marker(map.unproject(centre), { icon, pane: kind === "names" ? "names" : "markerPane", interactive: false, keyboard: false }).addTo(drawn);
   }
   $("labels-note").textContent = kind && kind !== "names" && !taken.length ? "Zoom in to see them" : "";
 }
 
-/** Of a road under its label, such that the text is never upside down. */
-function slope(points, centre, half) {
-  const line = points.map((point) => map.project(point));
-  const near = line.map((point, index) => [point.distanceTo(centre), index]).sort(([one], [other]) => one - other);
-  const under = near.filter(([pixels], rank) => rank < 2 || pixels <= half).map(([, index]) => index);
-  const { x, y } = line[Math.max(...under)].subtract(line[Math.min(...under)]);
-  return Math.atan(y / x) || 0;
+/** The point of a line that lies so many pixels along it from its middle, or else its end. */
+function fromMiddle(line, pixels) {
+  const lengths = line.slice(1).map((end, index) => end.distanceTo(line[index]));
+  let left = Math.max(lengths.reduce((sum, length) => sum + length) / 2 + pixels, 0);
+  const at = lengths.findIndex((length) => (left -= length) < 0);
+  return at < 0 ? line.at(-1) : line[at + 1].add(line[at + 1].subtract(line[at]).multiplyBy(left / lengths[at]));
 }
 
 $("labels").onchange = refresh;

@@ -141,5 +141,8 @@ $("clear").onclick = () => {
   setPlaces("", [], "");
   changed();
 };
+events.on("mode", () => {
+  if (current.summary && $("depart").value) showSpeedsAt(current.mode === "route" ? $("depart").value : ""); // couriers drive now
+});
 events.on("places", ({ typed }) => changed(typed ? "always" : "if needed"));
 events.on("traffic", () => found.request && !(found.request.within_s && found.answer) && ask());

@@ -2,6 +2,7 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, element } from "./dom.js";
+import { distance } from "./format.js";
 import { events, map } from "./map.js";
 import { may } from "./roles.js";
 
@@ -15,8 +16,10 @@ export function suggesting(input, onChoose) {
   let [places, active] = [[], -1];
   const show = (found, note) => {
     [places, active] = [found, -1];
+    const away = ({ name, lat, lon }) =>
+      found.filter((other) => other.name === name).length > 1 ? [element("span", { className: "note" }, ` ${distance(map.distance(map.getCenter(), [lat, lon]))} away`)] : [];
     const option = (place, index) =>
-      element("li", { id: `${list.id}-${index}`, role: "option", onmousedown: (event) => event.preventDefault(), onclick: () => choose(place) }, place.name);
+      element("li", { id: `${list.id}-${index}`, role: "option", onmousedown: (event) => event.preventDefault(), onclick: () => choose(place) }, place.name, ...away(place));
     list.replaceChildren(...found.map(option), ...(note ? [element("li", { className: "note" }, note)] : []));
     list.hidden = !list.children.length;
     input.ariaExpanded = String(!list.hidden);
@@ -66,7 +69,7 @@ function offer(place) {
   if (may("report")) buttons.push(button("Report or close", "traffic", "found:street"));
   map.setView(latlng, Math.max(map.getZoom(), 16), { animate: false });
   const content = element("div", { className: "found" }, element("h2", {}, place.name), element("div", {}, ...buttons));
-  map.openPopup(content, latlng, { maxWidth: 290, autoPanPaddingTopLeft: [10, 56] });
+  map.openPopup(content, latlng, { minWidth: 275, maxWidth: 275, autoPanPaddingTopLeft: [10, 56] });
 }
 
 $("search").append(suggesting(element("input", { type: "search", placeholder: "Find a street or an address", ariaLabel: "Find a street" }), offer));
