@@ -83,7 +83,7 @@ def agrees(step: Any, maneuver: Any) -> bool:
     if apart_m(step["lat"], step["lon"], lat, lon) > SAME_PLACE_M:
         return False
     if _COUNTED[maneuver["type"]] == "Roundabouts":
-        return bool(step["exit"] == maneuver.get("exit"))
+        return bool(step["exit"] == (maneuver["exit"] if "exit" in maneuver else None))  # noqa: SIM401
     return bool((step["modifier"] or "").rpartition(" ")[2] == maneuver["modifier"].rpartition(" ")[2])
 
 

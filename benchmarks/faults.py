@@ -1,4 +1,4 @@
-"""20,000 requests and 50,000 reports, while workers are killed and frozen and Redis is restarted."""
+"""20,000 requests and 50,000 reports, while workers and gateways are killed and frozen, and Redis is restarted."""
 
 import random
 import signal
@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from typing import Any
 
+import httpx
+import psutil
 import redis
 
 from jamroute import Router
@@ -19,10 +21,14 @@ from tests.cluster import Cluster, wait_for
 from .harness import print_table, random_reports, random_trips
 
 ROUNDS, REQUESTS, REPORTS = 200, 100, 250
-SLOW = {"origin": {"node": "12000"}, "destination": {"node": "12200"}, "k": 1000}
+FAULTS = (
+    *(f"{who} {what}" for what in ("killed", "frozen for 4 s") for who in ("Workers", "Gateway processes")),
+    "Redis killed and restarted",
+)
+SLOW = {"origin": {"node": "12000"}, "destination": {"node": "12200"}, "k": 300}
 
 
-def load(cluster: Cluster, router: Router, reference: Router) -> Counter[str]:
+def load(cluster: Cluster, http: httpx.Client, router: Router, reference: Router) -> Counter[str]:
     """Each round's reports are accepted before its requests are queued, so `reference` knows every right answer."""
     counts: Counter[str] = Counter()
     for number in range(ROUNDS):
@@ -31,10 +37,11 @@ def load(cluster: Cluster, router: Router, reference: Router) -> Counter[str]:
         reference.apply(reports)
         trips = random_trips(router, REQUESTS, number)
         # Stock jobs, which nobody sends again: a lost one would stay lost.
-        jobs = retrying(lambda trips=trips: enqueue(cluster, trips[::2]))
-        answers = [reply.to_dict() for reply in cluster.client.route_many(trips[1::2], timeout=60)]
+        jobs = retrying(lambda trips=trips: enqueue(cluster, trips[::3]))
+        answers = [retrying(lambda trip=trip: over_http(http, trip)) for trip in trips[2::3]]
+        answers += [reply.to_dict() for reply in cluster.client.route_many(trips[1::3], timeout=60)]
         answers += [retrying(lambda job=job: wait_for(job.latest_result, 60).return_value) for job in jobs]
-        for trip, answer in zip(trips[1::2] + trips[::2], answers, strict=True):
+        for trip, answer in zip(trips[2::3] + trips[1::3] + trips[::3], answers, strict=True):
             counts["Requests accepted"] += 1
             counts["Unanswered"] += answer is None or answer["status"] != "ok"
             counts["Stale or wrong"] += (answer or {}).get("routes") != reference.route(*trip).to_dict()["routes"]
@@ -47,13 +54,19 @@ def enqueue(cluster: Cluster, trips: list[Any]) -> list[Any]:
     return cluster.queue.enqueue_many([prepare("jamroute.solve", [{"origin": a, "destination": b}]) for a, b in trips])
 
 
+def over_http(http: httpx.Client, trip: Any) -> Any:
+    """On a new connection, so that it may reach either process."""
+    reply = http.post("/v1/routes", json={"origin": trip[0], "destination": trip[1]}, headers={"Connection": "close"})
+    return (reply.raise_for_status() if reply.status_code == 503 else reply).json()
+
+
 def retrying(action: Any) -> Any:
     for _ in range(600):
         try:
             return action()
-        except (redis.ConnectionError, redis.TimeoutError):
+        except (redis.ConnectionError, redis.TimeoutError, httpx.HTTPError):
             time.sleep(0.1)
-    raise TimeoutError("Redis stayed away for a minute")
+    raise TimeoutError("Redis or the gateway stayed away for a minute")
 
 
 def seconds_until_taken_over(cluster: Cluster, workers: list[Any], fault: signal.Signals) -> float:
@@ -76,8 +89,10 @@ def main() -> None:
     ):
         cluster.publish(router)
         workers = cluster.start_workers(3)
-        running = threads.submit(load, cluster, router, Router.from_bytes(router.to_bytes()))
-        for fault in cycle(("Workers killed", "Workers frozen for 4 s", "Redis killed and restarted")):
+        http = httpx.Client(base_url=cluster.start_gateway("--processes", 2), timeout=60)
+        gateway = psutil.Process(cluster.processes[-1].pid)
+        running = threads.submit(load, cluster, http, router, Router.from_bytes(router.to_bytes()))
+        for fault in cycle(FAULTS):
             time.sleep(chance.uniform(1, 2))
             if running.done():
                 break
@@ -88,12 +103,14 @@ def main() -> None:
                 not (busy := [w for w in workers if cluster.held_by(held.get(w.pid))]) and time.monotonic() < deadline
             ):
                 time.sleep(0.001)
-            victim = chance.choice(busy or workers)
+            victim = chance.choice(gateway.children() if fault.startswith("Gateway") else busy or workers)
             if fault == "Workers killed":
                 victim.kill()
                 workers.remove(victim)
                 workers += cluster.start_workers()
-            elif fault == "Workers frozen for 4 s":
+            elif fault == "Gateway processes killed":
+                victim.kill()
+            elif "frozen" in fault:
                 victim.send_signal(signal.SIGSTOP)
                 time.sleep(4)
                 victim.send_signal(signal.SIGCONT)

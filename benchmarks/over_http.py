@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -133,14 +134,20 @@ def beside_heavy_jobs(router: Router, folder: Path) -> None:
     print_table(["One worker is busy on", "For", "A queued route, median", "The slowest / the job"], rows)
 
 
+def held_mb(processes: list[Any]) -> float:
+    """Of these and their children, with each page counted once. This process's share of the libraries is theirs too."""
+    parents, own, libraries = [psutil.Process(process.pid) for process in processes], 0, Counter[str]()
+    for part in (part for one in parents for each in (one, *one.children()) for part in each.memory_maps()):
+        if part.path.startswith("/") and "jamroute-" not in part.path:
+            own += part.anonymous
+            libraries[part.path] = max(libraries[part.path], part.rss - part.anonymous)
+        else:
+            own += part.pss
+    return (own + libraries.total()) / 1e6
+
+
 def memory(router: Router, folder: Path) -> None:
-    """As the proportional set size, which counts a shared page once."""
     trips = random_trips(router, 1_000)
-
-    def held_mb(processes: list[Any]) -> float:
-        parents = [psutil.Process(process.pid) for process in processes]
-        return sum(each.memory_full_info().pss for one in parents for each in (one, *one.children())) / 1e6
-
     for program in ("worker", "serve"):
         sizes = []
         for count in (1, 2):

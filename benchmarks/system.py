@@ -1,15 +1,12 @@
-"""The whole service: latency under a steady arrival rate, a worker on Moscow, and what a job costs Redis."""
+"""The queue: latency under a steady arrival rate, a worker on Moscow, and what a job costs Redis."""
 
 import asyncio
 import random
 import tempfile
 import time
-from collections.abc import Awaitable, Callable
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
-import orjson
 import psutil
 import uvloop
 
@@ -21,14 +18,12 @@ from .harness import map_path, porto, print_table, random_reports, random_trips,
 STEP_S, REPORTS_PER_S, HELD_MS = 3.0, 1_000, 250
 RATES = 200, 400, 600, 800, 1000, 1250, 1500, 2000, 2500, 3000
 
-Ask = Callable[[Any], Awaitable[object]]
 
-
-async def latencies_ms(ask: Ask, trips: list[Any], rate: int) -> np.ndarray:
+async def latencies_ms(client: AsyncClient, trips: list[Any], rate: int) -> np.ndarray:
     """Requests arrive at random, whether or not earlier ones are answered, and are timed from when they were due."""
 
     async def timed(trip: Any, due: float) -> float:
-        await ask(trip)
+        await client.route(*trip)
         return 1000 * (time.perf_counter() - due)
 
     chance, due, tasks = random.Random(rate), time.perf_counter(), []
@@ -40,33 +35,12 @@ async def latencies_ms(ask: Ask, trips: list[Any], rate: int) -> np.ndarray:
     return np.array(await asyncio.gather(*tasks))
 
 
-def over_http(address: str) -> Ask:
-    """A bare client with kept-alive connections: a full one would cost more than the gateway."""
-    where, idle = urlsplit(address), []
-
-    async def ask(trip: Any) -> None:
-        reader, writer = idle.pop() if idle else await asyncio.open_connection(where.hostname, where.port)
-        body = orjson.dumps({"origin": trip[0], "destination": trip[1]})
-        writer.write(b"POST /v1/routes HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body))
-        head = await reader.readuntil(b"\r\n\r\n")
-        await reader.readexactly(int(head.partition(b"content-length: ")[2].partition(b"\r")[0]))
-        if not head.startswith(b"HTTP/1.1 200"):
-            raise ConnectionError(head)
-        idle.append((reader, writer))
-
-    return ask
-
-
-async def ramp(cluster: Cluster, gateway: str | None, trips: list[Any]) -> tuple[str, ...]:
+async def ramp(cluster: Cluster, trips: list[Any]) -> tuple[str, ...]:
     """p50 and p99 at the lowest rate; then the highest rate whose p99 stays within HELD_MS, with its own."""
     held = []
     async with AsyncClient(cluster.url) as client:
         for rate in RATES:
-            ask = over_http(gateway) if gateway else lambda trip: client.route(*trip)
-            try:
-                p50, p99 = np.percentile(await latencies_ms(ask, trips, rate), (50, 99))
-            except (ConnectionError, asyncio.IncompleteReadError):
-                break
+            p50, p99 = np.percentile(await latencies_ms(client, trips, rate), (50, 99))
             if p99 > HELD_MS:
                 break
             held.append((f"{rate:,}", f"{p50:.1f} / {p99:.0f} ms"))
@@ -77,18 +51,14 @@ def steady_load(router: Router) -> None:
     trips, rows = random_trips(router, 3_000), []
     with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
         cluster.publish(router)
-        gateway = cluster.start_gateway("--rate", 1e6)
         for workers in (1, 2):
             cluster.start_workers()
             if workers == 1:
                 cost = redis_per_job(cluster, trips)
-            for name, address in (("`AsyncClient`", None), ("HTTP", gateway)):
-                cluster.client.route_many(trips[:500])
-                with reports_flowing(cluster, random_reports(router, 20_000), REPORTS_PER_S):
-                    rows.append((name, workers, *uvloop.run(ramp(cluster, address, trips))))
-    print_table(
-        ["Through", "Workers", f"p50 / p99 at {RATES[0]} a second", "Highest rate held", "p50 / p99 there"], rows
-    )
+            cluster.client.route_many(trips[:500])
+            with reports_flowing(cluster, random_reports(router, 20_000), REPORTS_PER_S):
+                rows.append((workers, *uvloop.run(ramp(cluster, trips))))
+    print_table(["Workers", f"p50 / p99 at {RATES[0]} a second", "Highest rate held", "p50 / p99 there"], rows)
     print(f"\n{cost}\n")
 
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from jamroute.bus.link import BULK_TIMEOUT_S, AsyncLink, Link
+from jamroute.bus.link import BULK_TIMEOUT_S, AsyncLine, Link
 from jamroute.bus.maps import CHANGED
 from jamroute.bus.serving import follow
 from jamroute.messages.errors import RouteError
@@ -30,7 +30,7 @@ class Local:
     _replica: "Replica"
 
     def __init__(self, url: str) -> None:
-        self._link = AsyncLink(url)
+        self._link = AsyncLine(url)
         self._readers: list[asyncio.Future[str | RouteError]] = []
         self._bell = asyncio.Event()
         self._in_thread = asyncio.Lock()  # long work is done there, and requests meanwhile go through the queue

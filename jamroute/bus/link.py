@@ -163,6 +163,26 @@ class AsyncLink:
             await self._pool.release(connection)
 
 
+class AsyncLine(AsyncLink):
+    """For one task alone. It keeps its connection and sets one timer, which counts in a short round trip."""
+
+    _held: Any = None
+
+    async def _round_trip(self, commands: Sequence[Command]) -> list[Any]:
+        if (connection := self._held) is None:
+            connection = await self._pool.get_connection(*_ANY_COMMAND)
+            self._held, connection.socket_timeout = connection, None
+        try:
+            async with asyncio.timeout(TIMEOUT_S):
+                await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+                return [await connection.read_response() for _ in commands]
+        except BaseException:
+            self._held, connection.socket_timeout = None, TIMEOUT_S
+            await connection.disconnect(nowait=True)
+            await self._pool.release(connection)
+            raise
+
+
 def _pause_or_raise(url: str, cause: BaseException, pause: float, deadline: float) -> float:
     error = _unavailable(url, cause)
     left = deadline - time.monotonic()

@@ -35,7 +35,7 @@ def best_order(problem: Problem, iterations: int | None = None) -> list[int]:
     if count <= MOST_EXACT:
         _try_all(problem, order, trial, np.zeros((count + 1, 3), np.int64))
     else:
-        order[:] = _in_turn(_solved(problem, iterations or 40 + count**3 // 500), problem.after.tolist())
+        order[:] = _in_turn(_solved(problem, iterations or 55 + count**3 // 500), problem.after.tolist())
         _polish(problem, order, trial, seen)
     return list(order.tolist())
 
