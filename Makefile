@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard $(addprefix jamroute/,arrays.py heap.py matching/*.py roads/*.py routing/*.py search/*.py traffic/*.py))
+KERNELS := $(shell grep -rl --include='*.py' kernel jamroute)
 
 .PHONY: demo test lint bench up clean
 
@@ -26,8 +26,8 @@ up: .env
 
 .env:
 	@umask 077; secret() { $(PYTHON) -c 'import secrets; print(secrets.token_hex(16))'; }; \
-	printf 'REDIS_PASSWORD=%s\nGRAFANA_PASSWORD=%s\nTOKENS=admin:%s,route:%s,report:%s\n' \
-		$$(secret) $$(secret) $$(secret) $$(secret) $$(secret) > $@
+	printf 'REDIS_PASSWORD=%s\nGRAFANA_PASSWORD=%s\nTOKENS=admin:%s,dispatch:%s,route:%s,report:%s\n' \
+		$$(secret) $$(secret) $$(secret) $$(secret) $$(secret) $$(secret) > $@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

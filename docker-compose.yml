@@ -13,6 +13,7 @@ x-environment: &environment
   JAMROUTE_LOG_FORMAT: ${LOG_FORMAT:-text}
   JAMROUTE_METRICS_HOST: 0.0.0.0
   JAMROUTE_METRICS_PORT: "9810"
+  JAMROUTE_VEHICLES: ${VEHICLES:-}
 
 x-often: &often {interval: 10s, timeout: 5s, retries: 3, start_period: 30s}
 
@@ -66,13 +67,22 @@ services:
       loader: {condition: service_completed_successfully}
     healthcheck: *ready
 
+  learner:
+    <<: *jamroute
+    command: [speeds, follow]
+    environment: *environment
+    healthcheck: *ready
+
   gateway:
     <<: *jamroute
     command: [serve]
     environment:
       <<: *environment
       JAMROUTE_HOST: 0.0.0.0
+      JAMROUTE_PROCESSES: ${GATEWAY_PROCESSES:-2}
       JAMROUTE_TOKENS: ${TOKENS:?run make up}
+      JAMROUTE_CORS_ORIGINS: ${CORS_ORIGINS:-}
+      JAMROUTE_OPEN_NETWORKS: ${OPEN_NETWORKS:-}
     ports: ["127.0.0.1:8080:8080"]
     healthcheck:
       <<: *often

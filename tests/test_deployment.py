@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import httpx
@@ -90,7 +91,8 @@ def answers(url, **options):
 def test_the_compose_services_answer_a_route_and_fill_the_dashboard(start, tmp_path):
     """Only addresses and paths differ from the compose file."""
     services, prometheus = compose(LOG_FORMAT="json"), program("prometheus")
-    port = {name: choose_port(0, 0) for name in ("redis", "gateway", "producer", "worker 1", "worker 2", "prometheus")}
+    names = "redis", "gateway", "producer", "learner", "worker 1", "worker 2", "prometheus"
+    port = {name: choose_port(0, 0) for name in names}
     redis_url = services["worker"]["environment"]["JAMROUTE_REDIS_URL"].replace(
         "@redis:6379", f"@127.0.0.1:{port['redis']}"
     )
@@ -116,7 +118,7 @@ def test_the_compose_services_answer_a_route_and_fill_the_dashboard(start, tmp_p
     flags = [flag.replace("=/etc/prometheus/", "=").replace("=/", "=") for flag in services["prometheus"]["command"]]
     start(prometheus, *flags, f"--web.listen-address=127.0.0.1:{port['prometheus']}")
     Client(redis_url).status(timeout=30)
-    loader, worker, *_ = [start_service(name) for name in ("loader", "worker 1", "worker 2", "gateway")]
+    loader, worker, *_ = [start_service(name) for name in ("loader", "worker 1", "worker 2", "gateway", "learner")]
     assert loader.wait(120) == 0
     start_service("producer")
 
@@ -125,13 +127,17 @@ def test_the_compose_services_answer_a_route_and_fill_the_dashboard(start, tmp_p
     panels = json.loads((DEPLOY / "grafana/dashboards/jamroute.json").read_text())["panels"]
     empty = {target["expr"].replace("$__rate_interval", "30s") for panel in panels for target in panel["targets"]}
     empty |= {
-        "sum(up) == 4",
+        "sum(up) == 5",
         "count(jamroute_map_info) == 2",
         'jamroute_segments{state="jammed"} > 0',
         "sum(jamroute_trips) > 0",
     }
 
     def all_have_data():
+        with Client(redis_url) as client:
+            trip = client.start_trip((55.80, 37.55), (55.801, 37.55))
+            for seconds_ago, at in ((20, trip.answer.origin), (0, trip.answer.destination)):
+                client.send_position(trip.id, {"lat": at["lat"], "lon": at["lon"], "time": time.time() - seconds_ago})
         for fields in ({}, {"k": 3}, {"within": 20}):
             reply = httpx.post(
                 f"{gateway}/v1/routes", json=TRIP | fields, headers={"Authorization": "Bearer local-only"}

@@ -1,52 +1,124 @@
-"""The examples and the links in the README and the docs. Blocks marked `sh` start servers, and are not run."""
+"""The examples and the links in the README and the docs. Each page's examples run in order, in one folder.
+
+In a `console` block, the lines between the commands must be in the output, but for figures and for what `…` leaves out.
+In an `sh` block, each line starts a server, which is stopped again unless it says to leave it running. `make` is only
+asked what it would do: .ci/try-install runs its demo, and test_deployment.py the services of `make up`.
+"""
 
 import json
+import os
+import random
 import re
+import signal
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from jamroute import Router
-from jamroute.mapfiles.demo_city import demo_city
-from jamroute.mapfiles.osm.profile import read_profile
 from jamroute.messages.reports import parse_report
 from jamroute.messages.requests import Request, parse
-from tests.cluster import ENVIRONMENT
+from tests.cluster import ENVIRONMENT, wait_for
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = [
-    pytest.param(language, text, id=f"{page.stem}-{number}")
-    for page in PAGES
-    for number, (language, text) in enumerate(
-        re.findall(r"```(python|console|json|toml)\n(.*?)```", page.read_text(), re.DOTALL)
-    )
-]
+BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+STARTED = re.compile(r"Ready\.|is ready|Serving (http|HTTP)|Polling|Following the couriers")
 
 
-@pytest.fixture(scope="module")
+@cache
 def city():
-    return Router(demo_city())
+    return Router.open("demo", vehicles=["car", "bicycle"])
 
 
-@pytest.mark.parametrize(("language", "text"), EXAMPLES)
-def test_an_example_works(language, text, service, http, city, tmp_path):
-    service.publish(city)
-    if language == "json":
-        assert parse(Request, json.loads(text)) if "origin" in text else parse_report(json.loads(text))
-    elif language == "toml":
-        (tmp_path / "profile.toml").write_text(text)
-        assert read_profile(tmp_path / "profile.toml").model_fields_set
-    else:
-        script = re.sub(r"(?m)^\$ ", "", text).replace("localhost:8080", http.base_url.netloc.decode())
-        command = [sys.executable, "-c", text] if language == "python" else ["bash", "-eo", "pipefail", "-c", script]
-        settings = {"JAMROUTE_REDIS_URL": service.url, "PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}"}
-        done = subprocess.run(
-            command, cwd=tmp_path, env=ENVIRONMENT | settings, capture_output=True, text=True, timeout=120
-        )
+def write_traces(path, start):
+    world, chance, rows = city().simulate(seed=7), random.Random(start), ["trace,time,lat,lon"]
+    for number in range(100):
+        origin, destination = ({"node": chance.randint(1, 6_000)} for _ in range(2))
+        for course in city().solve(parse(Request, {"origin": origin, "destination": destination}))[0].courses:
+            rows += [f"{number},{time:.0f},{lat:.5f},{lon:.5f}" for time, lat, lon in world.trace(course, start)]
+    path.write_text("\n".join(rows))
+
+
+class Reader:
+    """Someone who types what a page says."""
+
+    def __init__(self, folder, service, address):
+        self.folder, self.address, self.servers = folder, address, []
+        self.environment = ENVIRONMENT | {
+            "PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}",
+            "JAMROUTE_REDIS_URL": service.url,
+            "PYTHONUNBUFFERED": "1",
+        }
+
+    def run(self, *command):
+        done = subprocess.run(command, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=120)
         assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def console(self, text):
+        lines = text.replace("localhost:8080", self.address).splitlines()
+        script = [". ./variables", *(f"{line[2:]}\necho" for line in lines if line.startswith("$ "))]
+        keep = 'for name in TRIP ROAD; do echo "$name=${!name}"; done > variables'
+        (self.folder / "variables").touch()
+        output = rest = self.run("bash", "-eo", "pipefail", "-c", "\n".join([*script, keep]))
+        for shown in (line for line in lines if not line.startswith("$ ")):
+            parts = re.split(r"(…|\s+|─+|\d[\d.,]*)", shown.strip())
+            wild = {"…": ".*?", " ": r"\s+", "─": "─+"}
+            pattern = "".join(wild.get(part[:1], r"[\d.,]+" if part[:1].isdigit() else re.escape(part)) for part in parts)
+            assert (found := re.search(pattern, rest)), f"{shown}\nis not in:\n{output}"
+            rest = rest[found.end() :]
+
+    def start(self, line):
+        if line.startswith("make "):
+            self.run("make", "--dry-run", "--directory", ROOT, *line.partition("#")[0].split()[1:])
+            return
+        ports = dict.fromkeys(("JAMROUTE_PORT", "JAMROUTE_REDIS_PORT", "JAMROUTE_METRICS_PORT"), "0")
+        environment = self.environment | ports | ({"JAMROUTE_REDIS_URL": ""} if "--data" in line else {})
+        local = line.replace("https://feeds.example", f"http://{self.address}").replace("server 8000", "server 0")
+        with (log := self.folder / "server.log").open("w") as file:
+            options = {"stdout": file, "stderr": file, "start_new_session": True}
+            self.servers.append(subprocess.Popen(["bash", "-c", local], cwd=self.folder, env=environment, **options))
+        wait_for(lambda: STARTED.search(log.read_text()) or self.servers[-1].poll() is not None, 120)
+        assert self.servers[-1].poll() is None, log.read_text()
+        assert "No map" not in log.read_text()
+        if "leave it running" not in line:
+            self.stop()
+
+    def stop(self):
+        os.killpg((server := self.servers.pop()).pid, signal.SIGTERM)
+        server.wait(30)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem)
+def test_the_examples_work(page, service, http, tmp_path, request):
+    service.publish(city())
+    wait_for(lambda: http.get("/v1/search?q=ring").json().get("places"))
+    reader, text = Reader(tmp_path, service, http.base_url.netloc.decode()), page.read_text()
+    if "up city.osm.pbf" in text:
+        (tmp_path / "city.osm.pbf").symlink_to(request.getfixturevalue("shared") / "maps/porto.osm.pbf")
+    for name, start in (("monday.csv", 1_799_650_000), ("tuesday.csv", 1_799_736_400)) if "monday.csv" in text else ():
+        write_traces(tmp_path / name, start)
+    try:
+        for file_name, language, example in BLOCK.findall(text):
+            if language == "json":
+                fields = json.loads(example)
+                assert service.client.route(**fields).routes if "origin" in fields else parse_report(fields)
+            elif language == "toml":
+                (tmp_path / file_name).write_text(example)
+            elif language == "python":
+                reader.run(sys.executable, "-c", example)
+            elif language == "console":
+                reader.console(example)
+            else:
+                assert language == "sh"
+                for line in example.splitlines():
+                    reader.start(line)
+    finally:
+        while reader.servers:
+            reader.stop()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -29,12 +29,12 @@ spec:
       containers:
         - name: gateway
           image: jamroute:local
-          args: [serve]
+          args: [serve, --processes, "2"]
           envFrom: [configMapRef: {name: jamroute}, secretRef: {name: jamroute}]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           resources:
-            requests: {cpu: 500m, memory: 256Mi}
-            limits: {memory: 2Gi}
+            requests: {cpu: "1", memory: 800Mi}  # it holds the map
+            limits: {memory: 3Gi}  # and compiles one when edits are saved
           ports: [{name: http, containerPort: 8080}]
           startupProbe:
             httpGet: {path: /healthz, port: http}

@@ -29,7 +29,7 @@ spec:
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           resources:
             requests: {cpu: "1", memory: 600Mi}
-            limits: {memory: 1536Mi}
+            limits: {memory: 3584Mi}  # a heavy job may take 2 GB more than the worker
           ports: [{name: metrics, containerPort: 9810}]
           startupProbe:
             httpGet: {path: /metrics, port: metrics}

@@ -3,12 +3,12 @@ groups:
     rules:
       - alert: JamrouteSlowSolves
         expr: >-
-          histogram_quantile(0.99, sum by (le) (rate(jamroute_solve_seconds_bucket{kind="best"}[5m]))) > 0.1
+          histogram_quantile(0.99, sum by (le, job) (rate(jamroute_solve_seconds_bucket{kind="best"}[5m]))) > 0.1
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: One best route in a hundred takes over 100 ms.
-          action: Check that each worker has a core to itself, and whether callers have begun to send avoid.
+          summary: One best route in a hundred takes over 100 ms, on the workers or on the gateways.
+          action: Check that each process has a core to itself, and whether callers have begun to send avoid.
 
       - alert: JamrouteAgeingQueue
         expr: >-
@@ -66,3 +66,23 @@ groups:
         annotations:
           summary: Workers are on different maps.
           action: Check that all use the same Redis, and read the log of the odd one. Restarting it is safe.
+
+      - alert: JamrouteUntrueArrivals
+        expr: >-
+          abs(histogram_quantile(0.5, sum by (le) (rate(jamroute_eta_ratio_bucket[1h]))) - 1) > 0.15
+          and sum(increase(jamroute_eta_ratio_count[1h])) >= 30
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The median trip of the last hour took over 15% more, or less, than was promised.
+          action: Check that typical speeds are loaded and that the learner runs. Stops that are not sent as stay_s also count as driving.
+
+      - alert: JamrouteStalledLearner
+        expr: >-
+          min(jamroute_learner_last_success_age_seconds) > 600
+          or max(up{job="jamroute-learner"}) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: No learner has read the couriers' positions for 10 minutes.
+          action: Read its log. The typical speeds stay as they are, but jams that only couriers see go unreported.

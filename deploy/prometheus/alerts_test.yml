@@ -13,6 +13,11 @@ tests:
       - {series: 'jamroute_queue_wait_seconds_bucket{le="2.5"}', values: 0+60x40}
       - {series: 'jamroute_queue_wait_seconds_bucket{le="+Inf"}', values: 0+60x40}
       - {series: 'jamroute_queue_depth', values: 3x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="0.9"}', values: 0+1x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="1.1"}', values: 0+9x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="+Inf"}', values: 0+10x40}
+      - {series: 'jamroute_eta_ratio_count', values: 0+10x40}
+      - {series: 'jamroute_learner_last_success_age_seconds', values: 1x40}
       - {series: 'jamroute_traffic_lag_seconds', values: 0.1x40}
       - {series: 'jamroute_feed_last_good_poll_age_seconds', values: 30x40}
       - {series: 'jamroute_reports_total{outcome="applied"}', values: 0+100x40}
@@ -118,3 +123,40 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{alertname="JamrouteDifferentMaps"}', value: 1}]
+
+  - name: Slow gateways beside busy workers
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_solve_seconds_bucket{job="jamroute-worker", kind="best", le="0.01"}', values: 0+9000x40}
+      - {series: 'jamroute_solve_seconds_bucket{job="jamroute-worker", kind="best", le="+Inf"}', values: 0+9000x40}
+      - {series: 'jamroute_solve_seconds_bucket{job="jamroute-gateway", kind="best", le="0.01"}', values: 0x40}
+      - {series: 'jamroute_solve_seconds_bucket{job="jamroute-gateway", kind="best", le="2.5"}', values: 0+60x40}
+      - {series: 'jamroute_solve_seconds_bucket{job="jamroute-gateway", kind="best", le="+Inf"}', values: 0+60x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteSlowSolves"}', value: 1}]
+
+  - name: Trips take a third longer than promised
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="1.2"}', values: 0+1x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="1.5"}', values: 0+10x40}
+      - {series: 'jamroute_eta_ratio_bucket{le="+Inf"}', values: 0+10x40}
+      - {series: 'jamroute_eta_ratio_count', values: 0+10x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteUntrueArrivals"}', value: 1}]
+
+  - name: A stalled learner
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_learner_last_success_age_seconds', values: 0+60x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteStalledLearner"}', value: 1}]

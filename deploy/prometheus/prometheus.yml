@@ -10,5 +10,7 @@ scrape_configs:
     dns_sd_configs: [{names: [worker], type: A, port: 9810, refresh_interval: 5s}]
   - job_name: jamroute-producer
     dns_sd_configs: [{names: [producer], type: A, port: 9810, refresh_interval: 5s}]
+  - job_name: jamroute-learner
+    dns_sd_configs: [{names: [learner], type: A, port: 9810, refresh_interval: 5s}]
   - job_name: jamroute-gateway
     dns_sd_configs: [{names: [gateway], type: A, port: 8080, refresh_interval: 5s}]
