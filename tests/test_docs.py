@@ -54,7 +54,9 @@ class Reader:
         }
 
     def run(self, *command):
-        done = subprocess.run(command, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            command, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=120
+        )
         assert done.returncode == 0, done.stderr
         return done.stdout
 
@@ -67,8 +69,11 @@ class Reader:
         for shown in (line for line in lines if not line.startswith("$ ")):
             parts = re.split(r"(…|\s+|─+|\d[\d.,]*)", shown.strip())
             wild = {"…": ".*?", " ": r"\s+", "─": "─+"}
-            pattern = "".join(wild.get(part[:1], r"[\d.,]+" if part[:1].isdigit() else re.escape(part)) for part in parts)
-            assert (found := re.search(pattern, rest)), f"{shown}\nis not in:\n{output}"
+            pattern = "".join(
+                wild.get(part[:1], r"[\d.,]+" if part[:1].isdigit() else re.escape(part)) for part in parts
+            )
+            found = re.search(pattern, rest)
+            assert found, f"{shown}\nis not in:\n{output}"
             rest = rest[found.end() :]
 
     def start(self, line):

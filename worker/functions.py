@@ -2,8 +2,6 @@
 
 import time
 
-import orjson
-
 from jamroute.bus import jobs
 from jamroute.bus.jobs import Job, JobError, Result
 from jamroute.messages.errors import RouteError
@@ -29,20 +27,15 @@ def run(job: Job, now: float, replica: Replica, lane: Lane) -> Result | None:
         _check_wait(jobs.waited_s(job.queued_us, job.enqueued_at, now), request)
         router = replica.router
         if not heavy:
-            return _result(job, solve(router, kind, request), started)
+            return jobs.answered(job, solve(router, kind, request).counted(), started)
         router.get_ready()
-        lane.start(job, lambda: solve(router, kind, request), lambda solved: _result(job, solved, started))
+        lane.start(job, lambda: solve(router, kind, request), started)
         return None
     except JobError as error:
         count("refused")
         return jobs.failed(job, str(error), started)
     except Exception as error:
-        return _result(job, Solved(as_route_error(error)), started)
-
-
-def _result(job: Job, solved: Solved, started: float) -> Result:
-    reply = solved.counted()
-    return jobs.succeeded(job, reply if isinstance(reply, bytes) else orjson.dumps(reply.to_dict()), started)
+        return jobs.answered(job, Solved(as_route_error(error)).counted(), started)
 
 
 def _read(job: Job) -> tuple[Kind, Queued]:

@@ -12,8 +12,10 @@ import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import NoReturn
 
-from jamroute.bus.jobs import Job, Result
+from jamroute.bus import jobs
+from jamroute.bus.jobs import Job
 from jamroute.bus.link import RedisUnavailableError
 from jamroute.bus.serving import Desk
 from jamroute.messages.errors import RouteError
@@ -35,38 +37,49 @@ class Lane:
     def is_busy(self) -> bool:
         return bool(self._desk.running)
 
-    def start(self, job: Job, solve: Callable[[], Solved], conclude: Callable[[Solved], Result]) -> None:
+    def start(self, job: Job, solve: Callable[[], Solved], started: float) -> None:
         receiver, sender = multiprocessing.Pipe(duplex=False)
         with sender:
             if not (pid := os.fork()):
-                _work(solve, sender)
+                self._work(job, solve, started, sender)
         self._desk.running = job.id
-        self._watcher = threading.Thread(target=self._watch, args=(pid, receiver, conclude), daemon=True)
+        self._watcher = threading.Thread(target=self._watch, args=(job, started, pid, receiver), daemon=True)
         self._watcher.start()
 
     def finish(self) -> None:
         if self._watcher:
             self._watcher.join()
 
-    def _watch(self, pid: int, receiver: Connection, conclude: Callable[[Solved], Result]) -> None:
+    def _work(self, job: Job, solve: Callable[[], Solved], started: float, sender: Connection) -> NoReturn:
+        """The fork gives the result itself: passing megabytes through the worker would hold up its light jobs."""
         try:
-            solved = receiver.recv()
-        except (EOFError, OSError):
-            solved = Solved(RouteError("internal", "Solving the request ended abruptly, perhaps for lack of memory."))
-        receiver.close()
+            _step_aside()
+            solved = solve()
+            result = jobs.answered(job, solved.reply, started)
+            sender.send(solved if isinstance(solved.reply, RouteError) else solved._replace(reply=b""))
+            with contextlib.suppress(RedisUnavailableError):  # the job is then delivered again
+                self._desk.settle_large(result)
+            os._exit(0)
+        finally:
+            os._exit(1)
+
+    def _watch(self, job: Job, started: float, pid: int, receiver: Connection) -> None:
+        failure = RouteError("internal", "Solving the request ended abruptly, perhaps for lack of memory.")
+        with receiver:
+            try:
+                solved = receiver.recv()
+            except (EOFError, OSError):
+                solved = Solved(failure)
+        solved.counted()
         self._batch.answered += 1
+        died = os.waitpid(pid, 0)[1]
         with contextlib.suppress(RedisUnavailableError):
-            self._desk.settle_running(conclude(solved))
-        os.waitpid(pid, 0)
+            self._desk.end_running([jobs.answered(job, failure, started)] if died else [])
 
 
-def _work(solve: Callable[[], Solved], sender: Connection) -> None:
-    try:
-        tuning.end_with_parent(signal.SIGKILL)
-        os.nice(_NICENESS)
-        with contextlib.suppress(OSError, ValueError):  # on Linux only, and unless a lower limit is set
-            limit = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + MAX_BYTES
-            resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
-        sender.send(solve())
-    finally:
-        os._exit(0)
+def _step_aside() -> None:
+    tuning.end_with_parent(signal.SIGKILL)
+    os.nice(_NICENESS)
+    with contextlib.suppress(OSError, ValueError):  # on Linux only, and unless a lower limit is set
+        limit = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + MAX_BYTES
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))

@@ -81,8 +81,8 @@ def put_off(job: Job) -> Result:
     return Result(job.id, 0, b"", 0, "", "")
 
 
-def succeeded(job: Job, reply: bytes, started: float) -> Result:
-    payload = binascii.b2a_base64(reply, newline=False)
+def answered(job: Job, reply: bytes | RouteError, started: float) -> Result:
+    payload = binascii.b2a_base64(reply if isinstance(reply, bytes) else orjson.dumps(reply.to_dict()), newline=False)
     return Result(job.id, 1, payload, _ttl(job.result_ttl, RESULT_TTL_S), timestamp(started), timestamp(time.time()))
 
 

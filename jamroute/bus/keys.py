@@ -23,6 +23,7 @@ FEED = "jamroute:feed:"  # + a digest of the source
 LEASES = "jamroute:leases"
 HELD = "jamroute:held:"  # + worker
 HEAVY = "jamroute:heavy"  # jobs that wait for a worker with no other heavy one
+STAGED = "jamroute:staged:"  # + worker: a large result, about to be given
 SAVED = "jamroute:saved"
 SAVED_ANSWERS = "jamroute:saved:answers"
 TRIPS = "jamroute:trips"

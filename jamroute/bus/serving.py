@@ -1,5 +1,6 @@
 """The worker's side of the queue: claiming jobs under a lease, and giving results."""
 
+import contextlib
 import time
 from collections.abc import Mapping, Sequence
 from itertools import chain
@@ -7,11 +8,12 @@ from typing import Any, Literal, NamedTuple
 
 from jamroute.bus import keys
 from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result, timestamp
-from jamroute.bus.link import FULL, Conversation, Link, RedisUnavailableError
+from jamroute.bus.link import BULK_TIMEOUT_S, FULL, Conversation, Link, RedisUnavailableError
 from jamroute.bus.scripts import Command, script
 
 MAX_RESULTS = 100_000
 _READ_WITHIN_S = 10.0
+_STAGED_S = 60
 
 
 class Bookmark(NamedTuple):
@@ -67,10 +69,19 @@ class Desk:
             commands.insert(0, ("BLMOVE", keys.QUEUE, keys.HELD + self.name, "LEFT", "RIGHT", wait_s))
         return _delivery(self._link.send(*commands)[-1])
 
-    def settle_running(self, result: Result) -> None:
-        """If Redis does not get it, the job is delivered again."""
+    def settle_large(self, result: Result) -> None:
+        """For a fork, so on a new connection. Redis takes megabytes three times as fast outside a script."""
+        link, staged = Link(self._link.url, BULK_TIMEOUT_S), keys.STAGED + self.name
+        entry = "type", 1, "worker_name", self.name, "return_value", result.payload
+        with contextlib.suppress(RedisUnavailableError):  # a full Redis takes it only from the script
+            link.send(("DEL", staged), ("XADD", staged, "*", *entry), ("EXPIRE", staged, _STAGED_S))
+            result = result._replace(payload=b"*")
+        link.send(script("settle", self.name, 0, 1, *result))
+
+    def end_running(self, results: Sequence[Result]) -> None:
+        """If Redis has no result for the heavy job by now, it is delivered again."""
         try:
-            self._link.send(script("settle", self.name, 0, 1, *result))
+            self.settle(results)
         finally:
             self.running = b""
         self._link.send(script("wake"))  # for the next heavy one

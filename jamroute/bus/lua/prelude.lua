@@ -87,8 +87,12 @@ local function publish(worker, at)
       call('RPUSH', HEAVY, id)
     elseif held then
       call('DEL', RESULT .. id)
-      call('XADD', RESULT .. id, '*', 'type', ok and '1' or '2', 'worker_name', worker,
-        ok and 'return_value' or 'exc_string', payload)
+      if payload == '*' then
+        call('RENAME', STAGED .. worker, RESULT .. id)
+      else
+        call('XADD', RESULT .. id, '*', 'type', ok and '1' or '2', 'worker_name', worker,
+          ok and 'return_value' or 'exc_string', payload)
+      end
       call('HSET', JOB .. id, 'status', ok and 'finished' or 'failed', 'started_at', ARGV[i + 4], 'ended_at', ARGV[i + 5])
       call('EXPIRE', RESULT .. id, ttl)
       call('EXPIRE', JOB .. id, ttl)
