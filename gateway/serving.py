@@ -11,7 +11,6 @@ import socket
 import tempfile
 import time
 from collections.abc import Iterator
-from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 import uvicorn
@@ -21,6 +20,9 @@ from jamroute.messages.errors import JamrouteError
 from jamroute.program import tuning
 
 logger = logging.getLogger("jamroute.gateway")
+
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+_WATCH_S = 0.25
 
 
 @contextlib.contextmanager
@@ -64,25 +66,30 @@ def serve_in_processes(app: ASGIApp, listeners: list[socket.socket]) -> None:
     """One that ends is replaced, and its connections wait for that."""
     from prometheus_client.multiprocess import mark_process_dead
 
+    told_to_stop: list[int] = []  # not an exception: one that is raised during a fork is swallowed
+
     def child(listener: socket.socket) -> None:
         tuning.end_with_parent(signal.SIGTERM)
-        serve_on(app, listener)
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        if not told_to_stop:
+            serve_on(app, listener)
 
     def start(listener: socket.socket) -> BaseProcess:
         (process := multiprocessing.get_context("fork").Process(target=child, args=(listener,))).start()
         return process
 
     gc.freeze()  # or the collector would write to the pages that they share
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda number, _: told_to_stop.append(number))
     running = {listener: start(listener) for listener in listeners}
-    with contextlib.suppress(KeyboardInterrupt):
-        while wait([process.sentinel for process in running.values()]):
-            time.sleep(0.5)
-            for listener, process in running.items():
-                if not process.is_alive():
-                    logger.warning("A process of the gateway ended with status %s. Replacing it.", process.exitcode)
-                    mark_process_dead(process.pid)  # type: ignore[no-untyped-call]
-                    running[listener] = start(listener)
+    while not told_to_stop:
+        time.sleep(_WATCH_S)
+        for listener, process in running.items():
+            if not process.is_alive() and not told_to_stop:
+                logger.warning("A process of the gateway ended with status %s. Replacing it.", process.exitcode)
+                mark_process_dead(process.pid)  # type: ignore[no-untyped-call]
+                running[listener] = start(listener)
     for process in running.values():
         process.terminate()
     for process in running.values():

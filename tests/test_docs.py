@@ -51,6 +51,7 @@ class Reader:
             "PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}",
             "JAMROUTE_REDIS_URL": service.url,
             "PYTHONUNBUFFERED": "1",
+            "COLUMNS": "140",
         }
 
     def run(self, *command):

@@ -1,6 +1,7 @@
 """An answer as a table."""
 
 from collections import Counter
+from datetime import datetime
 
 from jamroute.messages.answers import Answer, Route
 from jamroute.program import terminal
@@ -33,7 +34,7 @@ def print_answer(answer: Answer, by: str = "time") -> None:
         if leg.late_s:
             terminal.say(f"Stop {number} is reached {duration(leg.late_s)} late.", "yellow")
     if best.arrive_at:
-        terminal.say(f"Arrives at {best.arrive_at}.")
+        terminal.say(f"Arrives at {datetime.fromisoformat(best.arrive_at):%H:%M on %a %Y-%m-%d}.")
     if best.duration_range_s:
         terminal.say("Four of five trips take {} to {}.".format(*map(duration, best.duration_range_s)))
     if "closure_ahead" in answer.warnings:

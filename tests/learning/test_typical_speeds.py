@@ -139,6 +139,26 @@ def test_hours_follow_the_local_clock_into_summer_time(tmp_path):
     ]
 
 
+def test_old_and_new_workers_agree_on_new_speeds_a_new_map_and_summer_time(cluster, tmp_path):
+    (profile := tmp_path / "car.toml").write_text('timezone = "Europe/Lisbon"')
+    street().export(tmp_path / "old")
+    surveyed(STREET, *SIDE_STREETS, [(2000, 0), (2000, 500)]).export(tmp_path / "new")
+    times = "2027-03-27T08:30Z", "2027-03-28T08:30Z", "2027-03-28T07:30Z", "2027-10-31T08:30Z"
+    requests = [{"origin": at(0), "destination": at(2000), "depart_at": time} for time in times]
+    cluster.publish(Router.open(tmp_path / "old", profile=profile))
+    workers = cluster.start_workers()
+    cluster.client.route_many(requests)  # weights for these times, which the new speeds must replace
+    (tmp_path / "town.speeds").write_bytes(imported(tmp_path, "from,to,speed_kmh,hour\n1,9,12,8").speeds.to_bytes())
+    cluster.run("speeds", "load", tmp_path / "town.speeds", check=True)
+    workers += cluster.start_workers()
+    for new_map in (None, tmp_path / "new"):
+        if new_map:
+            cluster.publish(Router.open(new_map, profile=profile))
+        old, new = cluster.answers_of_each(workers, requests)
+        assert old == new
+        assert [round(answer["routes"][0]["duration_s"]) for answer in old] == [600, 200, 600, 600]
+
+
 def test_traces_as_gpx_and_as_interleaved_rows(tmp_path):
     point = '<trkpt lat="0" lon="10.00{0}"><time>2027-01-11T08:00:0{0}Z</time></trkpt>'
     (gpx := tmp_path / "a.gpx").write_text(

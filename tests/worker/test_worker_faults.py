@@ -41,13 +41,16 @@ def test_another_worker_answers_a_stopped_workers_jobs_once(cluster, maze, fault
     workers = cluster.start_workers(2)
     jobs = enqueue(cluster, SLOW, *[QUICK] * 20)
     victim = wait_for(lambda: holder(cluster, jobs[0], workers))
-    victim.send_signal(fault)
+    stopped = [victim, *wait_for(psutil.Process(victim.pid).children)]  # a heavy job runs in a fork
+    for process in stopped[: 1 if fault == signal.SIGKILL else None]:
+        process.send_signal(fault)
     name = cluster.redis.hget(jobs[0].key, "worker_name").decode()
     assert outcomes(jobs) == ["finished"] * 21
     assert jobs[0].latest_result().worker_name != name
 
     if fault == signal.SIGSTOP:
-        victim.send_signal(signal.SIGCONT)
+        for process in stopped:
+            process.send_signal(signal.SIGCONT)
         wait_for(lambda: (status := cluster.status_of(victim)) and status.answered and status.state == "idle")
         assert [result.worker_name != name for result in jobs[0].results()] == [True]
 
