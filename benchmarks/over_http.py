@@ -25,7 +25,7 @@ from tests.cluster import JAMROUTE, Cluster, wait_for
 from .harness import map_path, porto, print_table, random_reports, random_trips, reports_flowing
 from .osrm import Osrm
 
-ROUNDS, SECONDS, CONNECTIONS = 3, 3, 64
+ROUNDS, SECONDS, CONNECTIONS = 9, 1, 64  # short turns, so that both sides meet the same noise
 SCRIPT = """
 local paths, at = {}, 0
 for line in io.lines("%s") do paths[#paths + 1] = line end
@@ -88,7 +88,8 @@ def against_osrm(router: Router, folder: Path) -> None:
     with peer.serving("MLD") as mld, peer.serving("CH") as ch, up(folder / "data", compiled) as ours:
         wrk(ours.address, routes, CONNECTIONS)
         for name, (paths, connections) in cases.items():
-            runs = [[wrk(at, paths, connections) for at in (ours.address, mld, ch)] for _ in range(ROUNDS)]
+            turns = (paths[at:] + paths[:at] for at in np.arange(ROUNDS) * len(paths) // ROUNDS)
+            runs = [[wrk(address, turn, connections) for address in (ours.address, mld, ch)] for turn in turns]
             figures = np.median(runs, axis=0)[:, int(connections > 1)]
             shown = (f"{each:,.0f}" if connections > 1 else f"{each:.3g} ms" for each in figures)
             rows.append((name, *shown, *(f"{figures[0] / other:.2f}" for other in figures[1:])))
@@ -100,10 +101,14 @@ def against_osrm(router: Router, folder: Path) -> None:
             cost_us = 1e6 * (cpu_s(ours.redis) - before) / (rate * SECONDS)
             print(f"Redis's CPU for a request, with {connections} connections: {cost_us:.1f} µs")
         for connections in (16, CONNECTIONS, 256):
-            quiet = wrk(ours.address, routes, connections)[1]
+            quiet = rate_of(ours.address, routes, connections)
             with reports_flowing(ours, random_reports(router, 100_000), 5_000) as reached:
-                busy = np.median([wrk(ours.address, routes, connections)[1] for _ in range(ROUNDS)])
+                busy = rate_of(ours.address, routes, connections)
             print(f"{connections} connections, {reached[0]:,.0f} reports a second: {busy:,.0f}, {busy / quiet:.0%}")
+
+
+def rate_of(address: str, paths: list[str], connections: int) -> float:
+    return float(np.median([wrk(address, paths, connections)[1] for _ in range(ROUNDS)]))
 
 
 def cpu_s(server: redis.Redis) -> float:

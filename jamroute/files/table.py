@@ -95,7 +95,7 @@ class Table:
         rows = rows_of(self.text, self.separator)
         header = next(cells for line, cells in rows if line == self._header_line)
         first = list(islice(rows, 1))
-        if first and (units := self._units_in(first[0][1])):
+        if first and ((units := self._units_in(first[0][1])) or not "".join(first[0][1]).strip("-=:")):  # or a rule
             self.units, first = self.units | units, []
         return ((line, cells) for line, cells in chain(first, rows) if cells != header)
 

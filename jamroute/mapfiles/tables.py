@@ -248,4 +248,4 @@ class _Reader:
 
 
 def _read_ids(cell: str) -> list[str]:
-    return [unquote(word) for word in read_text(cell).split()] if cell else []
+    return [unquote(read_id(word, "a listed id")) for word in cell.split()]

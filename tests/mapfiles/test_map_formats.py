@@ -112,6 +112,12 @@ def test_an_export_keeps_shape_points_signals_barriers_and_odd_names(tmp_path, t
         assert "\"'=1+1" in (tmp_path / "tables/roads.csv").read_text()
 
 
+def test_shape_points_that_a_data_frame_has_made_into_floats(tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,lat,lon\n1,0,10\n2,0.001,10.001\n3,0,10.002\n")
+    (tmp_path / "roads.csv").write_text("from,to,speed_kmh,shape\n1,3,36,2.0\n")
+    assert Router.open(tmp_path).route({"node": "1"}, {"node": "3"}).routes[0].distance_m == pytest.approx(314, abs=1)
+
+
 def test_map_export_writes_geojson(town, tmp_path):
     (tmp_path / "t.osm").write_text(town.osm)
     assert run("map", "export", tmp_path / "t.osm", tmp_path / "t.geojson").returncode == 0

@@ -217,6 +217,11 @@ def test_a_bad_profile_is_refused_by_name(tmp_path, text, message):
         Router.open("demo", vehicles=[tmp_path / "van.toml"])
 
 
+def test_a_profile_pasted_from_a_page(tmp_path):
+    (tmp_path / "cargo.toml").write_text('Base =\xa0"Bicycle"', encoding="utf-8")
+    assert not Router.open("demo", vehicles=[tmp_path / "cargo.toml"], lazy=True).roads.network.vehicle.motor
+
+
 def test_a_vehicle_that_is_not_loaded(town):
     with pytest.raises(RouteError, match="--vehicle") as caught:
         town.answer("A", "C", vehicle="bicycle")

@@ -196,6 +196,7 @@ SOON = datetime.now(UTC) + timedelta(days=1)
         ('from,to,speed,note\n65,66,18,"two\nlines"\n66,67,9,', (20, 40)),
         ("from,to,speed,timestamp\n65,66,18,2020-01-02 10:00 UTC\n65,66,9,1577872800000", (20, 10)),
         (f"lat,lon,bearing,speed\n0,{point(50)['lon']},270,18", (10, 10)),
+        ("from,to,speed_kmh\n----,--,---------\n65,66,18\n66,67,9", (20, 40)),
         ("from,to,speed,unit\n65,66,5,m/s\n66,67,9,km/h", (20, 40)),
         ("from,to,Speed (m/s),ttl_min\n65,66,5,2\n66,67,9 km/h,", (20, 40)),
         (f"from,to,speed,until\n65,66,18,{SOON:%d %b %Y %H:%M}\n66,67,9,22/12/2020 08:00", (20, 10)),

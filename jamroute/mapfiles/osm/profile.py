@@ -111,7 +111,7 @@ def built_in_names() -> list[str]:
 def read_profile(path: Path) -> Profile:
     """A vehicle that is named after its file."""
     try:
-        rules = _lower_keys(tomllib.loads(decode(read_bytes(path, 1 << 20), str(path))))
+        rules = _lower_keys(tomllib.loads(decode(read_bytes(path, 1 << 20), str(path)).replace("\xa0", " ")))
         return _over_base({"name": path.stem, "base": "car"} | rules)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not TOML: {error}.") from None
@@ -132,7 +132,7 @@ def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path |
                 )
             )
         elif str(given).lower() in built_in_names():
-            profiles.append(_built_in(str(given).lower()))
+            profiles.append(_built_in(given))
         elif Path(given).suffix or Path(given).exists():
             profiles.append(read_profile(Path(given)))
         else:
@@ -148,7 +148,7 @@ def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path |
 
 
 def _built_in(name: Any) -> Profile:
-    if name not in built_in_names():
+    if (name := str(name).lower()) not in built_in_names():
         raise LookupError(quote(name))
     return (
         Profile()
