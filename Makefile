@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 KERNELS := $(shell grep -rl --include='*.py' kernel jamroute)
 
 .PHONY: demo test lint bench up clean
@@ -35,14 +36,16 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# The demo imports few of the libraries' modules, so Python is left to compile those, and to keep them.
+unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@echo "Installing jamroute into $(VENV) ..."
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(INSTALL) --no-compile --editable .
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	@echo "Installing jamroute[$*] into $(VENV) ..."
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@$(INSTALL) --editable ".[$*]"
 	@touch $@ $(VENV)/.installed
 
 # Numba notices a change to a kernel's own file, but not to the kernels that it calls.

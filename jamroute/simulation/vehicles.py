@@ -39,7 +39,7 @@ class Vehicle:
             return seconds
         self._waiting_s = speeds.delay_s[segment]
         if onward and speeds.arc[onward[0]] != speeds.arc[segment]:
-            self._waiting_s += turn_ms(speeds, speeds.arc.item(segment), speeds.arc.item(onward[0])) / 1000
+            self._waiting_s += turn_ms(speeds, *speeds.arc[[segment, onward[0]]]) / 1000
         self.segments, self.fraction = self.segments[1:], 0.0
         return 0.0
 
