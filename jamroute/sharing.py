@@ -2,7 +2,7 @@
 
 Each array's pages are replaced, where they lie, by a private mapping of a file with the same bytes. So nothing that
 refers to the array changes, and a process that later writes to a page simply gets its own again. A mapping keeps its
-file locked, and files that nobody has locked are deleted.
+file locked, and files that nobody has locked are deleted. No process waits for another, which might be frozen.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -50,26 +51,38 @@ def share(name: str, arrays: Iterable[object]) -> None:
         about = folder.lstat()
         if sys.platform != "linux" or about.st_uid != os.getuid() or about.st_mode != stat.S_IFDIR | 0o700:
             return
-        with (folder / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            for number, array in enumerate(arrays):
-                if isinstance(array, np.ndarray) and array.flags.c_contiguous and array.nbytes >= _SMALLEST_BYTES:
+        for number, array in enumerate(arrays):
+            if isinstance(array, np.ndarray) and array.flags.c_contiguous and array.nbytes >= _SMALLEST_BYTES:
+                with contextlib.suppress(OSError):
                     _replace(array.reshape(-1).view(np.uint8), folder / f"{name}-{number}")
-            for path in folder.glob("*-*"):
-                with contextlib.suppress(BlockingIOError), path.open("rb") as file:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    path.unlink()
+        for path in folder.iterdir():
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                path.unlink()
+
+
+@contextlib.contextmanager
+def _held(path: Path, pages: np.ndarray) -> Iterator[IO[bytes]]:
+    """The file, open and locked. If it is new, it gets its name only when it is whole."""
+    with contextlib.ExitStack() as stack:
+        if not path.exists():
+            draft = stack.enter_context(tempfile.NamedTemporaryFile(dir=path.parent))
+            fcntl.flock(draft, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            draft.write(pages.data)
+            draft.flush()
+            with contextlib.suppress(FileExistsError):
+                os.link(draft.name, path)
+        file = stack.enter_context(path.open("rb"))
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        yield file
 
 
 def _replace(data: np.ndarray, stem: Path) -> None:
     skipped = -data.ctypes.data % mmap.PAGESIZE
     pages = data[skipped : skipped + (len(data) - skipped) // mmap.PAGESIZE * mmap.PAGESIZE]
-    if not (path := stem.with_name(f"{stem.name}-{skipped}")).exists():
-        path.write_bytes(pages.data)
-    with path.open("rb") as file:
-        if path.stat().st_size != len(pages) or not np.array_equal(np.memmap(file, mode="r"), pages):
+    with _held(stem.with_name(f"{stem.name}-{skipped}"), pages) as file:
+        if os.fstat(file.fileno()).st_size != len(pages) or not np.array_equal(np.memmap(file, mode="r"), pages):
             return
-        fcntl.flock(file, fcntl.LOCK_SH)
         where = ctypes.c_void_p(pages.ctypes.data), ctypes.c_size_t(len(pages))
         how = mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE | _MAP_FIXED
         ctypes.CDLL(None).mmap(*where, *how, file.fileno(), ctypes.c_long(0))
