@@ -72,11 +72,13 @@ def serve_in_processes(app: ASGIApp, listeners: list[socket.socket]) -> None:
         tuning.end_with_parent(signal.SIGTERM)
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
-        if not told_to_stop:
-            serve_on(app, listener)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        serve_on(app, listener)
 
     def start(listener: socket.socket) -> BaseProcess:
+        signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # Python drops those that reach a fork as it begins
         (process := multiprocessing.get_context("fork").Process(target=child, args=(listener,))).start()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
         return process
 
     gc.freeze()  # or the collector would write to the pages that they share

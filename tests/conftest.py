@@ -16,6 +16,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if "browser" in item.fixturenames or item.path.stem == "test_docs":
+            continue  # they are slow, and ask nothing of a server that the others do not
         if {"cluster", "_standing_cluster"} & set(item.fixturenames) or item.path.stem == "test_redis_faults":
             item.add_marker("redis")
 

@@ -1,6 +1,7 @@
 """One copy of a map's arrays for a whole machine."""
 
 import fcntl
+import mmap
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,7 +19,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_shared_array_lies_in_a_file_which_goes_when_the_array_does(folder):
-    array = np.arange(5_000_000)  # so large that it has pages of its own
+    array = np.frombuffer(mmap.mmap(-1, 8 * 5_000_000), np.int64)  # pages of its own, which go when it does
+    array[:] = np.arange(5_000_000)
     share("map", [array])
     (file,) = folder.glob("*/*")
     assert str(file) in Path("/proc/self/maps").read_text()

@@ -102,6 +102,8 @@ class Journey:
         patience_s = max(2 * self._every_s, SHORTEST_PATIENCE_S)
         settled = self._settled._replace(along_m=max(self._settled.along_m, self._track.start_m))
         self._verdict = self._follower.judge(settled, self._readings, self._heard_at, patience_s, now)
+        if self._waits_in_the_yard():
+            self._verdict = self._verdict._replace(off_route=False)
         self._at = self._mark(self._progress)
         self._note_the_start()
         self._reopened |= self._verdict.off_route
@@ -202,7 +204,7 @@ class Journey:
         """Not while it is unclear where the courier is."""
         if self._stuck:
             return self._reopened
-        on_course = all(seen.on_course for seen in self._verdict.sightings[-1:])
+        on_course = all(seen.on_course for seen in self._verdict.sightings[-1:]) or self._waits_in_the_yard()
         return on_course and (self._doubt >= self._margin() or (self._reopened and self._moved))
 
     def _has_much_to_settle(self) -> bool:
@@ -253,14 +255,22 @@ class Journey:
         """A courier who is in a yard, or whose fixes stray, is not told the same route again and again."""
         if self._course is None or not plan.courses or self._cost >= CLOSED:
             return False
-        arcs, origin = plan.courses[0].arcs, self._request.origin
+        arcs = plan.courses[0].arcs
         if not np.array_equal(arcs, self._course.arcs[-len(arcs) :]):
             return False
+        return self._verdict.sightings[-1].spot is not None or self._yard() is not None
+
+    def _yard(self) -> tuple[float, float] | None:
+        """The origin, if it lies off the road and the courier has yet to join the course."""
+        origin = self._request.origin
+        if self._course is None or self._progress.joined or origin.lat is None or origin.lon is None:
+            return None
         start = either_way(self._planner.roads, self._course.start, 0.0, 0.0)
-        from_a_yard = (
-            origin.node is None and apart_m(origin.lat or 0, origin.lon or 0, start.lat, start.lon) > AT_PLACE_M
-        )
-        return self._verdict.sightings[-1].spot is not None or (from_a_yard and not self._progress.joined)
+        return (origin.lat, origin.lon) if apart_m(origin.lat, origin.lon, start.lat, start.lon) > AT_PLACE_M else None
+
+    def _waits_in_the_yard(self) -> bool:
+        yard = self._yard() if self._readings else None
+        return yard is not None and apart_m(*self._readings[-1].point[:2], *yard) <= AT_PLACE_M
 
     def _request_from_here(self) -> tuple[TripRequest, Location | None]:
         roads, seen, via = (

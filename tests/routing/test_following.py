@@ -38,6 +38,15 @@ def test_a_wild_fix_is_passed_over(wild):
     assert drive.send(*rest) == ["closed", "arrived"]
 
 
+@pytest.mark.parametrize(("what", "reason"), [({"closed": True}, "closed"), ({"speed_kmh": 2}, "faster")])
+def test_a_courier_who_is_still_at_an_origin_off_the_road_has_not_left_the_route(what, reason):
+    drive = Drive(block(), depot := at(-400, -100), at(900))
+    drive.send(depot, depot)
+    drive.router.apply({"line": lon_lat((0, 0), (400, 0)), **what})
+    drive.send(depot, depot)
+    assert drive.wait(60) == [reason]
+
+
 def test_a_courier_who_turns_into_the_destinations_yard_only_arrives():
     drive = Drive(block(), at(-500), at(300, 60))
     assert drive.send(*street(-500, 250), at(255, 25), at(270, 45), at(290, 58), at(300, 60)) == ["arrived"]
