@@ -2,7 +2,7 @@
 
 import math
 from contextlib import nullcontext
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import ReachRequest
 from jamroute.roads.geometry import METRES_PER_DEGREE, wrapped
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Use, candidates, locate
+from jamroute.roads.snapping import Location, Use, locate
 from jamroute.routing.ends import by_arc, cost_from
 from jamroute.routing.planner import Planner
 from jamroute.search.engine import Ends
@@ -73,12 +73,12 @@ def _area(
 
 
 def _origin(planner: Planner, request: ReachRequest) -> Location:
-    """As for a route, it steps off an island or out of a one-way trap."""
+    """As for a route, it steps off an island, or out of a one-way trap or a zone that is shut."""
     roads, leading_in = planner.roads, planner.engine.usual_reach.hub.leading_in
     nearest = locate(roads, request.origin, "origin", Use.LEAVE)
     if math.isnan(nearest.lat):
         raise RouteError("bad_request", "An area needs coordinates, and the origin has none on this map.")
-    near = (each for each, _ in zip(candidates(roads, request.origin, Use.LEAVE), range(_OFF_ISLANDS), strict=False))
+    near = islice(planner.open_roads.origins(request.origin), _OFF_ISLANDS)
     return next((each for each in near if leading_in[list(by_arc(roads, each.leaving))].any()), nearest)
 
 

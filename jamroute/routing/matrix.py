@@ -99,7 +99,7 @@ class _Table:
         self._open = (self.costs[TIME] >= CLOSED) & np.outer(list(map(bool, origins)), list(map(bool, goals)))
 
     def look_further(self) -> None:
-        """First step off islands and one-way traps, then see what closures leave."""
+        """As `Planner._look_further`."""
         if not self._open.any():
             return
         planner, roads, places = self._planner, self._planner.roads, self._request.origins
@@ -109,7 +109,7 @@ class _Table:
             for place, needed in zip(self._request.destinations, wanted, strict=True)
         ]
         rows = np.flatnonzero(self._open.any(axis=1)).tolist()
-        groups = [(row, Options.of(roads, places[row], Use.LEAVE), self._open[row].copy()) for row in rows]
+        groups = [(row, planner.open_roads.origins(places[row]), self._open[row].copy()) for row in rows]
         settled = self._move(Goals(roads, planner.engine.usual_reach, planner.traffic.usual, options), groups)
 
         def facing(row: int) -> Callable[[Location], Options]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,9 +13,9 @@ from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import iso_time
-from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Place, Request
+from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Avoid, By, Request
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Use, any_heading, candidates, locate
+from jamroute.roads.snapping import Location, Use, any_heading, locate
 from jamroute.roads.timetable import Regime
 from jamroute.routing.avoiding import avoided_parts
 from jamroute.routing.courses import Plan
@@ -23,6 +23,7 @@ from jamroute.routing.departures import Departures
 from jamroute.routing.describing import Describer
 from jamroute.routing.distinct import Distinct
 from jamroute.routing.ends import course_of, ends_of
+from jamroute.routing.open_roads import OpenRoads
 from jamroute.routing.reachable import Options, nearest_pair
 from jamroute.routing.via import pass_through
 from jamroute.search.engine import Engine
@@ -34,7 +35,6 @@ from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME, weigh
 METRICS: dict[By, int] = {"time": TIME, "distance": DISTANCE}
 COST_PER_UNIT = {TIME: 1000, DISTANCE: 100}
 MAX_ANSWER_ROADS = 1_000_000
-_VIA_CANDIDATES = 200
 
 
 class Planner:
@@ -45,6 +45,7 @@ class Planner:
         self.traffic = LiveTraffic(roads, self.matcher)
         self._short_cuts = FalseShortCuts(roads)
         self._closed_turns = np.empty(0, np.int32)
+        self._open_roads: OpenRoads | None = None
         self.describer = Describer(roads)
         self.departures = Departures(self)
 
@@ -65,6 +66,12 @@ class Planner:
             barred = engine.bar(self._short_cuts.states(traffic.speeds, traffic.usual))
             engine.reweigh(barred, weigh(traffic.speeds, barred))
         return engine
+
+    @property
+    def open_roads(self) -> OpenRoads:
+        if self._open_roads is None:
+            self._open_roads = OpenRoads(self.roads, self.engine, self.traffic.usual, self.traffic.speeds.shut)
+        return self._open_roads
 
     @property
     def is_searching(self) -> bool:
@@ -103,7 +110,7 @@ class Planner:
     def rebase(self, usual_kmh: FloatArray, regime: Regime, targets: Int64Array | None) -> None:
         """Take up other usual speeds. With `targets`, the search is known to be right everywhere else."""
         self.traffic.rebase(usual_kmh, regime.shut)
-        self._closed_turns, count = regime.closed_turns, len(usual_kmh)
+        self._closed_turns, self._open_roads, count = regime.closed_turns, None, len(usual_kmh)
         if not self.is_searching:
             return
         self.engine.close_turns(regime.closed_turns)
@@ -182,12 +189,12 @@ class Planner:
     def _look_further(
         self, request: Request, origin: Location, destination: Location, vehicle: Location | None
     ) -> Plan:
-        """First step off islands and one-way traps, then see what closures leave.
+        """First step off islands, out of one-way traps and zones that are shut, then see what closures leave.
 
         A closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
         """
         roads, traffic = self.roads, self.traffic
-        starts = self.either_way(vehicle) if vehicle else Options.of(roads, request.origin, Use.LEAVE)
+        starts = self.open_roads.origins(request.origin, vehicle and self.either_way(vehicle))
         goals = Options.of(roads, request.destination, Use.ARRIVE)
         pair = nearest_pair(roads, self.engine.usual_reach, traffic.usual, starts, goals)
         if pair is None:
@@ -210,8 +217,8 @@ class Planner:
         return pass_through(self.roads, self.engine, self.traffic.speeds, METRICS[request.by], plan, request.via or ())
 
     def _through_connected(self, request: Request, direct: Plan) -> Plan:
-        """Try again between the ends that a direct route has settled on, with every `via` off islands and traps."""
-        via = [self._connected(place, direct) for place in request.via or ()]
+        """Try again between the ends that a direct route has settled on, with every `via` on a road that leads on."""
+        via = self.open_roads.stops(request.via or (), direct.origin, direct.destination)
         plan = self._through(request, direct._replace(via=via))
         if not isinstance(plan, Plan):
             names = "origin", *(f"via.{number}" for number in range(len(via))), "destination"
@@ -219,15 +226,6 @@ class Planner:
                 "no_route", f"No open road leads from {names[plan - 1]} to {names[plan]} without turning round."
             )
         return plan
-
-    def _connected(self, place: Place, direct: Plan) -> Location:
-        options = list(islice(candidates(self.roads, place, Use.ARRIVE), _VIA_CANDIDATES))
-        roads, reach, usual = self.roads, self.engine.usual_reach, self.traffic.usual
-        for location in options:
-            legs = (direct.origin, location), (location, direct.destination)
-            if all(nearest_pair(roads, reach, usual, Options(roads, [a]), Options(roads, [b])) for a, b in legs):
-                return location
-        return options[0]
 
 
 def _ceiling(request: Request, optimum: int) -> int:

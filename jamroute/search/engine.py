@@ -187,6 +187,11 @@ class Engine:
             self._graph, self._rank, np.zeros(len(self._rank), np.int64), np.zeros(len(self._graph.neighbour), np.int32)
         )
 
+    def reach_without(self, arcs: Int32Array) -> Reach:
+        """With these arcs closed, and the turns that are closed now."""
+        weight = np.where(np.isin(self._graph.arc, arcs), UNREACHABLE, 0)
+        return Reach(self._graph, self._rank, weight, self._metrics[-1].delay)
+
     @property
     def live_reach(self) -> Reach:
         self._live_reach = self._live_reach or Reach(self._graph, self._rank, *self._metrics[-1][:2])

@@ -6,6 +6,7 @@ import pytest
 
 from jamroute import RouteError, Router
 from tests.drawing import draw, point
+from tests.driving import Drive
 
 PICTURE = """
     S---A---B---C---T
@@ -135,6 +136,51 @@ def test_a_street_for_deliveries_can_be_reached_and_left_and_is_listed_once():
     for at in ("08:00", "12:00"):
         assert city.routes("S", "B", k=5, depart_at=monday(at)) == ["SAB", "SADECB"]
         assert city.routes("B", "T", depart_at=monday(at)) == ["BCT"]
+
+
+def old_town():
+    """A zone that is open from 6 to 11, three intersections deep, with a yard behind it."""
+    picture = """
+        S---A---T
+            B-P
+            C-Q
+        Y---D
+    """
+    hours = {"motor_vehicle:conditional": "no @ (11:00-06:00)"}
+    city = draw(picture, roads=["SA", "AT", "ABCD", "BP", "CQ", "DY"], tags={"ABCD": hours})
+    city.now = seconds("10:59:50")
+    return city
+
+
+@pytest.mark.parametrize("inside", [point(100, 250), point(100, 200), point(50, 300)])
+def test_a_place_deep_in_a_zone_that_is_shut_lands_at_its_edge(inside):
+    city, noon, west, east = old_town(), {"depart_at": monday("12:00")}, point(0), point(200)
+    assert city.answer(inside, east).origin["snap_m"] < 1
+    answer = city.answer(inside, east, **noon)
+    assert (city.spell(answer.routes[0]), answer.warnings) == ("AT", [])
+    assert city.router.matrix([inside], [east], **noon).durations_s == [[answer.routes[0].duration_s]]
+    assert city.answer(west, inside, **noon).warnings == ["destination_moved"]
+    for fields in ({}, {"turn_round": True}, {"reorder": True}):
+        assert city.routes(west, east, via=[inside], **noon, **fields) == ["SAT"]
+    with pytest.raises(RouteError) as refused:
+        city.answer("D", "T", **noon)
+    assert refused.value.code == "no_route"
+
+
+def test_a_courier_inside_a_zone_when_it_shuts_keeps_a_route():
+    city = old_town()
+    drive = Drive(city.router, point(100, 290), point(200))
+    assert drive.send(point(100, 280)) == []
+    assert drive.wait(10) == ["closed"]
+    way_out = (*(point(100, south) for south in range(250, -1, -50)), point(150), point(200))
+    assert [event for event in drive.send(*way_out) if event != "off_route"] == ["closed", "arrived"]
+
+
+def test_a_report_does_not_move_an_origin_while_a_zone_is_shut():
+    city = old_town()
+    city.report("A", closed=True, ends_at=monday("13:00"))
+    answer = city.answer(point(25), point(200), depart_at=monday("12:00"))
+    assert (answer.origin["snap_m"], answer.warnings) == (0, ["destination_moved"])
 
 
 def test_the_next_slot_is_prepared_and_takes_the_latest_reports():

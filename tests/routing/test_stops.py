@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from jamroute import RouteError, Router
-from tests.drawing import at, block, draw, surveyed, tee
+from tests.drawing import at, block, draw, point, surveyed, tee
 
 EIGHT = 1_799_654_400  # 2027-01-11T08:00:00Z
 
@@ -97,6 +97,12 @@ def test_a_stop_in_a_dead_end_needs_no_drive_to_its_end_with_turn_round():
         return round(tee().route(at(0), at(1000), via=[at(500, 40)], **fields).routes[0].distance_m)
 
     assert (metres(), metres(turn_round=True), metres(reorder=True)) == (2600, 1080, 1080)
+
+
+def test_a_stop_on_a_road_that_only_leads_into_a_trap_goes_to_the_street_nearby():
+    """From B one can drive back to A, but not after arriving from A: the only way on is one-way, and ends."""
+    town = draw("S---A---T\n    B\n    C", roads=["SA", "AT", "AB", "B>C"])
+    assert town.routes(point(0), point(200), via=[point(100, 60)]) == ["SAT"]
 
 
 def test_waits_stays_and_lateness_are_told_by_leg():
