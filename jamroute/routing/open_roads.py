@@ -1,7 +1,7 @@
 """Where the map's own hours let a vehicle go, whatever is reported."""
 
 from collections.abc import Iterable, Sequence
-from itertools import filterfalse
+from itertools import filterfalse, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from jamroute.routing.reachable import Options
 from jamroute.search.engine import Engine
 from jamroute.search.graph import BACKWARD
 from jamroute.traffic.speeds import CLOSED, TIME, Speeds
+
+_STOP_CANDIDATES = 2_000
 
 
 class OpenRoads:
@@ -54,7 +56,7 @@ class OpenRoads:
             )
 
         def best(place: Place) -> Location:
-            options = candidates(roads, place, Use.ARRIVE)
+            options = islice(candidates(roads, place, Use.ARRIVE), _STOP_CANDIDATES)
             passed = (at for at in options if at.coincides(origin) or any(map(is_passed, at.arriving)))
             return next(passed, None) or locate(roads, place, "via", Use.ARRIVE)
 
