@@ -5,7 +5,7 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot
 from jamroute.routing.courses import Course
 from jamroute.search.engine import Ends
-from jamroute.traffic.speeds import CLOSED, Speeds
+from jamroute.traffic.speeds import CLOSED, TIME, Speeds
 from jamroute.traffic.speeds import drive as drive_kernel
 
 drive = direct(drive_kernel)
@@ -40,6 +40,11 @@ def cost_from(roads: RoadMap, speeds: Speeds, spot: Spot) -> tuple[int, int]:
     """From a vehicle's position to the end of its arc, and through the node there."""
     last = roads.arcs.first_segment.item(roads.segments.arc.item(spot.segment) + 1) - 1
     return drive(speeds, *spot, last, 1.0, True, True)
+
+
+def ways_out(roads: RoadMap, speeds: Speeds, spots: dict[int, Spot]) -> list[int]:
+    """The arcs that can be driven from their spot to their end."""
+    return [arc for arc, spot in spots.items() if cost_from(roads, speeds, spot)[TIME] < CLOSED]
 
 
 def cost_to(roads: RoadMap, speeds: Speeds, spot: Spot) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Where the map's own hours let a vehicle go, whatever is reported."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import filterfalse, islice
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jamroute.messages.requests import Place
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot, Use, candidates, locate
-from jamroute.routing.ends import by_arc, cost_from, cost_to
+from jamroute.routing.ends import by_arc, cost_from, cost_to, ways_out
 from jamroute.routing.reachable import Options
 from jamroute.search.engine import Engine
 from jamroute.search.graph import BACKWARD
@@ -23,26 +23,26 @@ class OpenRoads:
 
     def __init__(self, roads: RoadMap, engine: Engine, usual: Speeds, shut: NDArray[np.int8]) -> None:
         self._roads, self._always = roads, engine.usual_reach
-        self.reach, self.speeds = engine.usual_reach, usual
+        self._reach, self._speeds = engine.usual_reach, usual
         if shut.any():
-            self.reach = engine.reach_without(roads.segments.arc[shut != 0])
-            self.speeds = usual._replace(speed_kmh=usual.usual_kmh * (shut == 0), shut=shut)
+            self._reach = engine.reach_without(roads.segments.arc[shut != 0])
+            self._speeds = usual._replace(speed_kmh=usual.usual_kmh * (shut == 0), shut=shut)
 
     def origins(self, place: Place, vehicle: Options | None = None) -> Options:
         """Where a route may begin. From deep inside a zone that is shut, that is the nearest road which leads out."""
-        own = vehicle or Options.of(self._roads, place, Use.LEAVE)
-        if self.reach is self._always:
-            return own
-        if (free := self._not_shut_in(own, own.place)).at(0) is None and vehicle:
-            free = self._not_shut_in(candidates(self._roads, place, Use.LEAVE), None)
-        return free if free.at(0) else own
+        nearby = Options.of(self._roads, place, Use.LEAVE)
+        if self._reach is not self._always:
+            for options in filter(None, (vehicle, nearby)):
+                free = Options(self._roads, filterfalse(self._is_shut_in, options), options.place)
+                if free.at(0):
+                    return free
+        return vehicle or nearby
 
     def stops(self, places: Sequence[Place], origin: Location, destination: Location) -> list[Location]:
         """For each place, its best location that can be passed between two ends; failing that, its best."""
-        roads, reach, speeds = self._roads, self.reach, self.speeds
+        roads, reach, speeds = self._roads, self._reach, self._speeds
         starts, goals = by_arc(roads, origin.leaving), by_arc(roads, destination.arriving)
-        leaving = [arc for arc, spot in starts.items() if cost_from(roads, speeds, spot)[TIME] < CLOSED]
-        entered = reach.onward(leaving, reach.nothing)
+        entered = reach.onward(ways_out(roads, speeds, starts), reach.nothing)
         leading_on = reach.flood(BACKWARD, [state for arc in goals for state in roads.states_of(arc)], reach.nothing)
 
         def is_passed(spot: Spot) -> bool:
@@ -62,12 +62,8 @@ class OpenRoads:
 
         return list(map(best, places))
 
-    def _not_shut_in(self, locations: Iterable[Location], place: Place | None) -> Options:
-        return Options(self._roads, filterfalse(self._is_shut_in, locations), place)
-
     def _is_shut_in(self, location: Location) -> bool:
         spots = by_arc(self._roads, location.leaving)
         return any(self._always.hub.leading_in[arc] for arc in spots) and not any(
-            self.reach.hub.leading_in[arc] and cost_from(self._roads, self.speeds, spot)[TIME] < CLOSED
-            for arc, spot in spots.items()
+            self._reach.hub.leading_in[arc] for arc in ways_out(self._roads, self._speeds, spots)
         )

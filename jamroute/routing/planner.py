@@ -191,7 +191,7 @@ class Planner:
     ) -> Plan:
         """First step off islands, out of one-way traps and zones that are shut, then see what closures leave.
 
-        A closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
+        A reported closure never moves the origin: the vehicle is where it is, though it may have to face the other way.
         """
         roads, traffic = self.roads, self.traffic
         starts = self.open_roads.origins(request.origin, vehicle and self.either_way(vehicle))

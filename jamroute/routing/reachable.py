@@ -18,7 +18,7 @@ from jamroute.roads.geometry import METRES_PER_DEGREE, apart_m
 from jamroute.roads.grid import SEGMENT, segments_near
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Location, Spot, Use, candidates, under_way
-from jamroute.routing.ends import by_arc, cost_from, cost_to, drive
+from jamroute.routing.ends import by_arc, cost_to, drive, ways_out
 from jamroute.search.graph import BACKWARD
 from jamroute.search.reach import Reach
 from jamroute.traffic.speeds import CLOSED, Speeds, pieces
@@ -114,7 +114,7 @@ class Goals:
             starts = by_arc(roads, origin.leaving)
             if all(entered[arc] and reach.is_open(arc) for arc in starts):
                 continue
-            leaving = [arc for arc, spot in starts.items() if cost_from(roads, self._speeds, spot)[0] < CLOSED]
+            leaving = ways_out(roads, self._speeds, starts)
             entered = reach.onward(leaving, entered)
             at_hub |= any(reach.hub.leading_in[arc] for arc in leaving)
             found, found_m = self._first_reached(entered, at_hub, starts, best_m - origin.handicap_m)
