@@ -31,7 +31,7 @@ __all__ = [
     "TripStatus",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "client": ("AsyncClient", "Client"),
     "messages.answers": (
         "Answer",
@@ -51,8 +51,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that a process that only uses `Client` never loads Numba."""
-    for module, names in _HOMES.items():
+    """Import a public name on first use, so that a process that only uses `Client` never loads Numba."""
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"jamroute.{module}"), name)
     raise AttributeError(f"module 'jamroute' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""`jamroute demo`."""
+"""The command `jamroute demo`."""
 
 import tempfile
 from pathlib import Path
@@ -12,8 +12,11 @@ from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
     from jamroute.bus.link import Link
+    from jamroute.cli.demo_scenes import DemoScenes
+    from jamroute.cli.supervisor import Supervisor
 
-_COURIERS = "--couriers", "25", "--repeat", "--every", "1"
+_COURIER_ARGUMENTS = "--couriers", "25", "--repeat", "--every", "1"  # for the simulator
+_WORKERS = 2
 
 
 def demo(
@@ -29,51 +32,58 @@ def demo(
 ) -> None:
     """Run everything on this machine, with simulated traffic, and show a jam changing a route."""
     from jamroute.cli import stack
-    from jamroute.cli.processes import Supervisor
-    from jamroute.cli.tour import Tour
+    from jamroute.cli.demo_scenes import DemoScenes
+    from jamroute.cli.supervisor import Supervisor
     from jamroute.client import Client
 
+    if not vehicles:
+        vehicles = ["car", "bicycle"] if map_path == maps.DEMO else None
     with tempfile.TemporaryDirectory(prefix="jamroute-") as folder, Supervisor() as supervisor:
-        port = stack.choose_port(port, 0 if once else stack.HTTP_PORT)
-        router = maps.open_router(
-            map_path, profile, encoding, vehicles or (["car", "bicycle"] if map_path == maps.DEMO else None)
-        )
+        port = stack.choose_port(port, stack.ANY_PORT if once else stack.HTTP_PORT)
+        router = maps.open_router(map_path, profile, encoding, vehicles)
         if redis is None:
-            redis = stack.start_server(
-                supervisor, stack.choose_port(redis_port, 0 if once else stack.REDIS_PORT), Path(folder), durable=False
-            )
+            redis_port = stack.choose_port(redis_port, stack.ANY_PORT if once else stack.REDIS_PORT)
+            redis = stack.start_server(supervisor, redis_port, Path(folder), durable=False)
         link = options.connect(redis)
         _refuse_if_in_use(link, router.map_version)
-        terminal.say(f"Map      {maps.headline(maps.publish(link, router, map_path))}")
-        stack.start_program(supervisor, "The simulator", redis, "simulate", *([] if once else _COURIERS))
-        announce_gateway = stack.start_gateway(supervisor, redis, stack.HOST, port)
-        stack.start_workers(supervisor, link, stack.metrics_ports(metrics_port, 0, 2))
-        announce_gateway()
+        summary = maps.publish(link, router, map_path)
+        terminal.say(f"Map      {maps.headline(summary)}")
+
+        simulator_arguments = () if once else _COURIER_ARGUMENTS
+        stack.start_program(supervisor, "The simulator", redis, "simulate", *simulator_arguments)
+        gateway = stack.start_gateway(supervisor, redis, stack.HOST, port)
+        metrics_ports = stack.choose_metrics_ports(metrics_port, stack.ANY_PORT, _WORKERS)
+        stack.start_workers(supervisor, link, metrics_ports)
+        stack.wait_for_gateway(gateway, stack.HOST, port)
+
         with Client(redis) as client:
-            tour = Tour(client, router)
-            tour.show_reroute()
-            tour.show_trip()
-            tour.show_vehicles()
-            tour.show_learning(link)
-            tour.show_solve_times()
-            if once:
-                return
-            stack.start_program(supervisor, "The learner", redis, "speeds", "follow", "--every", "60")
-            terminal.say()
-            terminal.say(
-                f"Open http://{stack.HOST}:{port} to watch the jams and the couriers. Ctrl-C stops everything.", "bold"
-            )
-            terminal.say(f"In another terminal, try: {tour.example_command(redis)}")
-            while True:
-                supervisor.watch(10)
-                tour.show_update()
+            scenes = DemoScenes(client, router)
+            scenes.show_reroute()
+            scenes.show_trip()
+            scenes.show_vehicles()
+            scenes.show_learning(link)
+            scenes.show_solve_times()
+            if not once:
+                stack.start_program(supervisor, "The learner", redis, "speeds", "follow", "--every", "60")
+                _run_until_stopped(supervisor, scenes, redis, f"http://{stack.HOST}:{port}")
 
 
-def _refuse_if_in_use(link: "Link", version: str) -> None:
+def _run_until_stopped(supervisor: "Supervisor", scenes: "DemoScenes", redis_url: str, console_url: str) -> None:
+    """Say what to try, and then show the courier's route every ten seconds."""
+    terminal.say()
+    terminal.say(f"Open {console_url} to watch the jams and the couriers. Ctrl-C stops everything.", "bold")
+    terminal.say(f"In another terminal, try: {scenes.example_command(redis_url)}")
+    while True:
+        supervisor.watch(10)
+        scenes.show_current_route()
+
+
+def _refuse_if_in_use(link: "Link", map_version: str) -> None:
+    """Raise an error if workers on this Redis serve another map than the demo's."""
     from jamroute.bus.status import fetch_status
 
     status = link.run(fetch_status())
-    if status.workers and status.map and status.map["version"] != version:
+    if status.workers and status.map and status.map["version"] != map_version:
         raise JamrouteError(
             f"Workers on that Redis are serving {status.map['name']}, and the demo would replace it. "
             "Leave out --redis and JAMROUTE_REDIS_URL to use the embedded server."

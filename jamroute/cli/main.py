@@ -13,16 +13,16 @@ from jamroute import __version__
 from jamroute.messages.errors import JamrouteError
 from jamroute.program.terminal import printable
 
-# By name, because the library does not import the programs.
+# Each command's function, as module:function. They are given by name, because the library does not import the programs.
 _COMMANDS = {
     "demo": "jamroute.cli.demo:demo",
     "up": "jamroute.cli.up:up",
     "route": "jamroute.cli.routes:route",
     "ask": "jamroute.cli.routes:ask",
     "matrix": "jamroute.cli.matrix:matrix",
-    "match": "jamroute.cli.traces:match",
-    "reach": "jamroute.cli.places:reach",
-    "search": "jamroute.cli.places:search",
+    "match": "jamroute.cli.match:match",
+    "reach": "jamroute.cli.reach:reach",
+    "search": "jamroute.cli.search:search",
     "worker": "jamroute.worker.command:worker",
     "feed": "jamroute.producer.commands:feed",
     "simulate": "jamroute.producer.commands:simulate",
@@ -40,6 +40,7 @@ _COMMANDS = {
     "speeds follow": "jamroute.producer.commands:follow",
 }
 _GROUPS = {"map": "Publish, inspect and convert maps.", "speeds": "Learn, check and publish typical speeds."}
+_COMMANDS_WITH_PLACES = "route", "ask", "matrix", "reach"
 
 
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
@@ -49,7 +50,7 @@ def _root(version: Annotated[bool, typer.Option("--version", help="Print the ver
         raise typer.Exit
 
 
-def _application() -> typer.Typer:
+def _build_application() -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -59,23 +60,31 @@ def _application() -> typer.Typer:
     app.callback(invoke_without_command=True)(_root)
     groups = {"": app}
     for name, summary in _GROUPS.items():
-        app.add_typer(groups.setdefault(name, typer.Typer(no_args_is_help=True, help=summary)), name=name)
+        groups[name] = typer.Typer(no_args_is_help=True, help=summary)
+        app.add_typer(groups[name], name=name)
     for words, target in _COMMANDS.items():
         group, _, name = words.rpartition(" ")
-        module, _, function = target.partition(":")
-        groups[group].command(name)(getattr(import_module(module), function))
+        module_name, _, function_name = target.partition(":")
+        function = getattr(import_module(module_name), function_name)
+        groups[group].command(name)(function)
     return app
 
 
+def _protect_negative_places(arguments: list[str]) -> list[str]:
+    """Put a space before a southern latitude or a negative id, which keeps it from being read as an option."""
+    if not arguments or arguments[0] not in _COMMANDS_WITH_PLACES:
+        return arguments
+    return [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
+
+
 def main() -> None:
-    arguments = sys.argv[1:]
-    if arguments[:1] in (["route"], ["ask"], ["matrix"], ["reach"]):
-        # A leading space keeps a southern latitude or a negative id from being read as an option.
-        arguments = [f" {word}" if re.match(r"-[\d.]", word) else word for word in arguments]
+    """Run the command that `sys.argv` names. An error that the user can put right is printed without a traceback."""
+    arguments = _protect_negative_places(sys.argv[1:])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads slow the start
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a street's name on a terminal that lacks its letters
     try:
-        _application()(arguments, prog_name="jamroute")
+        app = _build_application()
+        app(arguments, prog_name="jamroute")
     except JamrouteError as error:
         sys.exit(f"jamroute: {printable(str(error))}")

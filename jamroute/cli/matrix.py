@@ -1,11 +1,12 @@
-"""`jamroute matrix`."""
+"""The command `jamroute matrix`."""
 
 from typing import Annotated
 
 import typer
 
-from jamroute.cli.asking import Avoid, By, Desk, MapFile, errors_as_json, read_place
-from jamroute.cli.route_table import distance, duration
+from jamroute.cli.request_options import Avoid, ByChoice, MapFile, read_place
+from jamroute.cli.request_sender import RequestSender, errors_as_json
+from jamroute.cli.units import format_distance, format_duration
 from jamroute.messages.answers import Matrix
 from jamroute.program import options, terminal
 
@@ -16,7 +17,7 @@ def matrix(
         list[str] | None,
         typer.Option(metavar="PLACE", help="A destination. May be repeated.", show_default="the origins"),
     ] = None,
-    by: By = By.TIME,
+    by: ByChoice = ByChoice.TIME,
     avoid: Avoid = None,
     partial: Annotated[bool, typer.Option("--partial", help="Leave a place off the map empty, and go on.")] = False,
     depart_at: options.DepartAt = None,
@@ -29,24 +30,34 @@ def matrix(
     as_json: options.Json = False,
 ) -> None:
     """Times and distances from every origin to every destination."""
-    desk, destinations = (
-        Desk(map_path, redis, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds),
-        to or origins,
-    )
-    places = {"origins": list(map(read_place, origins)), "destinations": list(map(read_place, destinations))}
+    sender = RequestSender(map_path, redis, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds)
+    destinations = to or origins
+    request = {
+        "origins": [read_place(text) for text in origins],
+        "destinations": [read_place(text) for text in destinations],
+        "by": str(by),
+        "partial": partial,
+    }
     with errors_as_json(as_json):
-        answer: Matrix = desk.ask("matrix", {**places, "by": str(by), "partial": partial}, depart_at, avoid)
+        answer: Matrix = sender.ask("matrix", request, depart_at, avoid)
     if as_json:
         terminal.print_json(answer.to_dict())
-        return
-    rows = [
-        (origin.strip(), *map(_cell, seconds, metres))
-        for origin, seconds, metres in zip(origins, answer.durations_s, answer.distances_m, strict=True)
-    ]
-    terminal.print_table(["From", *(f">To {terminal.printable(place.strip())}" for place in destinations)], rows)
+    else:
+        _print_matrix(answer, origins, destinations)
+
+
+def _print_matrix(answer: Matrix, origins: list[str], destinations: list[str]) -> None:
+    headers = [f">To {terminal.printable(destination.strip())}" for destination in destinations]
+    rows = []
+    for origin, durations_s, distances_m in zip(origins, answer.durations_s, answer.distances_m, strict=True):
+        cells = map(_format_cell, durations_s, distances_m)
+        rows.append([origin.strip(), *cells])
+    terminal.print_table(["From", *headers], rows)
     if answer.unplaced:
         terminal.warn(f"Not on the map: {', '.join(answer.unplaced)}.")
 
 
-def _cell(seconds: float | None, metres: float | None) -> str:
-    return "no route" if seconds is None or metres is None else f"{duration(seconds)}, {distance(metres)}"
+def _format_cell(duration_s: float | None, distance_m: float | None) -> str:
+    if duration_s is None or distance_m is None:
+        return "no route"
+    return f"{format_duration(duration_s)}, {format_distance(distance_m)}"

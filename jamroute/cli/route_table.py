@@ -1,42 +1,24 @@
-"""An answer as a table."""
+"""The answer to a route request, printed as a table."""
 
 from collections import Counter
 from datetime import datetime
 
-from jamroute.messages.answers import Answer, Route
+from jamroute.cli.units import format_distance, format_duration
+from jamroute.messages.answers import Answer, Route, Step
 from jamroute.program import terminal
 
 _STREETS_SHOWN = 4
 
 
 def print_answer(answer: Answer, by: str = "time") -> None:
+    """Print a row for each route, then the details of the best one, and the warnings."""
     best = answer.routes[0]
-    rows = [
-        (
-            number,
-            duration(route.duration_s),
-            distance(route.distance_m),
-            "best" if route is best else _behind(route, best, by),
-            duration(route.traffic_delay_s) if abs(route.traffic_delay_s) >= 0.05 else "",
-            _streets(route, best),
-        )
-        for number, route in enumerate(answer.routes, 1)
-    ]
-    terminal.print_table([">#", ">Time", ">Distance", ">Behind", ">In jams", "Streets"], rows)
+    _print_routes(answer.routes, by)
     if best.order:
         terminal.say(f"Stops in order: {', '.join(str(index + 1) for index in best.order)}.")
     if best.steps:
-        terminal.print_table(
-            ["", ">Then"],
-            [(step["instruction"], distance(step["distance_m"]) if step["distance_m"] else "") for step in best.steps],
-        )
-    for number, leg in enumerate(best.legs, 1):
-        if leg.late_s:
-            terminal.say(f"Stop {number} is reached {duration(leg.late_s)} late.", "yellow")
-    if best.arrive_at:
-        terminal.say(f"Arrives at {datetime.fromisoformat(best.arrive_at):%H:%M on %a %Y-%m-%d}.")
-    if best.duration_range_s:
-        terminal.say("Four of five trips take {} to {}.".format(*map(duration, best.duration_range_s)))
+        _print_steps(best.steps)
+    _print_arrival(best)
     if "closure_ahead" in answer.warnings:
         terminal.say("A closure will begin on the way.", "yellow")
     terminal.say(f"Solved in {answer.solve_ms:.2f} ms.", "dim")
@@ -45,40 +27,63 @@ def print_answer(answer: Answer, by: str = "time") -> None:
         terminal.say(f"A closure cuts the destination off. The route ends {away_m:.0f} m from it.", "yellow")
 
 
-def duration(seconds: float) -> str:
-    if abs(seconds) < 59.95:
-        return f"{seconds:.1f} s"
-    minutes, rest = divmod(round(abs(seconds)), 60)
-    text = f"{minutes} min {rest:02d} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02d} min"
-    return f"-{text}" if seconds < 0 else text
+def outline(route: Route) -> str:
+    """Return a few of a route's streets, or of its nodes if its streets have no names."""
+    return _abridged(route.streets or route.nodes)
 
 
-def distance(metres: float) -> str:
-    return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1000:.2f} km"
+def _print_routes(routes: list[Route], by: str) -> None:
+    best = routes[0]
+    rows = []
+    for number, route in enumerate(routes, 1):
+        behind = "best" if route is best else _behind(route, best, by)
+        in_jams = format_duration(route.traffic_delay_s) if abs(route.traffic_delay_s) >= 0.05 else ""
+        streets = outline(route) if route is best else _difference(route, best)
+        duration = format_duration(route.duration_s)
+        distance = format_distance(route.distance_m)
+        rows.append((number, duration, distance, behind, in_jams, streets))
+    terminal.print_table([">#", ">Time", ">Distance", ">Behind", ">In jams", "Streets"], rows)
+
+
+def _print_steps(steps: list[Step]) -> None:
+    rows = []
+    for step in steps:
+        distance = format_distance(step["distance_m"]) if step["distance_m"] else ""
+        rows.append((step["instruction"], distance))
+    terminal.print_table(["", ">Then"], rows)
+
+
+def _print_arrival(route: Route) -> None:
+    """Print the stops that are reached late, the time of arrival and its spread, as far as the route has them."""
+    for number, leg in enumerate(route.legs, 1):
+        if leg.late_s:
+            terminal.say(f"Stop {number} is reached {format_duration(leg.late_s)} late.", "yellow")
+    if route.arrive_at:
+        terminal.say(f"Arrives at {datetime.fromisoformat(route.arrive_at):%H:%M on %a %Y-%m-%d}.")
+    if route.duration_range_s:
+        shortest_s, longest_s = route.duration_range_s
+        terminal.say(f"Four of five trips take {format_duration(shortest_s)} to {format_duration(longest_s)}.")
 
 
 def _behind(route: Route, best: Route, by: str) -> str:
     if by == "time":
-        return f"+{duration(route.duration_s - best.duration_s)}"
-    return f"+{distance(route.distance_m - best.distance_m)}"
+        return f"+{format_duration(route.duration_s - best.duration_s)}"
+    return f"+{format_distance(route.distance_m - best.distance_m)}"
 
 
-def outline(route: Route) -> str:
-    return _some(route.streets or route.nodes)
-
-
-def _streets(route: Route, best: Route) -> str:
-    """The best route in outline, and the others by what sets them apart."""
-    if route is best:
-        return outline(route)
-    if streets := list(Counter(route.streets) - Counter(best.streets)):
-        return f"with {_some(streets)}"
-    if streets := list(Counter(best.streets) - Counter(route.streets)):
-        return f"without {_some(streets)}"
+def _difference(route: Route, best: Route) -> str:
+    """Return the streets that set a route apart from the best one."""
+    added = list(Counter(route.streets) - Counter(best.streets))
+    if added:
+        return f"with {_abridged(added)}"
+    left_out = list(Counter(best.streets) - Counter(route.streets))
+    if left_out:
+        return f"without {_abridged(left_out)}"
     return "the same streets, by other turns" if route.streets else "by other roads, which have no names"
 
 
-def _some(names: list[str]) -> str:
+def _abridged(names: list[str]) -> str:
+    """Join a few names. Of many, give only the first, the middle one and the last."""
     if len(names) > _STREETS_SHOWN:
         names = [names[0], "…", names[len(names) // 2], "…", names[-1]]
     return ", ".join(names).replace(", …,", " …")

@@ -1,27 +1,39 @@
-"""`jamroute route` and `jamroute ask`."""
+"""The commands `jamroute route` and `jamroute ask`, which send the same request to a map file and to the queue."""
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from jamroute.cli.asking import Avoid, By, Desk, Timeout, errors_as_json, read_place
+from jamroute.cli.request_options import Avoid, ByChoice, Timeout, read_place
+from jamroute.cli.request_sender import RequestSender, errors_as_json
 from jamroute.cli.route_table import print_answer
 from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
-_UNITS = {
-    **dict.fromkeys(("s", "sec"), ("time", 1)),
-    **{"min": ("time", 60), "h": ("time", 3600), "m": ("distance", 1), "km": ("distance", 1000)},
-}
 
+class _WithinUnit(NamedTuple):
+    """A unit that `--within` may end with."""
+
+    measure: str
+    factor: int  # to seconds or to metres
+
+
+_WITHIN_UNITS = {
+    "s": _WithinUnit("time", 1),
+    "sec": _WithinUnit("time", 1),
+    "min": _WithinUnit("time", 60),
+    "h": _WithinUnit("time", 3600),
+    "m": _WithinUnit("distance", 1),
+    "km": _WithinUnit("distance", 1000),
+}
 
 Origin = Annotated[str, typer.Argument(metavar="FROM", help="LAT,LON or a node id.")]
 Destination = Annotated[str, typer.Argument(metavar="TO", help="LAT,LON or a node id.")]
 K = Annotated[int | None, typer.Option("--k", "-k", help="At most this many routes.")]
 Within = Annotated[str | None, typer.Option(metavar="E", help="Every route within E of the best: 60, 2min, 1km, 10%.")]
-Measure = Annotated[By | None, typer.Option(help="Default: time, or distance if E is in m or km.")]
+Measure = Annotated[ByChoice | None, typer.Option(help="Default: time, or distance if E is in m or km.")]
 Overlap = Annotated[float | None, typer.Option(help="Distinct alternatives: the most that two may share, 0 to 1.")]
 Via = Annotated[
     list[str] | None,
@@ -56,9 +68,12 @@ def route(
     as_json: options.Json = False,
 ) -> None:
     """Answer one request on a map file, with no Redis."""
-    request = _request(origin, destination, k, within, by, heading, max_overlap)
-    desk = Desk(map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic)
-    _answer(desk, request | _stops(desk, via, reorder, turn_round, steps), depart_at, avoid, as_json)
+    request = _route_fields(origin, destination, k, within, by, heading, max_overlap)
+    sender = RequestSender(
+        map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic
+    )
+    request |= _stop_fields(sender, via, reorder, turn_round, steps)
+    _ask_and_print(sender, request, depart_at, avoid, as_json)
 
 
 def ask(
@@ -81,61 +96,89 @@ def ask(
     as_json: options.Json = False,
 ) -> None:
     """Answer one request through the queue."""
-    request = _request(origin, destination, k, within, by, heading, max_overlap)
-    desk = Desk(redis=redis, timeout_s=timeout, vehicles=vehicles)
-    _answer(desk, request | _stops(desk, via, reorder, turn_round, steps), depart_at, avoid, as_json)
+    request = _route_fields(origin, destination, k, within, by, heading, max_overlap)
+    sender = RequestSender(redis=redis, timeout_s=timeout, vehicles=vehicles)
+    request |= _stop_fields(sender, via, reorder, turn_round, steps)
+    _ask_and_print(sender, request, depart_at, avoid, as_json)
 
 
-def _request(
+def _route_fields(
     origin: str,
     destination: str,
     k: int | None,
     within: str | None,
-    by: By | None,
+    by: ByChoice | None,
     heading: float | None,
     max_overlap: float | None,
 ) -> dict[str, Any]:
-    request: dict[str, Any] = {"origin": read_place(origin), "destination": read_place(destination)}
-    request |= {"k": k, "by": str(by or "time"), "max_overlap": max_overlap}
+    """Return the fields of a request that say where its routes begin and end, and which routes to list."""
+    fields: dict[str, Any] = {
+        "origin": read_place(origin),
+        "destination": read_place(destination),
+        "k": k,
+        "by": str(by or "time"),
+        "max_overlap": max_overlap,
+    }
     if heading is not None:
-        request["origin"]["heading"] = heading
-    return request if within is None else request | _bound(within, by)
+        fields["origin"]["heading"] = heading
+    if within is not None:
+        fields |= _read_within(within, by)
+    return fields
 
 
-def _stops(desk: Desk, via: list[str] | None, reorder: bool, turn_round: bool | None, steps: bool) -> dict[str, Any]:
-    stops = []
-    for text in via or ():
-        place, *settings = re.split(r"\s+(stay_s|window|after|side)=", text)
-        stops.append(stop := read_place(place))
-        for name, value in zip(settings[::2], settings[1::2], strict=True):
-            if name == "window":
-                stop[name] = [desk.time(end, name) if end.strip() else None for end in value.split("..")]
-            else:
-                stop[name] = int(value) if value.isdecimal() else value
-    chosen = {"reorder": reorder or None, "turn_round": turn_round, "steps": steps or None}
-    return {"via": stops} | {name: value for name, value in chosen.items() if value is not None}
-
-
-def _bound(text: str, by: By | None) -> dict[str, Any]:
+def _read_within(text: str, by: ByChoice | None) -> dict[str, Any]:
+    """Return the fields that `--within` stands for. A unit of time or of distance also sets `by`."""
     parts = re.fullmatch(r"\s*(\d*\.?\d+)\s*(%|[a-z]*)\s*", text.lower())
-    if parts is None or parts[2] not in ("", "%", *_UNITS):
+    if parts is None or parts[2] not in ("", "%", *_WITHIN_UNITS):
         raise InputError(f"--within is {text.strip()!r}; expected a bound such as 60, 2min, 1km or 10%.")
-    amount, unit = float(parts[1]), parts[2]
-    if unit not in _UNITS:
-        return {"within_percent" if unit else "within": amount}
-    measure, factor = _UNITS[unit]
-    if by not in (None, measure):
-        raise InputError(f"--within {text} is a {measure}, but --by is {by}.")
-    if by is None and measure == "distance":
+    number, suffix = parts.groups()
+    if suffix == "":
+        return {"within": float(number)}
+    if suffix == "%":
+        return {"within_percent": float(number)}
+    unit = _WITHIN_UNITS[suffix]
+    if by not in (None, unit.measure):
+        raise InputError(f"--within {text} is a {unit.measure}, but --by is {by}.")
+    if by is None and unit.measure == "distance":
         terminal.warn(
-            f"--within {text.strip()} is a distance, so routes are ranked by length. For minutes, write {parts[1]}min."
+            f"--within {text.strip()} is a distance, so routes are ranked by length. For minutes, write {number}min."
         )
-    return {"within": amount * factor, "by": measure}
+    return {"within": float(number) * unit.factor, "by": unit.measure}
 
 
-def _answer(desk: Desk, request: dict[str, Any], depart_at: str | None, avoid: list[str] | None, as_json: bool) -> None:
+def _stop_fields(
+    sender: RequestSender, via: list[str] | None, reorder: bool, turn_round: bool | None, steps: bool
+) -> dict[str, Any]:
+    """Return the fields of a request that are about stops and steps. A flag that was not given is left out."""
+    fields: dict[str, Any] = {"via": [_read_stop(sender, text) for text in via or ()]}
+    if reorder:
+        fields["reorder"] = True
+    if turn_round is not None:
+        fields["turn_round"] = turn_round
+    if steps:
+        fields["steps"] = True
+    return fields
+
+
+def _read_stop(sender: RequestSender, text: str) -> dict[str, Any]:
+    """Return the stop that one `--via` means, such as "55.78,37.58 stay_s=120 window=FROM..UNTIL"."""
+    place, *settings = re.split(r"\s+(stay_s|window|after|side)=", text)
+    names = settings[::2]
+    values = settings[1::2]
+    stop = read_place(place)
+    for name, value in zip(names, values, strict=True):
+        if name == "window":
+            stop[name] = [sender.read_time(end, name) if end.strip() else None for end in value.split("..")]
+        else:
+            stop[name] = int(value) if value.isdecimal() else value
+    return stop
+
+
+def _ask_and_print(
+    sender: RequestSender, request: dict[str, Any], depart_at: str | None, avoid: list[str] | None, as_json: bool
+) -> None:
     with errors_as_json(as_json):
-        answer = desk.ask("route", request, depart_at, avoid)
+        answer = sender.ask("route", request, depart_at, avoid)
     if as_json:
         terminal.print_json(answer.to_dict())
         return

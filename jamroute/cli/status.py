@@ -1,50 +1,69 @@
-"""`jamroute status`."""
+"""The command `jamroute status`."""
 
 from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 from jamroute.cli.maps import headline
 from jamroute.program import options, terminal
 
+if TYPE_CHECKING:
+    from jamroute.bus.status import Status, WorkerStatus
+
 
 def status(redis: options.Redis = None, as_json: options.Json = False) -> None:
     """Show the map, the workers, the queue, the traffic lag and the latest rejected reports."""
-    from jamroute.bus.maps import NO_MAP
     from jamroute.bus.status import fetch_status
 
-    now = options.connect(redis).run(fetch_status())
+    service = options.connect(redis).run(fetch_status())
     if as_json:
-        terminal.print_json(now)
+        terminal.print_json(service)
         return
-    lag = f", lag {max(worker.traffic_lag_s for worker in now.workers):.2f} s" if now.workers else ""
-    overview = [
-        ("Map", headline(now.map) if now.map else NO_MAP),
-        ("Speeds", f"typical, version {now.speeds_version}" if now.speeds_version else "the map's own"),
-        ("Workers", len(now.workers) or "None is running. Start one with `jamroute worker`."),
-        ("Queue", f"{now.queued:,} waiting, {now.running:,} running, {now.failed:,} failed"),
-        ("Trips", f"{now.trips:,}"),
-        ("Traffic", f"{now.log_entries:,} log entries, {now.rejected:,} reports rejected{lag}"),
+    _print_overview(service)
+    if service.workers:
+        terminal.say()
+        _print_workers(service.workers)
+    if service.latest_rejected:
+        terminal.say()
+        _print_rejections(service.latest_rejected)
+
+
+def _print_overview(service: "Status") -> None:
+    from jamroute.bus.maps import NO_MAP
+
+    traffic = f"{service.log_entries:,} log entries, {service.rejected:,} reports rejected"
+    if service.workers:
+        lag_s = max(worker.traffic_lag_s for worker in service.workers)
+        traffic += f", lag {lag_s:.2f} s"
+    rows = [
+        ("Map", headline(service.map) if service.map else NO_MAP),
+        ("Speeds", f"typical, version {service.speeds_version}" if service.speeds_version else "the map's own"),
+        ("Workers", len(service.workers) or "None is running. Start one with `jamroute worker`."),
+        ("Queue", f"{service.queued:,} waiting, {service.running:,} running, {service.failed:,} failed"),
+        ("Trips", f"{service.trips:,}"),
+        ("Traffic", traffic),
     ]
-    terminal.print_table(["", ""], overview)
-    if now.workers:
-        terminal.say()
-        terminal.print_table(
-            ["Worker", "State", "Map", ">Lag", ">Reports", ">Answered", "Metrics"],
-            [
-                (
-                    w.name,
-                    w.state,
-                    w.map_version[:8],
-                    f"{w.traffic_lag_s:.2f} s",
-                    w.active_reports,
-                    w.answered,
-                    w.metrics_url,
-                )
-                for w in now.workers
-            ],
+    terminal.print_table(["", ""], rows)
+
+
+def _print_workers(workers: "list[WorkerStatus]") -> None:
+    rows = [
+        (
+            worker.name,
+            worker.state,
+            worker.map_version[:8],
+            f"{worker.traffic_lag_s:.2f} s",
+            worker.active_reports,
+            worker.answered,
+            worker.metrics_url,
         )
-    if now.latest_rejected:
-        terminal.say()
-        terminal.print_table(
-            ["Rejected at", "Reason", "Report"],
-            [(f"{datetime.fromtimestamp(r['at']):%H:%M:%S}", r["reason"], r["report"]) for r in now.latest_rejected],
-        )
+        for worker in workers
+    ]
+    terminal.print_table(["Worker", "State", "Map", ">Lag", ">Reports", ">Answered", "Metrics"], rows)
+
+
+def _print_rejections(rejections: list[dict[str, Any]]) -> None:
+    rows = []
+    for rejection in rejections:
+        rejected_at = datetime.fromtimestamp(rejection["at"])
+        rows.append((f"{rejected_at:%H:%M:%S}", rejection["reason"], rejection["report"]))
+    terminal.print_table(["Rejected at", "Reason", "Report"], rows)

@@ -1,4 +1,4 @@
-"""`jamroute up`."""
+"""The command `jamroute up`."""
 
 import fcntl
 import math
@@ -6,7 +6,7 @@ import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, Annotated, Any
 
 import typer
 
@@ -15,14 +15,14 @@ from jamroute.messages.errors import JamrouteError
 from jamroute.program import options, terminal
 
 FIRST_METRICS_PORT = 9810
-_CORES = min(len(os.sched_getaffinity(0)), 8) if sys.platform == "linux" else 1
+_DEFAULT_PROCESSES = min(len(os.sched_getaffinity(0)), 8) if sys.platform == "linux" else 1
 
 
 def up(
     map_path: Annotated[Path | None, typer.Argument(metavar="[MAP]", help="Default: the map of the last run.")] = None,
     data: Annotated[Path, typer.Option(envvar="JAMROUTE_DATA", help="The server's folder.")] = Path("jamroute-data"),
     workers: Annotated[int, typer.Option(envvar="JAMROUTE_WORKERS", min=1, max=256)] = 2,
-    processes: options.Processes = _CORES,
+    processes: options.Processes = _DEFAULT_PROCESSES,
     redis_port: options.RedisPort = None,
     host: options.Host = "127.0.0.1",
     port: options.Port = None,
@@ -37,40 +37,39 @@ def up(
     from jamroute.bus.maps import NO_MAP
     from jamroute.bus.status import fetch_status
     from jamroute.cli import stack
-    from jamroute.cli.processes import Supervisor
+    from jamroute.cli.supervisor import Supervisor
 
     with ExitStack() as held, Supervisor() as supervisor:
         router = maps.open_router(map_path, profile, encoding, vehicles) if map_path else None
         terminal.load_kernels()
         if redis is None:
-            held.enter_context(_lock(data))
+            held.enter_context(_lock_folder(data))
             redis_port = stack.choose_port(redis_port, stack.REDIS_PORT)
             redis = stack.start_server(supervisor, redis_port, data.resolve(), durable=True)
             terminal.say(f"Data     {data}")
         link = options.connect(redis)
-        summary = (
-            maps.publish(link, router, map_path, keep_edits=True)
-            if router and map_path
-            else link.run(fetch_status()).map
-        )
-        del router
+        if router and map_path:
+            summary: dict[str, Any] | None = maps.publish(link, router, map_path, keep_edits=True)
+        else:
+            summary = link.run(fetch_status()).map
+        del router  # this process only supervises from here on, and need not hold the map
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
-        announce_gateway = stack.start_gateway(
-            supervisor, redis, host, stack.choose_port(port, stack.HTTP_PORT, host), processes
-        )
-        ports = stack.metrics_ports(metrics_port, FIRST_METRICS_PORT, workers + learn)
+
+        port = stack.choose_port(port, stack.HTTP_PORT, host)
+        gateway = stack.start_gateway(supervisor, redis, host, port, processes)
+        port_count = workers + 1 if learn else workers
+        metrics_ports = stack.choose_metrics_ports(metrics_port, FIRST_METRICS_PORT, port_count)
         if learn:
-            stack.start_program(
-                supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", str(ports.pop())
-            )
-        stack.start_workers(supervisor, link, ports)
-        announce_gateway()
+            learner_port = str(metrics_ports.pop())
+            stack.start_program(supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", learner_port)
+        stack.start_workers(supervisor, link, metrics_ports)
+        stack.wait_for_gateway(gateway, host, port)
         terminal.say("Ready. Ctrl-C stops everything.", "bold")
         supervisor.watch(math.inf)
 
 
-def _lock(folder: Path) -> IO[str]:
-    """Two servers on one folder would ruin its files."""
+def _lock_folder(folder: Path) -> IO[str]:
+    """Lock the data folder until the returned file is closed. Two servers on one folder would ruin its files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / "lock").open("w")
