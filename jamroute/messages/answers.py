@@ -1,4 +1,4 @@
-"""What a request is answered with. A field that is None is left out of the JSON."""
+"""The answers to requests. A field that is None is left out of the JSON."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -7,6 +7,8 @@ from typing_extensions import TypedDict
 
 
 class Step(TypedDict):
+    """One instruction for the driver. Its distance and its duration reach up to the next step."""
+
     maneuver: str
     modifier: str | None
     exit: int | None
@@ -14,22 +16,24 @@ class Step(TypedDict):
     instruction: str
     lat: float | None
     lon: float | None
-    distance_m: float  # up to the next step
+    distance_m: float
     duration_s: float
 
 
 class Landed(TypedDict, total=False):
-    """Where a place is on the map."""
+    """The point on the map where a place landed. `snap_m` is its distance from the place that was given."""
 
     node: str
     lat: float
     lon: float
     snap_m: float
-    street: str  # in a matrix
-    route: int  # in a match
+    street: str  # only in a matrix
+    route: int  # only in a match: the index of the route that the fix lies on
 
 
 class Found(TypedDict):
+    """A street or a place that a search found."""
+
     name: str
     lat: float
     lon: float
@@ -38,6 +42,12 @@ class Found(TypedDict):
 
 @dataclass(slots=True)
 class Route:
+    """One way from an origin to a destination, or one leg of such a way.
+
+    `traffic_delay_s` is the part of the duration that is due to reports. `polyline` is the full shape in Google's
+    encoding, with six decimals.
+    """
+
     duration_s: float
     distance_m: float
     traffic_delay_s: float
@@ -48,13 +58,13 @@ class Route:
     legs: list["Route"] = field(default_factory=list)  # with `via` only
     duration_range_s: list[float] | None = None  # with learnt speeds: four of five real trips lie within it
     arrive_at: str | None = None
-    wait_s: float | None = None  # of a leg: for its stop's window to open
-    late_s: float | None = None
+    wait_s: float | None = None  # of a leg: the wait for its stop's window to open
+    late_s: float | None = None  # of a leg: how long after its stop's window it arrives
     order: list[int] | None = None  # with `reorder`: the indexes of `via`, as they are visited
     steps: list[Step] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        route = _present(self)
+        route = _fields_with_values(self)
         if route.pop("legs"):
             route["legs"] = [leg.to_dict() for leg in self.legs]
         return route
@@ -67,7 +77,10 @@ class Route:
 
 
 class Stamped:
-    """Every answer has these fields, after its own."""
+    """The base of every answer: what the answer rests on, and how long it took to solve.
+
+    Each answer declares these fields again, so that they come after its own.
+    """
 
     map_version: str
     traffic_version: str
@@ -75,7 +88,7 @@ class Stamped:
     speeds_version: str
 
     def to_dict(self) -> dict[str, Any]:
-        answer: dict[str, Any] = {"status": "ok"} | _present(self)
+        answer: dict[str, Any] = {"status": "ok"} | _fields_with_values(self)
         if "routes" in answer:
             answer["routes"] = [route.to_dict() for route in answer["routes"]]
         if answer.get("via") == []:
@@ -92,6 +105,8 @@ class Stamped:
 
 @dataclass(slots=True)
 class Answer(Stamped):
+    """The answer to a route request, with the best route first. If more routes qualify, `complete` is false."""
+
     routes: list[Route]
     complete: bool
     warnings: list[str]
@@ -107,7 +122,10 @@ class Answer(Stamped):
 
 @dataclass(slots=True)
 class Matrix(Stamped):
-    """A row for each origin and a column for each destination. None means that there is no route."""
+    """The answer to a matrix request, with a row for each origin and a column for each destination.
+
+    A cell is null, or None in Python, where there is no route.
+    """
 
     durations_s: list[list[float | None]]
     distances_m: list[list[float | None]]
@@ -123,6 +141,8 @@ class Matrix(Stamped):
 
 @dataclass(slots=True)
 class Matched(Stamped):
+    """The answer to a match request: the roads that a trace was driven along."""
+
     routes: list[Route]  # one for each connected piece
     fixes: list[Landed | None]  # where each landed, and on which route
     map_version: str = ""
@@ -133,6 +153,8 @@ class Matched(Stamped):
 
 @dataclass(slots=True)
 class Reached(Stamped):
+    """The answer to a reach request: the areas that can be reached in time."""
+
     areas: dict[str, Any]  # a GeoJSON FeatureCollection, with a feature for each time
     origin: Landed
     map_version: str = ""
@@ -144,6 +166,8 @@ class Reached(Stamped):
 
 @dataclass(slots=True)
 class Places(Stamped):
+    """The answer to a search."""
+
     places: list[Found]
     map_version: str = ""
     traffic_version: str = ""
@@ -153,6 +177,8 @@ class Places(Stamped):
 
 @dataclass(slots=True)
 class TripStatus:
+    """A trip's present state: where the courier is, and what remains."""
+
     id: str
     label: str | None
     position: dict[str, Any] | None  # the last that was sent
@@ -164,12 +190,14 @@ class TripStatus:
 
     def to_dict(self) -> dict[str, Any]:
         status = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "answer"}
-        return status | ({"answer": self.answer.to_dict()} if self.answer else {})
+        if self.answer:
+            status["answer"] = self.answer.to_dict()
+        return status
 
 
 @dataclass(slots=True)
 class Trip:
-    """Whoever knows a trip's id can follow it, move it and end it."""
+    """A trip that has been started, with its first answer. Whoever knows its id can follow it, move it and end it."""
 
     id: str
     answer: Answer
@@ -177,7 +205,7 @@ class Trip:
 
 @dataclass(slots=True)
 class TripEvent:
-    """docs/trips.md lists the types and their data."""
+    """Something that a trip's courier is told, such as a reroute. docs/trips.md lists the types and their data."""
 
     id: int  # 1, 2, 3, ... within its trip
     type: str
@@ -192,10 +220,11 @@ class TripEvent:
         return Answer.from_dict(self.data["answer"]) if "answer" in self.data else None
 
 
-def _present(message: Any) -> dict[str, Any]:
+def _fields_with_values(message: Any) -> dict[str, Any]:
+    """Return a dataclass's fields as a dict, without those that are None."""
     return {name: value for name in message.__dataclass_fields__ if (value := getattr(message, name)) is not None}
 
 
 def _known_fields(kind: Any, fields: dict[str, Any]) -> dict[str, Any]:
-    """A newer worker may send fields that this client does not know."""
+    """Return the fields that a dataclass has. A newer worker may send others, which this client does not know."""
     return {name: fields[name] for name in kind.__dataclass_fields__ if name in fields}

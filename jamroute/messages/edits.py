@@ -12,17 +12,17 @@ Name = Annotated[str, Field(max_length=256)]
 
 
 class NodeEdit(Message):
-    """A new node needs its coordinates."""
+    """What a node becomes. A new node needs its coordinates."""
 
     lat: Latitude | None = None
     lon: Longitude | None = None
-    on: Id | None = None  # a road's position: the new node splits it, at its nearest point
+    on: Id | None = None  # the index of a road, which the new node splits at the road's nearest point
     name: Name | None = None
     delay_s: Annotated[Number, Field(ge=0, le=86_400)] | None = None
 
 
 class RoadEdit(Message):
-    """A new road needs its ends."""
+    """What a road becomes. A new road needs its ends."""
 
     ends: tuple[Id, Id] | None = None
     name: Name | None = None
@@ -32,11 +32,15 @@ class RoadEdit(Message):
 
 
 class Edits(Message):
+    """A set of changes to one version of a map.
+
+    `nodes` is keyed by id. `roads` is keyed by a road's index in the map, or by a new road's id.
+
+    With `vehicle`, only that vehicle's roads are edited. Without it, every vehicle's roads are edited, and the indexes
+    are those of the first vehicle's roads.
+    """
+
     version: Id  # of the map that was edited
-    vehicle: Id | None = (
-        None  # whose roads alone are edited; without one, positions are the first vehicle's, and all are
-    )
-    nodes: Annotated[dict[Id, NodeEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)]  # by id
-    roads: Annotated[
-        dict[Id, RoadEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)
-    ]  # by position, or by a new road's id
+    vehicle: Id | None = None
+    nodes: Annotated[dict[Id, NodeEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)]
+    roads: Annotated[dict[Id, RoadEdit | None], Field(max_length=MAX_EDITS, default_factory=dict)]

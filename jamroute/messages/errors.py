@@ -4,23 +4,23 @@ from typing import Any
 
 
 class JamrouteError(Exception):
-    """Something that the user can put right. The command line prints these without a traceback."""
+    """An error that the user can put right. The command line prints it without a traceback."""
 
 
 class InputError(JamrouteError, ValueError):
-    """A file, or a value in one, cannot be read."""
+    """The error for a file, or a value in one, that cannot be read."""
 
 
 class MapError(InputError):
-    """A map cannot be read, or holds no road."""
+    """The error for a map that cannot be read, or that holds no road."""
 
 
 class ReportError(JamrouteError, ValueError):
-    """A traffic report is malformed, or fits nothing on the map."""
+    """The error for a traffic report that is malformed, or that fits nothing on the map."""
 
 
 class RouteError(JamrouteError):
-    """A request cannot be met. `code` is one of those in docs/messages.md."""
+    """The error for a request that cannot be met. `code` is one of those in docs/messages.md."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)

@@ -2,6 +2,7 @@
 
 import json
 import reprlib
+from collections.abc import Mapping
 from datetime import UTC, datetime, tzinfo
 from numbers import Integral
 from typing import Annotated, Any
@@ -10,19 +11,23 @@ import orjson
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
 MAX_ID_CHARS = 256
-_MILLISECONDS = 10**11  # as seconds, that is the year 5138; as milliseconds, 1973
+# A larger time is taken to be in milliseconds. As seconds this is the year 5138, and as milliseconds it is 1973.
+_MAX_EPOCH_S = 10**11
 
-_SHORT = reprlib.Repr()
-_SHORT.maxstring = _SHORT.maxother = 60
-_SHORT.maxlevel = 2
+_SHORT_REPR = reprlib.Repr()
+_SHORT_REPR.maxstring = 60
+_SHORT_REPR.maxother = 60
+_SHORT_REPR.maxlevel = 2
 
 
 class Message(BaseModel):
+    """The base of every validated message. It is immutable, and refuses unknown fields, NaN and infinities."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
 def id_text(value: Any) -> Any:
-    """A number means its decimal text. Anything else is left as it is."""
+    """Return an id that was given as a number as its decimal text. Anything else is returned as it is."""
     if isinstance(value, str | bool):
         return value
     if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
@@ -31,9 +36,9 @@ def id_text(value: Any) -> Any:
 
 
 def epoch_seconds(moment: Any) -> Any:
-    """ISO 8601 text or a datetime as epoch seconds; one without a zone is UTC. Milliseconds are understood.
+    """Return ISO 8601 text, a datetime or epoch milliseconds as epoch seconds. Anything else is returned as it is.
 
-    Anything else is left as it is.
+    A time without a zone is taken as UTC.
     """
     if isinstance(moment, str):
         try:
@@ -42,10 +47,13 @@ def epoch_seconds(moment: Any) -> Any:
             raise ValueError(f"{quote(moment)} is not a time such as 2026-05-01T09:30:00Z") from None
     if isinstance(moment, datetime):
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return moment / 1000 if type(moment) in (int, float) and _MILLISECONDS < moment < 1000 * _MILLISECONDS else moment
+    if type(moment) in (int, float) and _MAX_EPOCH_S < moment < 1000 * _MAX_EPOCH_S:
+        return moment / 1000
+    return moment
 
 
-def _with_zone(moment: Any) -> Any:
+def _zoned_epoch_seconds(moment: Any) -> Any:
+    """Return what `epoch_seconds` does, but refuse a time without a zone."""
     seconds = epoch_seconds(moment)
     given = datetime.fromisoformat(moment.upper()) if isinstance(moment, str) else moment
     if isinstance(given, datetime) and given.tzinfo is None:
@@ -54,16 +62,18 @@ def _with_zone(moment: Any) -> Any:
 
 
 def iso_time(seconds: float, zone: tzinfo) -> str:
+    """Return epoch seconds as ISO 8601 text in a zone, with milliseconds only if there are any."""
     moment = datetime.fromtimestamp(round(seconds, 3), zone)
     return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")
 
 
 def _known_heading(heading: Any) -> Any:
-    """Phones send -1 or NaN for none."""
+    """Return a heading, or None for -1 and NaN, which phones send when they have no heading."""
     return None if heading == -1 or heading != heading else heading
 
 
 def _without_altitude(position: Any) -> Any:
+    """Return a GeoJSON position without its third number, if it has one."""
     return position[:2] if isinstance(position, list | tuple) and len(position) == 3 else position
 
 
@@ -76,35 +86,42 @@ Heading = Annotated[Annotated[Number, Field(ge=-360, le=360)] | None, BeforeVali
 _TIME_OR_NUMBER = WithJsonSchema({"anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}]})
 Moment = Annotated[Number, BeforeValidator(epoch_seconds), _TIME_OR_NUMBER]
 ZonedMoment = Annotated[
-    Annotated[Number, Field(ge=0, le=_MILLISECONDS)],
-    BeforeValidator(_with_zone),
+    Annotated[Number, Field(ge=0, le=_MAX_EPOCH_S)],
+    BeforeValidator(_zoned_epoch_seconds),
     _TIME_OR_NUMBER,
 ]
 LonLat = Annotated[tuple[Longitude, Latitude], BeforeValidator(_without_altitude)]
 
 
 def quote(value: Any) -> str:
-    """A user's value, cut short and with control characters escaped, to show in a message."""
-    return repr(value) if type(value) is str and value.isalnum() and len(value) < 50 else _SHORT.repr(value)
+    """Return a user's value as text for a message: cut short, and with control characters escaped."""
+    if type(value) is str and value.isalnum() and len(value) < 50:
+        return repr(value)
+    return _SHORT_REPR.repr(value)
 
 
 def explain(error: ValidationError) -> str:
-    """The first few problems, each with its field's name."""
-    problems = []
-    for problem in error.errors(include_url=False)[:3]:
-        field = ".".join(str(part)[:60].encode("unicode_escape").decode() for part in problem["loc"])
-        if problem["type"] == "extra_forbidden":
-            problems.append(f"unknown field {field}")
-        elif problem["type"] == "missing":
-            problems.append(f"{field} is missing")
-        elif problem["type"] == "value_error":
-            reason = str(problem["ctx"]["error"])
-            problems.append(f"{field}: {reason}" if field else reason)
-        elif problem["type"] == "model_type":
-            problems.append(f"{field or 'it'} is {quote(problem['input'])}; expected a JSON object")
-        else:
-            problems.append(f"{field} is {quote(problem['input'])}; {problem['msg'].replace('Input', 'it', 1)}")
-    return "; ".join(problems)
+    """Return the first few problems in plain words, each with its field's name."""
+    problems = error.errors(include_url=False)[:3]
+    return "; ".join(_explain_problem(problem) for problem in problems)
+
+
+def _explain_problem(problem: Mapping[str, Any]) -> str:
+    # An unknown field's name is the user's own text, so it is cut short and escaped.
+    path = [str(part)[:60].encode("unicode_escape").decode() for part in problem["loc"]]
+    field = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown field {field}"
+    if problem["type"] == "missing":
+        return f"{field} is missing"
+    if problem["type"] == "value_error":
+        reason = str(problem["ctx"]["error"])
+        return f"{field}: {reason}" if field else reason
+    given = quote(problem["input"])
+    if problem["type"] == "model_type":
+        return f"{field or 'it'} is {given}; expected a JSON object"
+    expected = problem["msg"].replace("Input", "it", 1)
+    return f"{field} is {given}; {expected}"
 
 
 def load_json(data: bytes | str) -> Any:

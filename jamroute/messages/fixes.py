@@ -1,4 +1,4 @@
-"""A position as a phone sends it."""
+"""A fix, which is a position as a phone sends it, and the request to match a trace of fixes onto the map."""
 
 import math
 from collections.abc import Mapping
@@ -21,33 +21,49 @@ from jamroute.messages.requests import Place, Queued, from_pair, parse
 
 MAX_FIXES = 100_000
 
-# What browsers, Android and iOS call the fields. Their `speed` is in metres a second.
-_OTHER_NAMES = {
-    **{"latitude": "lat", "longitude": "lon", "lng": "lon", "timestamp": "time", "bearing": "heading"},
-    **{"course": "heading", "accuracy": "accuracy_m", "horizontalAccuracy": "accuracy_m"},
+# What browsers, Android and iOS call the fields, and our name for each.
+_PLATFORM_NAMES = {
+    "latitude": "lat",
+    "longitude": "lon",
+    "lng": "lon",
+    "timestamp": "time",
+    "bearing": "heading",
+    "course": "heading",
+    "accuracy": "accuracy_m",
+    "horizontalAccuracy": "accuracy_m",
 }
-_OF_NO_USE = {"altitude", "altitudeAccuracy", "verticalAccuracy"}
+_IGNORED_FIELDS = {"altitude", "altitudeAccuracy", "verticalAccuracy"}
 
 
 class Fix(Place):
+    """A vehicle's position at one moment.
+
+    The names that browsers, Android and iOS use are understood too, such as `latitude`, `accuracy`, `course`, and
+    `speed` in metres a second. An `accuracy_m` of 0 is unknown, and a negative one, as on iOS, means that the position
+    is not valid. A negative speed is unknown.
+    """
+
     time: Moment | None = None
-    accuracy_m: Number | None = None  # negative, as on iOS, means that the position is not valid; 0 is unknown
-    speed_kmh: Annotated[Number, Field(le=2_000)] | None = None  # negative is unknown
+    accuracy_m: Number | None = None
+    speed_kmh: Annotated[Number, Field(le=2_000)] | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _as_platforms_mean_it(cls, fix: Any) -> Any:
+    def _translate_platform_fields(cls, fix: Any) -> Any:
+        """Return a platform's fix with our names and units, and without the values that are NaN or of no use."""
         if not isinstance(fix, Mapping):
             return fix
         if isinstance(fix.get("coords"), Mapping):  # a browser's whole position
-            fix = {name: value for name, value in {**fix, **fix["coords"]}.items() if name != "coords"}
+            fix = {**fix, **fix["coords"]}
+            del fix["coords"]
         known = {name: value for name, value in fix.items() if not (isinstance(value, float) and math.isnan(value))}
-        if isinstance(speed := known.pop("speed", None), int | float):
-            known.setdefault("speed_kmh", 3.6 * speed)
-        return {_OTHER_NAMES.get(name, name): value for name, value in known.items() if name not in _OF_NO_USE}
+        metres_per_s = known.pop("speed", None)
+        if isinstance(metres_per_s, int | float):
+            known.setdefault("speed_kmh", 3.6 * metres_per_s)
+        return {_PLATFORM_NAMES.get(name, name): value for name, value in known.items() if name not in _IGNORED_FIELDS}
 
     def place(self) -> Place:
-        """A heading says nothing while the vehicle stands."""
+        """Return the fix as a place. A standing vehicle's heading says nothing, so it is left out."""
         standing = self.speed_kmh is not None and 0 <= self.speed_kmh < 3
         heading = None if standing else self.heading
         return Place.model_construct(
@@ -57,7 +73,10 @@ class Fix(Place):
 
 @with_config(ConfigDict(extra="forbid", allow_inf_nan=False))
 class PlainFix(TypedDict):
-    """As most are. It is checked without a step of Python, which counts in a long trace."""
+    """A fix with only coordinates and a time, as most are.
+
+    It is checked without a step of Python, which counts in a long trace.
+    """
 
     lat: Latitude
     lon: Longitude
@@ -65,20 +84,21 @@ class PlainFix(TypedDict):
 
 
 _Fixes = Annotated[list[Annotated[Fix, BeforeValidator(from_pair)]], Field(max_length=MAX_FIXES)]
-_PLAIN, _ANY = (
-    TypeAdapter[Any](Annotated[list[PlainFix], Field(max_length=MAX_FIXES, fail_fast=True)]),
-    TypeAdapter[Any](_Fixes),
-)
+_PLAIN_FIXES = TypeAdapter[Any](Annotated[list[PlainFix], Field(max_length=MAX_FIXES, fail_fast=True)])
+_ANY_FIXES = TypeAdapter[Any](_Fixes)
 
 
 def _read_fixes(fixes: Any) -> Any:
+    """Return a trace's fixes, validated: as `PlainFix` dicts if all are plain, and otherwise as `Fix` objects."""
     try:
-        return _PLAIN.validate_python(fixes, strict=True)
+        return _PLAIN_FIXES.validate_python(fixes, strict=True)
     except ValidationError:
-        return _ANY.validate_python(fixes)
+        return _ANY_FIXES.validate_python(fixes)
 
 
 class MatchRequest(Queued):
+    """A request for the roads that a trace of `fixes` was driven along."""
+
     LABELS = ("match",)
 
     fixes: Annotated[list[Any], PlainValidator(_read_fixes, json_schema_input_type=_Fixes)]
@@ -90,4 +110,5 @@ class MatchRequest(Queued):
 
 
 def parse_fix(fix: Any) -> Fix:
+    """Validate a fix, which may be a pair of latitude and longitude, or raise a RouteError."""
     return parse(Fix, from_pair(fix))

@@ -13,6 +13,8 @@ from jamroute.messages.requests import AnyPlace, Departing, MatrixRequest, Queue
 
 
 class Form(Message):
+    """OSRM's options that say what a reply holds, and in which form."""
+
     geometries: Literal["polyline", "polyline6", "geojson"] = "polyline"
     overview: Literal["simplified", "full", "false"] = "simplified"
     steps: bool = False
@@ -23,6 +25,8 @@ class Form(Message):
 
 
 class OsrmRequest(Queued):
+    """The base of the OSRM requests: one of our own requests, with OSRM's profile and options around it."""
+
     profile: Id
     form: Form = Form()
     request: Queued = Queued()
@@ -36,35 +40,43 @@ class OsrmRequest(Queued):
         return self.request.effort
 
     def vehicle_among(self, loaded: Sequence[str]) -> str | None:
-        """OSRM itself ignores the profile, so its apps call a car by all sorts of names."""
+        """Return the loaded vehicle that the profile stands for, or raise a RouteError.
+
+        OSRM itself ignores the profile, so its apps call a car by all sorts of names. If no vehicle is named "car", the
+        first that is neither "foot" nor "bicycle" stands in for it, unless the profile is "scooter".
+        """
         if self.profile in loaded:
             return self.profile
-        meant = (
-            "foot"
-            if re.search("foot|walk", self.profile)
-            else "bicycle"
-            if re.search("bike|cycl", self.profile)
-            else "car"
+        if re.search("foot|walk", self.profile):
+            meant = "foot"
+        elif re.search("bike|cycl", self.profile):
+            meant = "bicycle"
+        else:
+            meant = "car"
+        if meant in loaded:
+            return meant
+        if meant == "car" and self.profile != "scooter":
+            for name in loaded:
+                if name not in ("foot", "bicycle"):
+                    return name
+        raise RouteError(
+            "InvalidOptions", f"Profile {quote(self.profile)} needs a map that was loaded with --vehicle {meant}."
         )
-        others = [name for name in loaded if name not in ("foot", "bicycle")] if meant == "car" else []
-        if meant not in loaded and (not others or self.profile == "scooter"):
-            raise RouteError(
-                "InvalidOptions", f"Profile {quote(self.profile)} needs a map that was loaded with --vehicle {meant}."
-            )
-        return meant if meant in loaded else others[0]
 
 
 class OsrmRoute(OsrmRequest):
+    """A request to OSRM's `route` service."""
+
     request: Request
 
 
 class OsrmTrip(OsrmRequest):
-    """Its request is for the matrix between all the coordinates."""
+    """A request to OSRM's `trip` service, which orders stops. `request` is for the matrix between all of them."""
 
     request: MatrixRequest
     roundtrip: bool = True
-    from_first: bool = False
-    to_last: bool = False
+    from_first: bool = False  # OSRM's source=first
+    to_last: bool = False  # OSRM's destination=last
 
     @property
     def label(self) -> str:
@@ -76,21 +88,29 @@ class OsrmTrip(OsrmRequest):
 
 
 class OsrmTable(OsrmRequest):
+    """A request to OSRM's `table` service, which gives a matrix."""
+
     request: MatrixRequest
-    fallback_speed: Annotated[Number, Field(gt=0)] | None = None
-    fallback_snapped: bool = False
+    fallback_speed: Annotated[Number, Field(gt=0)] | None = None  # in m/s, in a straight line where no route is
+    fallback_snapped: bool = False  # OSRM's fallback_coordinate=snapped
     scale_factor: Annotated[Number, Field(gt=0)] = 1.0
 
 
 class OsrmMatch(OsrmRequest):
+    """A request to OSRM's `match` service."""
+
     request: MatchRequest
-    split_at_gaps: bool = True
+    split_at_gaps: bool = True  # OSRM's gaps=split
 
 
 class NearestRequest(Departing):
+    """A request for the `number` nearest points on roads to a place."""
+
     place: AnyPlace
     number: Annotated[int, Field(ge=1, le=100)] = 1
 
 
 class OsrmNearest(OsrmRequest):
+    """A request to OSRM's `nearest` service."""
+
     request: NearestRequest

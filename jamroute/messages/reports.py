@@ -28,6 +28,8 @@ MAX_LINE_POINTS = 10_000
 MAX_DELAY_S = 1_000_000
 MAX_NOTE_CHARS = 1_000
 
+_WHERE_FIELDS = {"from_", "to", "road", "direction", "line", "at", "node", "junctions", "vehicles"}
+
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
 Speed = Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)]
 Limit = Annotated[Number, Field(gt=0, le=MAX_SPEED_KMH)]
@@ -36,13 +38,27 @@ Ttl = Annotated[Number, Field(gt=0)]
 
 
 class Point(Message):
+    """A point that stands for the nearest segment of road, in both directions.
+
+    `heading` picks one direction. Of several roads nearby, `street` picks one with that name.
+    """
+
     lat: Latitude
     lon: Longitude
     heading: Heading = None
-    street: Id | None = None  # of several roads nearby, one with this name is meant
+    street: Id | None = None
 
 
 class Report(Message):
+    """A traffic report, which says where, and what holds there.
+
+    Say where with exactly one of: `from` and `to`, `road`, `line`, `at`, `node`. Say what with exactly one of:
+    `speed_kmh`, `limit_kmh`, `congestion`, `delay_s`, `closed`, `clear`.
+
+    It lasts for `ttl_s` or until `ends_at`, and a `ttl_s` of null means until it is cleared. It binds every motor
+    vehicle, unless `vehicles` names those that it binds.
+    """
+
     from_: Annotated[Id | None, Field(alias="from")] = None
     to: Id | None = None
     road: Id | None = None
@@ -62,7 +78,7 @@ class Report(Message):
     ttl_s: Ttl | None = DEFAULT_TTL_S
     starts_at: ZonedMoment | None = None
     ends_at: ZonedMoment | None = None
-    vehicles: Annotated[list[Id], Field(min_length=1, max_length=100)] | None = None  # default: every motor vehicle
+    vehicles: Annotated[list[Id], Field(min_length=1, max_length=100)] | None = None
     source: Id = "default"
     observed_at: Moment | None = None
     note: Annotated[str, Field(strict=True, max_length=MAX_NOTE_CHARS)] | None = None
@@ -73,14 +89,18 @@ class Report(Message):
             raise ValueError("from and to go together")
         if (self.from_, self.road, self.line, self.at, self.node).count(None) != 4:
             raise ValueError("say where with exactly one of: from and to, road, line, at, node")
+
         amounts = 4 - (self.speed_kmh, self.limit_kmh, self.congestion, self.delay_s).count(None)
-        amounts -= self.closed and self.speed_kmh == 0  # which say the same
+        if self.closed and self.speed_kmh == 0:  # the two say the same, so they count once
+            amounts -= 1
         if amounts + self.closed + self.clear != 1:
             raise ValueError("say what with exactly one of: speed_kmh, limit_kmh, congestion, delay_s, closed, clear")
+
         if self.ends_at is not None and self.ttl_s and "ttl_s" in self.model_fields_set:
             raise ValueError("give ttl_s or ends_at, not both")
         if self.ends_at is not None and self.ends_at <= (self.starts_at or 0):
             raise ValueError("ends_at must come after starts_at")
+
         if self.direction is not None and self.road is None:
             raise ValueError("direction goes with road")
         if self.junctions is not None and (self.line is None or amounts):
@@ -93,31 +113,39 @@ class Report(Message):
         return self
 
     def expiry(self, accepted_at: float) -> float:
+        """Return when the report ends, in epoch seconds. That is infinity for one that lasts until it is cleared."""
         if self.clear:
             return accepted_at
-        return (self.starts_at or accepted_at) + (self.ttl_s or math.inf) if self.ends_at is None else self.ends_at
+        if self.ends_at is not None:
+            return self.ends_at
+        return (self.starts_at or accepted_at) + (self.ttl_s or math.inf)
 
     def where(self) -> bytes:
-        """The JSON of the fields that say where."""
-        fields = {"from_", "to", "road", "direction", "line", "at", "node", "junctions", "vehicles"}
-        return self.__pydantic_serializer__.to_json(self, by_alias=True, include=fields, exclude_none=True)
+        """Return the JSON of the fields that say where the report holds, and for which vehicles."""
+        return self.__pydantic_serializer__.to_json(self, by_alias=True, include=_WHERE_FIELDS, exclude_none=True)
 
     def to_json(self) -> bytes:
+        """Return the JSON of the fields that were given."""
         return self.__pydantic_serializer__.to_json(self, by_alias=True, exclude_unset=True)
 
 
 class Rejection(NamedTuple):
+    """A report that was not applied, and why."""
+
     report: Any
     reason: str
 
 
 @dataclass(slots=True)
 class Outcome:
+    """What became of a batch of reports: how many were applied, and which were rejected."""
+
     applied: int = 0
     rejected: list[Rejection] = field(default_factory=list)
     # Whether the reports were checked against the map and the traffic, and not only for their form.
     confirmed: bool = field(default=True, compare=False)
-    rows: list[int] = field(default_factory=list, compare=False, repr=False)  # where in the batch each rejected one was
+    # Where in the batch each rejected report was.
+    rows: list[int] = field(default_factory=list, compare=False, repr=False)
 
     def reject(self, row: int, report: Any, reason: str) -> None:
         self.rows.append(row)
@@ -125,6 +153,7 @@ class Outcome:
 
 
 def parse_report(fields: Any) -> Report:
+    """Validate a report, or raise a ReportError that names the field at fault."""
     try:
         return Report.model_validate(fields)
     except ValidationError as error:
@@ -132,7 +161,10 @@ def parse_report(fields: Any) -> Report:
 
 
 def as_batch(reports: Any) -> Iterable[Any]:
-    """One report, or something that is no batch at all, counts as a batch of one."""
+    """Return the reports in an iterable, or in a mapping's list named "reports".
+
+    One report, or something that is no batch at all, counts as a batch of one.
+    """
     if isinstance(reports, Mapping) and isinstance(reports.get("reports"), list):
         return list(reports["reports"])
     if isinstance(reports, Mapping | str | bytes | Report) or not isinstance(reports, Iterable):

@@ -1,4 +1,4 @@
-"""A route request and its places."""
+"""The requests that the service answers, the places in them, their limits, and `parse`, which validates them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,11 +21,11 @@ from jamroute.messages.fields import (
 )
 
 MAX_ROUTES = 10_000
-ROUTES_WITH_A_BOUND = 100
+ROUTES_WITH_A_BOUND = 100  # the default of `k`, when a request has a bound
 DEFAULT_RADIUS_M = 500.0
 MAX_RADIUS_M = 100_000
 DEFAULT_TIMEOUT_S = 300.0
-DEFAULT_DISTINCT_PERCENT = 25.0
+DEFAULT_DISTINCT_PERCENT = 25.0  # the default bound, when a request has `max_overlap`
 MAX_TRIP_ROUTES = 10
 MAX_VIA = 100
 MAX_AREAS = 20
@@ -33,7 +33,10 @@ MAX_AVOID = 1_000
 MAX_POLYGON_POINTS = 1_000  # in all of a request's polygons
 MAX_MATRIX_SIDE = 10_000
 MAX_MATRIX_CELLS = 1_000_000
-LIGHT, HEAVY = 60, 500  # efforts: up to the one a gateway answers, and above the other a worker needs its side lane
+
+# Limits of `Queued.effort`.
+LIGHT = 60  # up to this effort, a gateway answers a request itself
+HEAVY = 500  # above this effort, a worker solves a request aside, in its lane for heavy jobs
 
 By: TypeAlias = Literal["time", "distance"]
 PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
@@ -41,26 +44,31 @@ M = TypeVar("M", bound=Message)
 
 
 class Place(Message):
-    """A point on the globe, or a node of the map."""
+    """A point on the globe, given by `lat` and `lon`, or a node of the map, given by `node`.
+
+    A point lands on the nearest road within `radius_m`. `heading` is the direction to set off or arrive in, in degrees
+    from north. With `side` set to "curb", the vehicle arrives with the place on the driver's own side of the road.
+    """
 
     lat: Latitude | None = None
     lon: Longitude | None = None
     heading: Heading = None
     radius_m: Annotated[Number, Field(gt=0, le=MAX_RADIUS_M)] | None = None
     node: Id | None = None
-    side: Literal["curb", "any"] | None = None  # curb: it is to be on the driver's own side of the road
+    side: Literal["curb", "any"] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _suggest_swap(cls, place: Any) -> Any:
         if isinstance(place, dict):
-            lat, lon = place.get("lat"), place.get("lon")
+            lat = place.get("lat")
+            lon = place.get("lon")
             if isinstance(lat, int | float) and isinstance(lon, int | float) and abs(lon) <= 90 < abs(lat) <= 180:
                 raise SwappedError(f"lat is {lat}, which no latitude is. Are lat and lon swapped? Give latitude first.")
         return place
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _is_point_or_node(self) -> Self:
         if self.node is None:
             if self.lat is None or self.lon is None:
                 raise ValueError("a place needs lat and lon, or node")
@@ -70,9 +78,15 @@ class Place(Message):
 
 
 class Stop(Place):
+    """A place to pass on the way.
+
+    `stay_s` is the time spent there. `window` is the earliest and the latest time at which the stay may begin, and
+    either may be null. `after` is the index of a stop that must come first.
+    """
+
     stay_s: Annotated[Number, Field(ge=0, le=604_800)] | None = None
-    window: tuple[ZonedMoment | None, ZonedMoment | None] | None = None  # when the stay may begin
-    after: Annotated[int, Field(strict=True, ge=0)] | None = None  # the index of a stop that must come first
+    window: tuple[ZonedMoment | None, ZonedMoment | None] | None = None
+    after: Annotated[int, Field(strict=True, ge=0)] | None = None
 
     @model_validator(mode="after")
     def _window_opens_first(self) -> Self:
@@ -82,18 +96,21 @@ class Stop(Place):
 
     @property
     def opens(self) -> float:
+        """The earliest time at which the stay may begin, in epoch seconds. Without one it is minus infinity."""
         return self.window[0] if self.window and self.window[0] is not None else -math.inf
 
     @property
     def closes(self) -> float:
+        """The latest time at which the stay may begin, in epoch seconds. Without one it is infinity."""
         return self.window[1] if self.window and self.window[1] is not None else math.inf
 
 
 class SwappedError(ValueError):
-    """Coordinates that only make sense the other way round."""
+    """The error for coordinates that only make sense the other way round."""
 
 
 def from_pair(place: Any) -> Any:
+    """Return a pair of latitude and longitude as a place's fields. Anything else is returned as it is."""
     if isinstance(place, tuple | list) and len(place) == 2:
         return {"lat": place[0], "lon": place[1]}
     return place
@@ -104,70 +121,105 @@ Stops = Annotated[list[Annotated[Stop, BeforeValidator(from_pair)]], Field(max_l
 
 
 class Avoid(Message):
+    """One thing to keep out of: a `road` by its id, a `polygon` of [lon, lat] points, or a `class` of roads."""
+
     road: Id | None = None
     polygon: Annotated[list[LonLat], Field(min_length=3, max_length=MAX_POLYGON_POINTS)] | None = None
     class_: Annotated[Literal["toll", "motorway", "ferry", "tunnel", "unpaved"] | None, Field(alias="class")] = None
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _names_one_thing(self) -> Self:
         if (self.road, self.polygon, self.class_).count(None) != 2:
             raise ValueError("give either road or polygon or class")
         return self
 
 
 class TooBigError(ValueError):
-    """A request past a limit that no single field shows."""
+    """The error for a request that is past a limit which no single field shows."""
 
 
-def _few_points(avoid: list[Avoid]) -> list[Avoid]:
+def _limit_polygon_points(avoid: list[Avoid]) -> list[Avoid]:
     if sum(len(item.polygon or ()) for item in avoid) > MAX_POLYGON_POINTS:
         raise TooBigError(f"it has more than {MAX_POLYGON_POINTS} polygon points in all, which is the limit")
     return avoid
 
 
-Avoids = Annotated[list[Avoid], Field(max_length=MAX_AVOID), AfterValidator(_few_points)]
+Avoids = Annotated[list[Avoid], Field(max_length=MAX_AVOID), AfterValidator(_limit_polygon_points)]
 
 
 class Queued(Message):
-    """What every kind of job carries."""
+    """The base of every request that can be queued as a job: the fields and the properties that all kinds have."""
 
-    LABELS: ClassVar[tuple[str, ...]] = ()
+    LABELS: ClassVar[tuple[str, ...]] = ()  # every value that `label` can take for this kind
 
-    timeout_s: Annotated[Number, Field(gt=0)] | None = None
-    vehicle: Id | None = None  # default: the map's first
+    timeout_s: Annotated[Number, Field(gt=0)] | None = None  # after so long in the queue, it is not solved
+    vehicle: Id | None = None  # default: the map's first vehicle
 
     @property
     def label(self) -> str | None:
-        """Under which of `LABELS` its solve time is counted, if any."""
+        """The label under which the metrics count this request's solve time, if they count it."""
         return self.LABELS[0] if self.LABELS else None
 
     @property
     def effort(self) -> float:
-        """About how many single routes it is worth, at worst. It decides where it is solved."""
+        """The work of solving this request at worst, roughly in single routes. It decides where it is solved."""
         return 1.0
 
     @property
     def departure(self) -> float | None:
+        """The time of departure in epoch seconds, or None for the present."""
         return None
 
     def vehicle_among(self, loaded: Sequence[str]) -> str | None:
+        """Return which of the loaded vehicles this request is for, or None for the first."""
         return self.vehicle
 
 
 class Departing(Queued):
+    """The base of the requests that take a time of departure and things to avoid."""
+
     depart_at: ZonedMoment | None = None  # default: now
     avoid: Avoids | None = None
 
     @property
     def effort(self) -> float:
-        return (300.0 if any(item.class_ for item in self.avoid) else 30.0) if self.avoid else 0.0
+        """The effort of `avoid` alone."""
+        if not self.avoid:
+            return 0.0
+        return 300.0 if any(item.class_ for item in self.avoid) else 30.0
 
     @property
     def departure(self) -> float | None:
         return self.depart_at
 
 
+def _check_stop_order(via: list[Stop], reorder: bool) -> None:
+    """Raise ValueError if a stop's `after`, or the chain of `after` that it begins, cannot be obeyed.
+
+    No chain may lead back to its own stop. Without `reorder`, it may only lead to stops that are listed earlier.
+    """
+    for index, stop in enumerate(via):
+        index_limit = len(via) if reorder else index
+        earlier = stop.after
+        for _ in via:  # the chain may run into a circle of other stops, so its length is bounded
+            if earlier is None:
+                break
+            if earlier == index or earlier >= index_limit:
+                raise ValueError(f"via.{index}.after is {stop.after}, but that stop cannot come before it")
+            earlier = via[earlier].after
+
+
 class Request(Departing):
+    """A request for the best route from `origin` to `destination`, or for several routes.
+
+    `k` is the most routes to list. `within` lists every route within so many seconds of the best, or metres if `by` is
+    "distance", and `within_percent` gives that bound as a percentage. With `max_overlap`, each route shares at most
+    that part of its length with every route before it.
+
+    `via` lists stops, and gives one route. `reorder` visits the stops in the best order. `turn_round` lets the vehicle
+    leave each stop either way, and is the default with `reorder`. `steps` adds instructions for the driver.
+    """
+
     LABELS = "best", "k", "within", "distinct", "via", "stops"
 
     origin: AnyPlace
@@ -178,7 +230,7 @@ class Request(Departing):
     within_percent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     max_overlap: Annotated[Number, Field(ge=0, le=1)] | None = None
     via: Stops | None = None
-    turn_round: Flag | None = None  # default: as `reorder`
+    turn_round: Flag | None = None
     reorder: Flag = False
     steps: Flag = False
 
@@ -186,35 +238,36 @@ class Request(Departing):
     def _fields_agree(self) -> Self:
         if self.within is not None and self.within_percent is not None:
             raise ValueError("give within or within_percent, not both")
-        if self.via and self.most_routes > 1:
-            raise ValueError("via gives one route, so it does not go with k, within or max_overlap")
-        for index, stop in enumerate(via := self.via or []):
-            earlier = stop.after
-            for _ in via:
-                if earlier is not None and (earlier == index or earlier >= (len(via) if self.reorder else index)):
-                    raise ValueError(f"via.{index}.after is {stop.after}, but that stop cannot come before it")
-                earlier = None if earlier is None else via[earlier].after
+        if self.via:
+            if self.most_routes > 1:
+                raise ValueError("via gives one route, so it does not go with k, within or max_overlap")
+            _check_stop_order(self.via, self.reorder)
         return self
 
     @property
     def turns_round(self) -> bool:
+        """Whether the vehicle may leave a stop either way."""
         return self.reorder if self.turn_round is None else self.turn_round
 
     @property
     def is_scheduled(self) -> bool:
+        """Whether any stop has a stay or a window."""
         return any(stop.stay_s is not None or stop.window for stop in self.via or ())
 
     @property
     def effort(self) -> float:
         stops = len(self.via or ())
-        return 1.5 * self.most_routes + 3 * stops + self.reorder * stops**2 / 4 + super().effort
+        ordering = stops**2 / 4 if self.reorder else 0.0
+        return 1.5 * self.most_routes + 3 * stops + ordering + super().effort
 
     @property
     def bounded(self) -> bool:
+        """Whether the routes must lie within some bound of the best. `max_overlap` implies a bound."""
         return self.within is not None or self.within_percent is not None or self.max_overlap is not None
 
     @property
     def most_routes(self) -> int:
+        """The most routes that the answer may list."""
         return self.k or (ROUTES_WITH_A_BOUND if self.bounded else 1)
 
     @property
@@ -229,21 +282,32 @@ class Request(Departing):
 
 
 class TripRequest(Request):
-    """A trip follows its answer's first route."""
+    """A request to start a trip: the service watches the answer's first route, and says when it goes bad.
+
+    Another route is offered when it is better by `margin`, in seconds or metres, and by `margin_percent` of what
+    remains. An `eta` event is sent when the arrival has moved by `eta_margin_s`. The trip ends after `silence_s`
+    without a position. `label` is a name for dispatchers to find it by.
+    """
 
     margin: Annotated[Number, Field(ge=0, le=1e9)] | None = None
     margin_percent: Annotated[Number, Field(ge=0, le=100)] = 5.0
     silence_s: Annotated[Number, Field(gt=0, le=86_400)] = 900.0
+    # In JSON this is `label`, a name that `Queued` has taken for the metrics.
     name: Annotated[str | None, Field(strict=True, max_length=200, alias="label")] = None
     eta_margin_s: Annotated[Number, Field(ge=0, le=1e9)] | None = None
 
     @property
     def most_routes(self) -> int:
-        """Every reroute is stored and pushed to a phone, so it lists only a few."""
+        """The most routes that an answer may list. They are few, since every reroute is stored and sent to a phone."""
         return min(super().most_routes, MAX_TRIP_ROUTES)
 
 
 class MatrixRequest(Departing):
+    """A request for the duration and the distance from every origin to every destination.
+
+    A place that is not on the map fails the request. With `partial`, it gets null cells instead.
+    """
+
     LABELS = ("matrix",)
 
     origins: Annotated[list[AnyPlace], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
@@ -259,18 +323,25 @@ class MatrixRequest(Departing):
 
     @property
     def effort(self) -> float:
-        rows, columns = len(self.origins), len(self.destinations)
+        rows = len(self.origins)
+        columns = len(self.destinations)
         return (rows + columns) / 3 + rows * columns / 700 + super().effort
 
 
+def _number_as_list(given: Any) -> Any:
+    return [given] if isinstance(given, int | float) else given
+
+
 class ReachRequest(Departing):
+    """A request for the areas that can be reached from `origin`: one area for each time in `within_s`."""
+
     LABELS = ("reach",)
 
     origin: AnyPlace
     within_s: Annotated[
         list[Annotated[Number, Field(gt=0, le=86_400)]],
         Field(min_length=1, max_length=MAX_AREAS),
-        BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
+        BeforeValidator(_number_as_list),
     ]
 
     @property
@@ -279,6 +350,8 @@ class ReachRequest(Departing):
 
 
 class ViewRequest(Departing):
+    """A request for the traffic inside a rectangle, which the console draws."""
+
     bounds: tuple[Number, Number, Number, Number]  # west, south, east, north
 
     @property
@@ -287,16 +360,18 @@ class ViewRequest(Departing):
 
 
 class SearchRequest(Queued):
+    """A request for the streets, addresses and named places that match the words in `q`."""
+
     q: Annotated[str, Field(strict=True, max_length=200)]
     limit: Annotated[int, Field(strict=True, ge=1, le=100)] = 10
 
     @property
     def effort(self) -> float:
-        return 100.0  # the first builds an index
+        return 100.0  # the first search builds an index
 
 
 class ListingRequest(Queued):
-    """Of the reports in force or scheduled."""
+    """A request for one page of the reports that are in force or scheduled."""
 
     source: Id | None = None
     offset: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -308,15 +383,17 @@ class ListingRequest(Queued):
 
 
 class TripChange(Message):
+    """A change to a trip under way: a new `destination`, new stops in `via`, or both."""
+
     destination: AnyPlace | None = None
     via: Stops | None = None
 
 
 class StoredTrip(Queued):
-    """A trip as Redis has it, to be looked at or changed."""
+    """A request to look at a trip or to change it. It carries the trip as Redis has it."""
 
     state: str
-    fixes: list[tuple[int, float, str]]  # each with its number, and when it came
+    fixes: list[tuple[int, float, str]]  # each is its number, when it came, and the fix as text
     change: TripChange | None = None
 
     @property
@@ -329,11 +406,15 @@ def parse(kind: type[M], fields: Any) -> M:
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
-        first = error.errors()[0]
-        code = "bad_request"
-        cause = first.get("ctx", {}).get("error")
-        if isinstance(cause, SwappedError):
-            code = "off_map"
-        elif first["type"] == "too_long" or isinstance(cause, TooBigError):
-            code = "too_big"
-        raise RouteError(code, explain(error)) from None
+        raise RouteError(_error_code(error), explain(error)) from None
+
+
+def _error_code(error: ValidationError) -> str:
+    """Return the code of the RouteError for a request's first problem."""
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SwappedError):
+        return "off_map"
+    if first["type"] == "too_long" or isinstance(cause, TooBigError):
+        return "too_big"
+    return "bad_request"

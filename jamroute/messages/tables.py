@@ -1,7 +1,7 @@
 """Many reports of one shape as columns, which are checked, sent and applied without a step of Python for each row."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import accumulate, groupby
@@ -13,16 +13,16 @@ from pydantic import Field, ValidationError, model_validator
 from jamroute.messages.fields import MAX_ID_CHARS, Id, Message, Number, epoch_seconds
 from jamroute.messages.reports import DEFAULT_TTL_S, Congestion, Limit, Speed, Ttl
 
-FEWEST_ROWS = 16
-MOST_ROWS = 5_000
+FEWEST_ROWS = 16  # a shorter run of reports is not made into a table
+MOST_ROWS = 5_000  # a longer run is cut into several tables
 AMOUNTS = "speed_kmh", "limit_kmh", "congestion"
-_SHARED = "source", "ttl_s"
+_SHARED_FIELDS = "source", "ttl_s"  # the fields that have one value for a whole table
 
 Ids = list[Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS)]]
 
 
 class ReportTable(Message):
-    """It means the same as its rows, in order."""
+    """Reports by `from` and `to`, held as columns. A table means the same as its rows, applied in order."""
 
     format: Literal[2] = 2
     from_: Annotated[Ids, Field(alias="from")]
@@ -47,9 +47,11 @@ class ReportTable(Message):
 
     @property
     def what(self) -> str:
+        """The name of the one column of `AMOUNTS` that this table has."""
         return next(name for name in AMOUNTS if getattr(self, name) is not None)
 
     def row(self, position: int) -> dict[str, Any]:
+        """Return one row as a report's fields."""
         cells = {name: column[position] for name, column in self._columns().items()}
         return cells | {"ttl_s": self.ttl_s, "source": self.source}
 
@@ -59,61 +61,97 @@ class ReportTable(Message):
 
     def _columns(self) -> dict[str, list[Any]]:
         columns = {"from": self.from_, "to": self.to, self.what: getattr(self, self.what)}
-        return columns if self.observed_at is None else columns | {"observed_at": self.observed_at}
+        if self.observed_at is not None:
+            columns["observed_at"] = self.observed_at
+        return columns
 
 
 def gather(reports: Sequence[Any], fewest: int = FEWEST_ROWS) -> Iterator[tuple[int, Any]]:
-    """The same reports, with each long run of sound ones of one shape as a table. Each comes after its position."""
+    """Yield the same reports, with each long run of valid ones of one shape as a table.
+
+    Each item is a pair: a position in `reports`, and the report or the table that begins there.
+    """
     if len(reports) < fewest:
         yield from enumerate(reports)
         return
     end = 0
     for shape, run in groupby(reports, _shape):
-        first, end = end, end + len(list(run))
+        first = end
+        end += len(list(run))
         if shape is None or end - first < fewest or not _fits_a_table(shape[0]):
             yield from enumerate(reports[first:end], first)
             continue
-        for at in range(first, end, MOST_ROWS):
-            yield from _tables(reports[at : min(at + MOST_ROWS, end)], at)
+        for start in range(first, end, MOST_ROWS):
+            stop = min(start + MOST_ROWS, end)
+            yield from _as_tables(reports[start:stop], start)
 
 
 def row_of(reports: Sequence[Any]) -> Callable[[int], Any]:
-    """What gives the report in a row of a batch, where a table counts as all its rows."""
-    first: list[int] = []
+    """Return a function that gives the report in a row of a batch, where a table counts as all its rows."""
+    first_rows: list[int] = []  # of each item; filled on first use, since most batches never need it
 
     def report_in(row: int) -> Any:
-        if not first:
-            first.extend(accumulate((len(item) if isinstance(item, ReportTable) else 1 for item in reports), initial=0))
-        item = reports[at := bisect_right(first, row) - 1]
-        return item.row(row - first[at]) if isinstance(item, ReportTable) else item
+        if not first_rows:
+            sizes = [len(item) if isinstance(item, ReportTable) else 1 for item in reports]
+            first_rows.extend(accumulate(sizes, initial=0))
+        index = bisect_right(first_rows, row) - 1
+        item = reports[index]
+        return item.row(row - first_rows[index]) if isinstance(item, ReportTable) else item
 
     return report_in
 
 
 def _shape(report: Any) -> tuple[Any, ...] | None:
+    """Return what the rows of one table must share: their field names, source and ttl_s. Only a dict has a shape.
+
+    This runs for every report, so the result is a plain tuple.
+    """
     return (tuple(report), report.get("source"), report.get("ttl_s")) if type(report) is dict else None
 
 
-def _fits_a_table(fields: tuple[Any, ...]) -> bool:
-    return any({*fields} - {*_SHARED, "observed_at"} == {"from", "to", name} for name in AMOUNTS)
+def _fits_a_table(field_names: tuple[Any, ...]) -> bool:
+    essential = {*field_names} - {*_SHARED_FIELDS, "observed_at"}
+    return any(essential == {"from", "to", amount} for amount in AMOUNTS)
 
 
-def _tables(rows: Sequence[dict[str, Any]], first: int) -> Iterator[tuple[int, Any]]:
-    """A row that a table refuses is given as it is, to be judged alone."""
-    fields = {name: rows[0][name] if name in _SHARED else list(map(itemgetter(name), rows)) for name in rows[0]}
+def _as_tables(rows: Sequence[dict[str, Any]], first: int) -> Iterator[tuple[int, Any]]:
+    """Yield rows of one shape as a table, after its position `first`.
+
+    A row that a table refuses is yielded as it is, to be judged alone. The runs between such rows become tables.
+    """
+    fields = _table_fields(rows)
+    try:
+        yield first, ReportTable.model_validate(fields)
+    except ValidationError as error:
+        refused = _refused_rows(error, len(rows))
+        for is_refused, run in groupby(range(len(rows)), refused.__contains__):
+            indexes = list(run)
+            part = rows[indexes[0] : indexes[-1] + 1]
+            position = first + indexes[0]
+            if is_refused:
+                yield from enumerate(part, position)
+            else:
+                yield from _as_tables(part, position)
+
+
+def _table_fields(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return rows of one shape as a table's fields, with ids as text and times as epoch seconds where possible."""
+    fields = {}
+    for name, first_cell in rows[0].items():
+        fields[name] = first_cell if name in _SHARED_FIELDS else list(map(itemgetter(name), rows))
     for name in ("from", "to"):
         if type(fields[name][0]) is int:
             fields[name] = [str(cell) if type(cell) is int else cell for cell in fields[name]]
     if "observed_at" in fields:
-        read = cache(epoch_seconds)
+        read_time = cache(epoch_seconds)
         with suppress(ValueError, TypeError):
-            fields["observed_at"] = list(map(read, fields["observed_at"]))
-    try:
-        yield first, ReportTable.model_validate(fields)
-    except ValidationError as error:
-        places = [problem["loc"] for problem in error.errors(include_url=False)]
-        refused = {int(at[1]) for at in places} if all(len(at) > 1 for at in places) else range(len(rows))
-        for alone, run in groupby(range(len(rows)), refused.__contains__):
-            start, *rest = run
-            part = rows[start : start + len(rest) + 1]
-            yield from enumerate(part, first + start) if alone else _tables(part, first + start)
+            fields["observed_at"] = list(map(read_time, fields["observed_at"]))
+    return fields
+
+
+def _refused_rows(error: ValidationError, row_count: int) -> Container[int]:
+    """Return the rows that a table's error blames. A problem that is not in one cell blames them all."""
+    locations = [problem["loc"] for problem in error.errors(include_url=False)]  # a cell's is (column, row)
+    if all(len(location) > 1 for location in locations):
+        return {int(location[1]) for location in locations}
+    return range(row_count)
