@@ -1,1 +1,1 @@
-"""The map: its arrays, its file formats, and snapping onto it."""
+"""A map as arrays: its roads, arcs and turns, finding things on it, and editing it."""

@@ -3,6 +3,7 @@
 import re
 from importlib.resources import files
 
+# The ISO codes of the countries that drive on the left.
 # fmt: off
 KEEPING_LEFT = {
     "AG", "AI", "AU", "BB", "BD", "BM", "BN", "BS", "BT", "BW", "CC", "CK", "CX", "CY", "DM", "FJ", "FK", "GB", "GD",
@@ -14,7 +15,7 @@ KEEPING_LEFT = {
 
 
 def country_of(zone_name: str) -> str:
-    """Its ISO code, or nothing at sea."""
+    """Return the ISO code of a time zone's country, or "" for a zone at sea."""
     table = (files("tzdata") / "zoneinfo" / "zone.tab").read_text()
     found = re.search(rf"^(\w\w)\t\S+\t{re.escape(zone_name)}\s", table, re.MULTILINE)
     return found[1] if found else ""

@@ -1,4 +1,4 @@
-"""Distances on the globe."""
+"""Distances and bearings on the globe."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
 
 
 def great_circle_m(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Any:
-    """The haversine distance, of numbers or of arrays."""
+    """Return the haversine distance, of numbers or of arrays."""
     north = np.sin(np.radians(other_lat - lat) / 2)
     east = np.sin(np.radians(other_lon - lon) / 2)
     chord = np.sqrt(north**2 + np.cos(np.radians(lat)) * np.cos(np.radians(other_lat)) * east**2)
@@ -18,16 +18,20 @@ def great_circle_m(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Any:
 
 
 def wrapped(degrees: Any) -> Any:
-    """A longitude, or a difference of two, brought into -180 to 180. One that is there already stays as it is."""
+    """Bring a longitude, or a difference of two, into -180 to 180. One that is there already stays as it is.
+
+    It multiplies where it might branch, so that it takes arrays as well as numbers.
+    """
     return degrees - 360 * (degrees > 180) + 360 * (degrees < -180)
 
 
 def apart_m(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
-    """Between two points that are near each other; far quicker than `great_circle_m` for one pair."""
+    """Return the distance between two nearby points. For one pair it is far quicker than `great_circle_m`."""
     east: float = wrapped(other_lon - lon) * math.cos(math.radians(lat))
     return METRES_PER_DEGREE * math.hypot(other_lat - lat, east)
 
 
 def bearing(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
-    """From one point to another near it, in degrees from north."""
-    return math.degrees(math.atan2(wrapped(other_lon - lon) * math.cos(math.radians(lat)), other_lat - lat)) % 360
+    """Return the direction from one point to another near it, in degrees from north."""
+    east = wrapped(other_lon - lon) * math.cos(math.radians(lat))
+    return math.degrees(math.atan2(east, other_lat - lat)) % 360

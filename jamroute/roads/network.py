@@ -24,8 +24,9 @@ HIGHWAYS = (
 )
 # fmt: on
 MARKS = "tunnel", "toll", "unpaved", "roundabout"  # each is a bit, from the lowest
-# Since format 1. Unused, they leave a map's version as it was, as empty arrays do.
-_ADDED = {"turn_scale_s", "timezone", "driving_side", "conditions", "vehicle", "place_names"}
+# These fields count towards a map's version only when they are set, so a map of format 1, which lacks them, keeps its
+# version. The same holds for any array that is empty.
+_OPTIONAL_FIELDS = {"turn_scale_s", "timezone", "driving_side", "conditions", "vehicle", "place_names"}
 
 
 class Restriction(NamedTuple):
@@ -33,15 +34,18 @@ class Restriction(NamedTuple):
 
     only: bool
     roads: tuple[int, ...]
-    when: str = ""  # as opening hours; always, without any
+    when: str = ""  # as opening hours; "" means always
 
 
 class Condition(NamedTuple):
-    """What holds at certain times for the roads of one id, in one direction. Of those in force, the last counts."""
+    """A rule that holds at certain times for the roads of one id, in one direction.
+
+    Of the conditions that are in force, the last counts.
+    """
 
     road: str
     backward: bool
-    what: str  # "access", whose values follow; "way", where 0 is the wrong way; or "speed", in km/h
+    what: str  # "access", with one of the values below; "way", where 0 is the wrong way; or "speed", in km/h
     value: float
     when: str
 
@@ -62,9 +66,10 @@ class Vehicle(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A road runs from one intersection to the next; the nodes between are its shape points.
+    """The nodes and roads of a map for one vehicle, as parallel arrays. Stored maps hold the names of its fields.
 
-    Roads may share an id, as the pieces of an OpenStreetMap way do.
+    A road runs from one intersection to the next; the nodes between are its shape points. Roads may share an id, as
+    the pieces of an OpenStreetMap way do. A stop is one entry in a road's list of nodes.
     """
 
     node_ids: Ids
@@ -77,10 +82,10 @@ class Network:
 
     road_ids: Ids
     street_names: list[str]  # the first is ""
-    street: Int32Array
+    street: Int32Array  # each road's name, as a position in `street_names`
     speed_kmh: FloatArray  # rows of (forward, backward); 0 where it cannot be driven
     private: BoolArray  # only to leave the origin or to reach the destination
-    first_stop: Int32Array
+    first_stop: Int32Array  # where each road begins in `stops`, and where the last one ends
     stops: Int32Array  # each road's nodes, both ends included
     length_m: FloatArray  # of the segment that ends at each stop; 0 at a road's first
 
@@ -88,11 +93,13 @@ class Network:
     notes: dict[str, int] = field(default_factory=dict)  # what the reader dropped or assumed, and how often
 
     turn_scale_s: float = 0.0  # what the sharpest turn costs, where turns are priced by their angle
-    turns: Int32Array = field(default_factory=lambda: np.empty((0, 3), np.int32))  # rows of neighbouring nodes
-    turn_delay_s: FloatArray = field(default_factory=lambda: np.empty(0))  # of each of those, whatever its angle
-    highway: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # of each road, if any is known
-    marks: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # likewise
-    ref: Int32Array = field(default_factory=lambda: np.empty(0, np.int32))  # likewise: its number, among the names
+    # The turns that the map lists, as rows of three neighbouring nodes, and the delay of each, whatever its angle.
+    turns: Int32Array = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    turn_delay_s: FloatArray = field(default_factory=lambda: np.empty(0))
+    # The next three are by road. Each is empty if no road has a value for it.
+    highway: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # a position in HIGHWAYS
+    marks: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))  # a bit for each of MARKS
+    ref: Int32Array = field(default_factory=lambda: np.empty(0, np.int32))  # its road number, in `street_names`
     timezone: str = ""
     driving_side: str = ""
     conditions: list[Condition] = field(default_factory=list)
@@ -101,22 +108,22 @@ class Network:
     places: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # the (lat, lon) of each
 
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Every field by name: the arrays, and the rest as JSON types."""
+        """Return every field by name, in two dicts: the arrays, and the rest as JSON types."""
         values = {part.name: getattr(self, part.name) for part in fields(self)}
-        values["node_ids"], values["road_ids"] = list(self.node_ids), list(self.road_ids)
-        values["restrictions"] = [
-            [rule.only, list(rule.roads), rule.when][: 2 + bool(rule.when)] for rule in self.restrictions
-        ]
-        values["conditions"] = list(map(list, self.conditions))
+        values["node_ids"] = list(self.node_ids)
+        values["road_ids"] = list(self.road_ids)
+        values["restrictions"] = [_as_json(restriction) for restriction in self.restrictions]
+        values["conditions"] = [list(condition) for condition in self.conditions]
         values["vehicle"] = [] if self.vehicle == Vehicle() else list(self.vehicle)
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-        return arrays, {name: value for name, value in values.items() if name not in arrays}
+        rest = {name: value for name, value in values.items() if name not in arrays}
+        return arrays, rest
 
     @cached_property
     def version(self) -> str:
         """A digest of the content, so the same map has the same version everywhere."""
         arrays, rest = self.parts()
-        rest = {name: value for name, value in rest.items() if value or name not in _ADDED}
+        rest = {name: value for name, value in rest.items() if value or name not in _OPTIONAL_FIELDS}
         digest = hashlib.sha256(orjson.dumps(rest | {"notes": None}))
         for array in arrays.values():
             digest.update(np.ascontiguousarray(array).ravel().data)
@@ -124,15 +131,20 @@ class Network:
 
     @cached_property
     def zone_name(self) -> str:
-        """Of the time zone: as given, or that of the middle of the map."""
+        """The name of the time zone: as given, or else that of the middle of the map, or else UTC."""
+        if self.timezone:
+            return self.timezone
         placed = ~np.isnan(self.lat)
-        if self.timezone or not placed.any():
-            return self.timezone or "UTC"
-        return zone_at(*(float(np.median(axis[placed])) for axis in (self.lat, self.lon)))
+        if not placed.any():
+            return "UTC"
+        return zone_at(float(np.median(self.lat[placed])), float(np.median(self.lon[placed])))
 
     @cached_property
     def keeps_left(self) -> bool:
-        return self.driving_side == "left" or (not self.driving_side and country_of(self.zone_name) in KEEPING_LEFT)
+        """Whether traffic drives on the left: as given, or else as in the time zone's country."""
+        if self.driving_side:
+            return self.driving_side == "left"
+        return country_of(self.zone_name) in KEEPING_LEFT
 
     @cached_property
     def node_index(self) -> IdIndex:
@@ -143,32 +155,55 @@ class Network:
         return IdIndex(self.road_ids)
 
     def is_of_class(self, *highways: str) -> BoolArray:
-        """For each road."""
+        """Return for each road whether it is of one of these classes."""
         codes = [HIGHWAYS.index(name) for name in highways]
-        return np.isin(self.highway, codes) if len(self.highway) else np.zeros(len(self.private), np.bool_)
+        if not len(self.highway):
+            return np.zeros(len(self.road_ids), np.bool_)
+        return np.isin(self.highway, codes)
 
     def is_marked(self, mark: str) -> BoolArray:
-        return (self.marks >> MARKS.index(mark) & 1 if len(self.marks) else np.zeros(len(self.private))).astype(
-            np.bool_
-        )
+        """Return for each road whether it has one of the MARKS."""
+        if not len(self.marks):
+            return np.zeros(len(self.road_ids), np.bool_)
+        return (self.marks >> MARKS.index(mark) & 1).astype(np.bool_)
 
     def traits_of(self, road: int) -> dict[str, Any]:
-        """What kind of road it is, as `NetworkBuilder.add_road` takes that."""
+        """Return what kind of road one is, as keywords for `NetworkBuilder.add_road`."""
+        marks = self.marks.item(road) if len(self.marks) else 0
         return {
             "private": self.private.item(road),
             "highway": HIGHWAYS[self.highway.item(road)] if len(self.highway) else "",
             "ref": self.street_names[self.ref.item(road)] if len(self.ref) else "",
-            **{mark: bool(len(self.marks) and self.marks.item(road) >> bit & 1) for bit, mark in enumerate(MARKS)},
+            **{mark: bool(marks >> bit & 1) for bit, mark in enumerate(MARKS)},
         }
 
     def stops_of(self, road: int) -> list[int]:
+        """Return a road's nodes, both ends included."""
         nodes: list[int] = self.stops[self.first_stop[road] : self.first_stop[road + 1]].tolist()
         return nodes
 
     def steps_of(self, restriction: Restriction) -> list[tuple[str, str, str]]:
-        """For each of its roads: the id, the node where it is entered, and the next node along it."""
-        runs = ((road // 2, self.stops_of(road // 2)[:: -1 if road % 2 else 1]) for road in restriction.roads)
-        return [(self.road_ids[road], self.node_ids[nodes[0]], self.node_ids[nodes[1]]) for road, nodes in runs]
+        """Return for each road of a restriction its id, the node where it is entered, and the next node along it."""
+        steps = []
+        for directed_road in restriction.roads:
+            road, direction = divmod(directed_road, 2)
+            nodes = self.stops_of(road)
+            if direction == BACKWARD:
+                nodes.reverse()
+            steps.append((self.road_ids[road], self.node_ids[nodes[0]], self.node_ids[nodes[1]]))
+        return steps
+
+    def road_ends(self) -> tuple[Int32Array, Int32Array]:
+        """Return the first node of each road, and the last."""
+        return self.stops[self.first_stop[:-1]], self.stops[self.first_stop[1:] - 1]
 
     def road_lengths_m(self) -> FloatArray:
         return np.add.reduceat(self.length_m, self.first_stop[:-1])
+
+
+def _as_json(restriction: Restriction) -> list[Any]:
+    """Return a restriction as it is stored. One that always holds has no third item."""
+    stored: list[Any] = [restriction.only, list(restriction.roads)]
+    if restriction.when:
+        stored.append(restriction.when)
+    return stored

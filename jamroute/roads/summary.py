@@ -1,4 +1,4 @@
-"""A map in figures."""
+"""A summary of a map: how many roads, junctions and restrictions it has, and how well it is connected."""
 
 from typing import Any
 
@@ -7,13 +7,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from jamroute.arrays import BoolArray
+from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 
 
 def summarize(roads: RoadMap) -> dict[str, Any]:
     network = roads.network
-    ends = np.unique(network.stops[np.concatenate((network.first_stop[:-1], network.first_stop[1:] - 1))])
-    lat, lon = network.lat[~np.isnan(network.lat)], network.lon[~np.isnan(network.lon)]
+    ends = np.unique(np.concatenate(network.road_ends()))
     return {
         "version": network.version,
         "intersections": len(ends),
@@ -30,15 +30,24 @@ def summarize(roads: RoadMap) -> dict[str, Any]:
         "restrictions_via_roads": sum(len(rule.roads) > 2 for rule in network.restrictions),
         "arcs_outside_the_main_network": int((~main_arcs(roads)).sum()),
         "timezone": network.zone_name,
-        "bounds": [float(x) for x in (lon.min(), lat.min(), lon.max(), lat.max())] if len(lat) else None,
+        "bounds": _bounds(network),
         "notes": network.notes,
     }
 
 
 def main_arcs(roads: RoadMap) -> BoolArray:
-    """The arcs in the largest part of the map whose intersections can all reach one another."""
+    """Return whether each arc is in the largest part of the map whose intersections can all reach one another."""
     tail, head = roads.arcs.tail, roads.arcs.head
     graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(roads.vertex_count,) * 2)
     _, part = connected_components(graph, connection="strong")
     main: BoolArray = part == np.bincount(part).argmax()
     return main[tail] & main[head]
+
+
+def _bounds(network: Network) -> list[float] | None:
+    """Return [west, south, east, north], or None for a map without coordinates."""
+    lat = network.lat[~np.isnan(network.lat)]
+    lon = network.lon[~np.isnan(network.lon)]
+    if not len(lat):
+        return None
+    return [float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())]
