@@ -8,17 +8,23 @@ import numpy as np
 from jamroute.arrays import BoolArray, FloatArray, Int32Array, offsets, sparse_copy, spread
 from jamroute.roads.network import BACKWARD, Network
 
+Run = tuple[int, ...]  # arcs that are driven one after another
+
 
 class Arcs(NamedTuple):
+    """Every direction in which a road can be driven, as parallel arrays in the order of the roads."""
+
     road: Int32Array
     backward: BoolArray
     tail: Int32Array  # a vertex: an intersection, or one side of a barrier
     head: Int32Array
     twin: Int32Array  # the same stretch driven the other way, or -1
-    first_segment: Int32Array
+    first_segment: Int32Array  # has one more entry, where the last arc ends
 
 
 class Segments(NamedTuple):
+    """Every step from one node to the next, as parallel arrays. Each arc's segments lie together, in driving order."""
+
     arc: Int32Array
     tail: Int32Array  # a node
     head: Int32Array
@@ -28,61 +34,88 @@ class Segments(NamedTuple):
 
 
 def lay_out(network: Network) -> tuple[Arcs, Segments]:
-    directed = np.flatnonzero(network.speed_kmh.ravel() > 0).astype(np.int32)
-    road, backward = directed // 2, directed % 2 == BACKWARD
-    first, last = network.first_stop[road], network.first_stop[road + 1] - 1
+    """Return a network's arcs and segments. Stored contraction orders and trips rest on how they are numbered."""
+    directed_road = np.flatnonzero(network.speed_kmh.ravel() > 0).astype(np.int32)
+    road = directed_road // 2
+    backward = directed_road % 2 == BACKWARD
+    segments = _segments(network, road, backward, network.speed_kmh.ravel()[directed_road])
 
-    arc, position = spread(last - first)
-    tail_stop = np.where(backward[arc], last[arc] - position, first[arc] + position)
-    head_stop = np.where(backward[arc], tail_stop - 1, tail_stop + 1)
-    tail, head = network.stops[tail_stop], network.stops[head_stop]
-    delay_s = network.delay_s[head]
-    delay_s[np.isin(pair_keys(tail, head), pair_keys(*network.undelayed.T))] = 0
-    length_m = network.length_m[np.maximum(tail_stop, head_stop)]
-    segments = Segments(arc, tail, head, length_m, network.speed_kmh.ravel()[directed][arc], sparse_copy(delay_s))
-
-    first_segment = offsets(last - first)
+    first_segment = offsets(np.diff(network.first_stop)[road] - 1)
     twin = _twins(network, road, first_segment, segments)
-    tail_vertex, head_vertex = _vertices(network, tail[first_segment[:-1]], head[first_segment[1:] - 1], twin)
-    return Arcs(road, backward, tail_vertex, head_vertex, twin, first_segment), segments
+    tail_node = segments.tail[first_segment[:-1]]
+    head_node = segments.head[first_segment[1:] - 1]
+    tail, head = _vertices(network, tail_node, head_node, twin)
+    return Arcs(road, backward, tail, head, twin, first_segment), segments
 
 
 def pair_keys(first: Int32Array, second: Int32Array) -> np.ndarray:
+    """Return one integer for each pair, so that pairs can be compared and sorted."""
     return first.astype(np.int64) << 32 | second
 
 
+def _segments(network: Network, road: Int32Array, backward: BoolArray, speed_kmh: FloatArray) -> Segments:
+    """Return the segments of the arcs that have these roads, directions and speeds."""
+    first_stop = network.first_stop[road]
+    last_stop = network.first_stop[road + 1] - 1
+    arc, position = spread(last_stop - first_stop)
+    tail_stop = np.where(backward[arc], last_stop[arc] - position, first_stop[arc] + position)
+    head_stop = np.where(backward[arc], tail_stop - 1, tail_stop + 1)
+    tail = network.stops[tail_stop]
+    head = network.stops[head_stop]
+    delay_s = network.delay_s[head]
+    undelayed = np.isin(pair_keys(tail, head), pair_keys(*network.undelayed.T))
+    delay_s[undelayed] = 0
+    length_m = network.length_m[np.maximum(tail_stop, head_stop)]
+    return Segments(arc, tail, head, length_m, speed_kmh[arc], sparse_copy(delay_s))
+
+
 def _twins(network: Network, road: Int32Array, first_segment: Int32Array, segments: Segments) -> Int32Array:
-    """Pair the two arcs of a road, and also one-way roads that lie back to back, as in a directed graph."""
+    """Return for each arc the same stretch driven the other way, or -1."""
     twin = np.full(len(road), -1, np.int32)
     forward = np.flatnonzero(road[:-1] == road[1:])
-    twin[forward], twin[forward + 1] = forward + 1, forward
-
-    lone = np.flatnonzero(twin < 0)
-    tail, head = segments.tail[first_segment[lone]], segments.head[first_segment[lone + 1] - 1]
-    lone = lone[np.isin(pair_keys(tail, head), pair_keys(head, tail)) & (tail != head)]
-    waiting: defaultdict[tuple[int, int, bytes], list[int]] = defaultdict(list)
-    lengths_m = np.add.reduceat(segments.length_m, first_segment[:-1])
-    for arc in lone[np.argsort(lengths_m[lone], kind="stable")].tolist():
-        nodes = segments.head[first_segment[arc] : first_segment[arc + 1]]
-        start, end = int(segments.tail[first_segment[arc]]), int(nodes[-1])
-        shape = network.lat[nodes[:-1]] + 1j * network.lon[nodes[:-1]]
-        if opposite := waiting[end, start, shape[::-1].tobytes()]:
-            other = opposite.pop(0)
-            twin[arc], twin[other] = other, arc
-        else:
-            waiting[start, end, shape.tobytes()].append(arc)
+    twin[forward] = forward + 1
+    twin[forward + 1] = forward
+    _pair_one_way_roads(network, first_segment, segments, twin)
     return twin
 
 
+def _pair_one_way_roads(network: Network, first_segment: Int32Array, segments: Segments, twin: Int32Array) -> None:
+    """Make twins of one-way roads that lie back to back with the same shape, as those of a directed graph do."""
+    one_way = np.flatnonzero(twin < 0)
+    tail = segments.tail[first_segment[one_way]]
+    head = segments.head[first_segment[one_way + 1] - 1]
+    has_opposite = np.isin(pair_keys(tail, head), pair_keys(head, tail)) & (tail != head)
+    candidates = one_way[has_opposite]
+    length_m = np.add.reduceat(segments.length_m, first_segment[:-1])
+    shortest_first = candidates[np.argsort(length_m[candidates], kind="stable")]
+
+    unpaired: defaultdict[tuple[int, int, bytes], list[int]] = defaultdict(list)  # by start, end and shape
+    for arc in shortest_first.tolist():
+        nodes = segments.head[first_segment[arc] : first_segment[arc + 1]]
+        start = int(segments.tail[first_segment[arc]])
+        end = int(nodes[-1])
+        shape = network.lat[nodes[:-1]] + 1j * network.lon[nodes[:-1]]
+        opposites = unpaired[end, start, shape[::-1].tobytes()]
+        if opposites:
+            other = opposites.pop(0)
+            twin[arc] = other
+            twin[other] = arc
+        else:
+            unpaired[start, end, shape.tobytes()].append(arc)
+
+
 def _vertices(network: Network, tail: Int32Array, head: Int32Array, twin: Int32Array) -> tuple[Int32Array, Int32Array]:
-    """Number the arcs' ends. At a barrier each road gets an end of its own, which makes it a dead end."""
-    arc = np.arange(len(tail))
+    """Return the vertices at the arcs' tails and at their heads, given the nodes there.
+
+    At a barrier each road gets a vertex of its own, which makes it a dead end.
+    """
+    arc_count = len(tail)
+    arc = np.arange(arc_count)
     node_count = len(network.node_ids)
-    ends = np.concatenate(
-        (
-            np.where(network.barrier[tail], node_count + arc, tail),
-            np.where(network.barrier[head], node_count + np.where(twin >= 0, twin, len(arc) + arc), head),
-        )
-    )
-    vertex = (np.cumsum(np.bincount(ends) > 0, dtype=np.int32) - 1)[ends]
-    return vertex[: len(arc)], vertex[len(arc) :]
+    # An end at a barrier gets a number beyond those of the nodes. It shares that with the end of its twin.
+    tail_end = np.where(network.barrier[tail], node_count + arc, tail)
+    head_end = np.where(network.barrier[head], node_count + np.where(twin >= 0, twin, arc_count + arc), head)
+    ends = np.concatenate((tail_end, head_end))
+    vertex_of_end = np.cumsum(np.bincount(ends) > 0, dtype=np.int32) - 1
+    vertex = vertex_of_end[ends]
+    return vertex[:arc_count], vertex[arc_count:]
