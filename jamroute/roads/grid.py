@@ -1,4 +1,4 @@
-"""Finding the segments near a point."""
+"""A spatial index of the segments, for finding those near a point or in a rectangle."""
 
 import math
 from typing import NamedTuple
@@ -27,111 +27,155 @@ _COLUMNS = 360_000
 _SAMPLE_CELLS = 0.5  # a segment is filed at points this far apart, so a search looks half as much further
 _MAX_SAMPLES = 100_000_000
 
-SEGMENT, FRACTION, DISTANCE_M, BEARING = range(4)
+SEGMENT, FRACTION, DISTANCE_M, BEARING = range(4)  # the columns of what `segments_near` returns
 
 
 class Grid(NamedTuple):
-    """Segments by cell. Only cells in use take room, and only one of two twin segments is filed."""
+    """The segments, filed by the cells of latitude and longitude that they pass through.
 
-    cell: Int64Array  # ascending
-    segment: Int32Array
-    tail: Int32Array
+    Only cells in use take room, and only one of two twin segments is filed.
+    """
+
+    cell: Int64Array  # row * _COLUMNS + column, ascending
+    segment: Int32Array  # beside `cell`
+    tail: Int32Array  # by segment
     head: Int32Array
-    lat: FloatArray
+    lat: FloatArray  # by node
     lon: FloatArray
 
 
 def build_grid(network: Network, arcs: Arcs, segments: Segments) -> Grid:
     lat, lon = network.lat, network.lon
-    north, east = lat[segments.head] - lat[segments.tail], wrapped(lon[segments.head] - lon[segments.tail])
+    north = lat[segments.head] - lat[segments.tail]
+    east = wrapped(lon[segments.head] - lon[segments.tail])
     twin = arcs.twin[segments.arc]
-    filed = np.flatnonzero(((twin < 0) | (twin > segments.arc)) & ~np.isnan(east)).astype(np.int32)
-    gaps = np.ceil(np.maximum(np.abs(north[filed]), np.abs(east[filed])) / (CELL_DEGREES * _SAMPLE_CELLS))
+    before_its_twin = (twin < 0) | (twin > segments.arc)
+    filed = np.flatnonzero(before_its_twin & ~np.isnan(east)).astype(np.int32)
+
+    # Take points at even gaps along each segment, both ends included.
+    span_degrees = np.maximum(np.abs(north[filed]), np.abs(east[filed]))
+    gaps = np.ceil(span_degrees / (CELL_DEGREES * _SAMPLE_CELLS))
     if gaps.sum() > _MAX_SAMPLES:
         raise MapError("the roads are too long to index; are the coordinates really degrees?")
     run, position = spread(gaps.astype(np.int32) + 1)
-    segment, fraction = filed[run], position / np.maximum(gaps, 1)[run]
+    segment = filed[run]
+    fraction = position / np.maximum(gaps, 1)[run]
     row = ((lat[segments.tail[segment]] + fraction * north[segment] + 90) / CELL_DEGREES).astype(np.int64)
     column = ((lon[segments.tail[segment]] + fraction * east[segment] + 540) / CELL_DEGREES).astype(np.int64)
     cell = row * _COLUMNS + column % _COLUMNS
-    fresh = (position == 0) | (cell != np.roll(cell, 1))
-    cell, segment = cell[fresh], segment[fresh]
+
+    enters_cell = (position == 0) | (cell != np.roll(cell, 1))
+    cell = cell[enters_cell]
+    segment = segment[enters_cell]
     order = np.argsort(cell)
     return Grid(cell[order], segment[order], segments.tail, segments.head, lat, lon)
 
 
 def filed_in(grid: Grid, west: float, south: float, east: float, north: float) -> Int32Array:
-    """The segments filed in and beside a rectangle's cells, with repeats."""
-    rows = np.arange(int((south + 90) / CELL_DEGREES) - 1, int((north + 90) / CELL_DEGREES) + 2) * _COLUMNS
-    first, end = (
-        grid.cell.searchsorted(rows + int((lon + 180) / CELL_DEGREES) + by) for lon, by in ((west, -1), (east, 2))
-    )
+    """Return the segments that are filed in and beside a rectangle's cells, with repeats."""
+    first_row = int((south + 90) / CELL_DEGREES) - 1
+    end_row = int((north + 90) / CELL_DEGREES) + 2
+    first_column = int((west + 180) / CELL_DEGREES) - 1
+    end_column = int((east + 180) / CELL_DEGREES) + 2
+    row_starts = np.arange(first_row, end_row) * _COLUMNS
+    first = grid.cell.searchsorted(row_starts + first_column)
+    end = grid.cell.searchsorted(row_starts + end_column)
     row, position = spread(end - first)
     return grid.segment.take(first[row] + position)
 
 
 @allocating_kernel
 def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatArray:
-    """The nearest point of each segment within the radius, nearest first.
+    """Return the nearest point of each segment within the radius, nearest first.
 
     Each row is (SEGMENT, FRACTION of the way along it, DISTANCE_M, the segment's BEARING).
     """
-    east_scale = METRES_PER_DEGREE * max(math.cos(math.radians(lat)), 1e-3)
+    east_scale = east_scale_at(lat)
     heap = np.empty((64, 2), np.int64)
     size = gather_near(grid, lat, lon, radius_m, east_scale, heap)
     if size > len(heap):
         heap = np.empty((size, 2), np.int64)
         gather_near(grid, lat, lon, radius_m, east_scale, heap)
-    near, count = np.empty((size, 4)), 0
+    near = np.empty((size, 4))
+    count = 0
     while size > 0:
         segment = -heap[0, 1]
         size = pop(heap, size)
-        if count == 0 or near[count - 1, SEGMENT] != segment:
-            near[count, SEGMENT] = segment
-            near[count, FRACTION], near[count, DISTANCE_M], near[count, BEARING], _ = project(
-                grid, segment, lat, lon, east_scale
-            )
-            count += 1
+        if count > 0 and near[count - 1, SEGMENT] == segment:
+            continue  # it is filed in several cells
+        fraction, distance_m, bearing, _ = project(grid, segment, lat, lon, east_scale)
+        near[count, SEGMENT] = segment
+        near[count, FRACTION] = fraction
+        near[count, DISTANCE_M] = distance_m
+        near[count, BEARING] = bearing
+        count += 1
     return near[:count]
 
 
 @kernel
 def gather_near(grid: Grid, lat: float, lon: float, radius_m: float, east_scale: float, heap: Int64Array) -> int:
-    """Put (nanometres away, -segment) on the heap as far as there is room, and return how many there are."""
-    row, column = (lat + 90) / CELL_DEGREES, (lon + 180) / CELL_DEGREES
-    rows = radius_m / METRES_PER_DEGREE / CELL_DEGREES + _SAMPLE_CELLS / 2
-    columns = radius_m / east_scale / CELL_DEGREES + _SAMPLE_CELLS / 2
-    west, east = math.floor(column - columns), min(int(column + columns), math.floor(column - columns) + _COLUMNS - 1)
-    size, sides = wide(0), 1 + (west < 0 or east >= _COLUMNS)  # of the 180th meridian
-    for run in range(sides * int(row - rows), sides * (int(row + rows) + 1)):
-        first, shift = run // sides * _COLUMNS, run % sides * (_COLUMNS if west < 0 else -_COLUMNS)
-        position = first_at_least(grid.cell, first + max(west + shift, 0))
-        while position < len(grid.cell) and grid.cell[position] <= first + min(east + shift, _COLUMNS - 1):
-            segment = wide(grid.segment[position])
-            position += 1
-            distance_m = project(grid, segment, lat, lon, east_scale)[1]
-            if distance_m <= radius_m:
-                size = push(heap, size, int(1e9 * distance_m), -segment) if size < len(heap) else size + 1
-    count: int = size
-    return count
+    """Put the segments within the radius on the heap, as (nanometres away, -segment), and return how many there are.
+
+    A segment comes once for each of its cells. Those that the heap has no room for are only counted.
+    """
+    row = (lat + 90) / CELL_DEGREES
+    column = (lon + 180) / CELL_DEGREES
+    reach_rows = radius_m / METRES_PER_DEGREE / CELL_DEGREES + _SAMPLE_CELLS / 2
+    reach_columns = radius_m / east_scale / CELL_DEGREES + _SAMPLE_CELLS / 2
+    west = math.floor(column - reach_columns)
+    east = min(int(column + reach_columns), west + _COLUMNS - 1)
+    # Columns across the 180th meridian are looked at in a second pass over each row, shifted round the globe.
+    passes = 2 if west < 0 or east >= _COLUMNS else 1
+    shift = _COLUMNS if west < 0 else -_COLUMNS
+
+    size: int = wide(0)
+    for each_row in range(int(row - reach_rows), int(row + reach_rows) + 1):
+        for each_pass in range(passes):
+            first_cell = each_row * _COLUMNS + max(west + each_pass * shift, 0)
+            last_cell = each_row * _COLUMNS + min(east + each_pass * shift, _COLUMNS - 1)
+            position = first_at_least(grid.cell, first_cell)
+            while position < len(grid.cell) and grid.cell[position] <= last_cell:
+                segment = wide(grid.segment[position])
+                position += 1
+                _, distance_m, _, _ = project(grid, segment, lat, lon, east_scale)
+                if distance_m <= radius_m:
+                    if size < len(heap):
+                        push(heap, size, int(1e9 * distance_m), -segment)
+                    size += 1
+    return size
+
+
+@inline_kernel
+def east_scale_at(lat: float) -> float:
+    """Return the metres in a degree of longitude at a latitude. It stays above zero at the poles."""
+    return METRES_PER_DEGREE * max(math.cos(math.radians(lat)), 1e-3)
 
 
 @inline_kernel
 def east_of(lon: float, other: float) -> float:
-    """In degrees, the short way round."""
+    """Return how many degrees one longitude is east of another, the short way round."""
     east = lon - other
-    return east - 360 if east > 180 else east + 360 if east < -180 else east
+    if east > 180:
+        return east - 360
+    if east < -180:
+        return east + 360
+    return east
 
 
 @inline_kernel
 def project(grid: Grid, segment: int, lat: float, lon: float, east_scale: float) -> tuple[float, float, float, float]:
-    """A segment's nearest point, as (fraction, distance_m), and its (bearing, length_m).
+    """Return (fraction, distance_m, bearing, length_m): a segment's point nearest to a position, and its own line.
 
     `east_scale` is the metres in a degree of longitude there.
     """
     tail, head = grid.tail[segment], grid.head[segment]
-    x, y = east_of(grid.lon[tail], lon) * east_scale, (grid.lat[tail] - lat) * METRES_PER_DEGREE
-    dx, dy = east_of(grid.lon[head], lon) * east_scale - x, (grid.lat[head] - lat) * METRES_PER_DEGREE - y
-    fraction = min(max(-(x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+    # In metres east and north, (x, y) leads from the position to the tail, and (dx, dy) from there to the head.
+    x = east_of(grid.lon[tail], lon) * east_scale
+    y = (grid.lat[tail] - lat) * METRES_PER_DEGREE
+    dx = east_of(grid.lon[head], lon) * east_scale - x
+    dy = (grid.lat[head] - lat) * METRES_PER_DEGREE - y
+    length_squared = dx * dx + dy * dy
+    fraction = min(max(-(x * dx + y * dy) / max(length_squared, 1e-12), 0.0), 1.0)
     distance_m = math.sqrt((x + fraction * dx) ** 2 + (y + fraction * dy) ** 2)
-    return fraction, distance_m, math.degrees(math.atan2(dx, dy)) % 360, math.sqrt(dx * dx + dy * dy)
+    bearing = math.degrees(math.atan2(dx, dy)) % 360
+    return fraction, distance_m, bearing, math.sqrt(length_squared)
