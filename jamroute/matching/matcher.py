@@ -1,4 +1,4 @@
-"""One map's matcher. It serves one caller at a time."""
+"""The matcher of one map, which Python calls to run the kernels of matching."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import Int32Array, direct
-from jamroute.matching import steps
-from jamroute.matching.steps import NOWHERE, Records, Scratch, Streets, Style
+from jamroute.matching.steps import (
+    CANDIDATE,
+    FIX,
+    GUESS,
+    MAX_CANDIDATES,
+    MAX_GUESSES,
+    MAX_STEPS,
+    NOWHERE,
+    PART,
+    PARTS_USED,
+    STEP,
+    Records,
+    SegmentGraph,
+    Style,
+    Workspace,
+)
+from jamroute.matching.viterbi import NEEDS_ROOM, decode, trace_back
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
 
-_decode, _trace_back = direct(steps.decode), direct(steps.trace_back)
+_decode = direct(decode)
+_trace_back = direct(trace_back)
 _ANYWHERE = Spot(NOWHERE, 0.0)
 
 
@@ -21,41 +37,46 @@ class Point(NamedTuple):
 
     lat: float
     lon: float
-    sigma_m: float
+    sigma_m: float  # the standard deviation of its error
     heading: float = math.nan
-    other_heading: float = math.nan
+    other_heading: float = math.nan  # a line's corner has two
     time: float = math.nan
     skip: float = math.inf  # the price of passing it over as wrong
-    node: int = -1
+    node: int = -1  # where it is known to be, if anywhere
 
 
 class Match(NamedTuple):
-    landed: Records  # for each point, its guess: the segment, the fraction, and the kind of step that led there
-    parts: Records  # of segments, in driving order, each with the point that it leads up to
+    """The likeliest path through some points."""
+
+    landed: Records  # a GUESS for each point: the segment, the fraction, and the kind of move that led there
+    parts: Records  # each PART of the path in driving order, with the point that it leads up to
 
 
 class Matcher:
+    """Puts points onto one map's roads. It reuses its arrays, so it serves one caller at a time."""
+
     def __init__(self, roads: RoadMap) -> None:
-        self.roads, segments = roads, roads.segments
-        self._streets = Streets(
-            roads.grid,
-            roads.twin_segments,
-            segments.arc,
-            segments.length_m,
-            segments.speed_kmh,
-            roads.leaving,
-            roads.arriving,
+        self.roads = roads
+        segments = roads.segments
+        self._graph = SegmentGraph(
+            grid=roads.grid,
+            twin=roads.twin_segments,
+            arc=segments.arc,
+            length_m=segments.length_m,
+            speed_kmh=segments.speed_kmh,
+            leaving=roads.leaving,
+            arriving=roads.arriving,
         )
-        self._scratch = Scratch(  # memory is taken only as far as it is used
-            np.empty(0, steps.GUESS),
-            np.empty(4 * steps.MAX_STEPS, steps.PART),
-            np.empty(steps.MAX_CANDIDATES, steps.CANDIDATE),
-            np.empty(steps.MAX_STEPS, steps.STEP),
-            np.empty((steps.MAX_STEPS, 2), np.int64),
-            np.zeros(len(segments.arc), np.int32),
-            np.zeros(len(segments.arc), np.int32),
-            np.zeros(len(segments.arc), np.bool_),
-            np.zeros(3, np.int64),
+        self._work = Workspace(  # memory is taken only as far as it is used
+            guesses=np.empty(0, GUESS),
+            parts=np.empty(4 * MAX_STEPS, PART),
+            candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
+            steps=np.empty(MAX_STEPS, STEP),
+            heap=np.empty((MAX_STEPS, 2), np.int64),
+            entered_in=np.zeros(len(segments.arc), np.int32),
+            candidate_on=np.zeros(len(segments.arc), np.int32),
+            favoured=np.zeros(len(segments.arc), np.bool_),
+            counts=np.zeros(2, np.int64),
         )
 
     def match(
@@ -66,17 +87,39 @@ class Matcher:
         start_time: float = math.nan,
         favoured: Int32Array | None = None,
     ) -> Match:
-        """The likeliest path. It may be known to set off from `start`, and to be likely to keep to some segments."""
-        fixes = points if isinstance(points, np.ndarray) else np.array(list(map(tuple, points)), steps.FIX)
-        if len(self._scratch.guesses) < (needed := len(fixes) * steps.MAX_GUESSES + 1):
-            self._scratch = self._scratch._replace(guesses=np.empty(2 * needed, steps.GUESS))
-        self._scratch.guesses[0] = start.fraction, 0.0, start_time, 0.0, start.segment, -1, steps.MOVED, -1, 0, 0
-        marked = favoured if favoured is not None else slice(0)
-        self._scratch.favoured[marked] = True
+        """Return the likeliest path through the points.
+
+        The path may be known to set off from `start`, and to be likely to keep to the `favoured` segments.
+        """
+        fixes = points if isinstance(points, np.ndarray) else np.array([tuple(point) for point in points], FIX)
+        self._prepare_guesses(len(fixes), start, start_time)
+        if favoured is not None:
+            self._work.favoured[favoured] = True
         try:
-            while (best := _decode(self._streets, style, fixes, self._scratch)) < 0:
-                self._scratch = self._scratch._replace(trails=np.empty(2 * len(self._scratch.trails), steps.PART))
+            best = self._best_guess(style, fixes)
         finally:
-            self._scratch.favoured[marked] = False
-        landed, parts = np.empty(len(fixes), steps.GUESS), np.empty(self._scratch.counts[steps.TRAILS], steps.PART)
-        return Match(landed, parts[_trace_back(self._scratch, best, landed, parts) :])
+            if favoured is not None:
+                self._work.favoured[favoured] = False
+        landed = np.empty(len(fixes), GUESS)
+        parts = np.empty(self._work.counts[PARTS_USED], PART)
+        first_part = _trace_back(self._work, best, landed, parts)
+        return Match(landed, parts[first_part:])
+
+    def _prepare_guesses(self, fix_count: int, start: Spot, start_time: float) -> None:
+        """Make room for the guesses of so many fixes, and write guess 0, from which all the others descend."""
+        needed = fix_count * MAX_GUESSES + 1
+        if len(self._work.guesses) < needed:
+            self._work = self._work._replace(guesses=np.empty(2 * needed, GUESS))
+        guess = self._work.guesses[0]
+        guess["segment"] = start.segment
+        guess["fraction"] = start.fraction
+        guess["time"] = start_time
+        guess["cost"] = 0.0
+
+    def _best_guess(self, style: Style, fixes: Records) -> int:
+        """Run the decoder, with twice the room for parts each time that it has too little."""
+        while True:
+            best = _decode(self._graph, style, fixes, self._work)
+            if best != NEEDS_ROOM:
+                return best
+            self._work = self._work._replace(parts=np.empty(2 * len(self._work.parts), PART))
