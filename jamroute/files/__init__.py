@@ -1,1 +1,1 @@
-"""Text files as people save them: encodings, compression, tables."""
+"""Files as people save them: encodings, compression, archives, tables, units and times."""

@@ -1,4 +1,7 @@
-"""How maps and typical speeds are stored: a zip of one JSON document and some NumPy arrays, with no pickle."""
+"""Bundles: zip files of one JSON document and some NumPy arrays, with no pickle.
+
+Compiled maps and typical speeds are stored as bundles.
+"""
 
 import io
 import zipfile
@@ -16,18 +19,23 @@ MAX_BYTES = 16 << 30
 
 
 def dump_bundle(name: str, document: Any, arrays: Mapping[str, Any]) -> bytes:
+    """Return a bundle that holds the arrays, and the document under the file name `name`."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(name, orjson.dumps(document))
-        for own, array in arrays.items():
-            with archive.open(f"{own}.npy", "w", force_zip64=True) as member:
+        for array_name, array in arrays.items():
+            with archive.open(f"{array_name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
 
 
 @contextmanager
 def opening_bundle(data: bytes, name: str, newest: int, kind: str) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Whatever in them trips up the `with` block counts as damage."""
+    """Yield a bundle's document, whose file name is `name`, and its arrays by their names.
+
+    `newest` is the highest format that the caller can read. `kind`, such as "a compiled map", is for messages.
+    A LookupError, TypeError, ValueError or the like inside the `with` block is reported as damage to the bundle.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -37,8 +45,10 @@ def opening_bundle(data: bytes, name: str, newest: int, kind: str) -> Iterator[t
                 raise InputError(
                     f"it has format {document['format']}, and this jamroute reads up to {newest}. Upgrade jamroute"
                 )
-            members = [own for own in archive.namelist() if own.endswith(".npy")]
-            arrays = {own[:-4]: np.load(archive.open(own), allow_pickle=False) for own in members}
+            members = [member for member in archive.namelist() if member.endswith(".npy")]
+            arrays = {
+                member.removesuffix(".npy"): np.load(archive.open(member), allow_pickle=False) for member in members
+            }
         yield document, arrays
     except InputError:
         raise

@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import IO
 
 from jamroute.files.archives import is_archive, sole_member
-from jamroute.files.code_pages import HINT, code_page
+from jamroute.files.code_pages import HINT, guess_code_page
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
 
-_MARKS = (
+GZIP_START = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,6 +28,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, unpacked if it is gzip or bzip2. More than `limit` bytes are refused."""
     try:
         if path.stat().st_size > limit:
             raise too_large(str(path), limit)
@@ -37,10 +39,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_stream(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int) -> bytes:
-    """All that is left in the stream, unpacked if it is gzip or bzip2. The limit holds both before and after."""
+    """Return all that is left in the stream, unpacked if it is gzip or bzip2.
+
+    More than `limit` bytes are refused, both before and after unpacking.
+    """
     data = _read_at_most(stream, name, limit)
     try:
-        if data.startswith(b"\x1f\x8b"):
+        if data.startswith(GZIP_START):
             return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), name, limit)
         if re.match(rb"BZh\d1AY", data):
             return _read_at_most(bz2.BZ2File(io.BytesIO(data)), name, limit)
@@ -50,7 +55,8 @@ def read_stream(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int) ->
 
 
 def _read_at_most(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := stream.read(1 << 20):
         chunks.append(chunk)
         size += len(chunk)
@@ -60,11 +66,12 @@ def _read_at_most(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int) 
 
 
 def too_large(name: str, limit: int) -> InputError:
+    """Return the error for a file of more than `limit` bytes."""
     return InputError(f"{name} is larger than {limit >> 20:,} MB, which is the limit.")
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of a file, or of the one that a zip file or a workbook holds. Unicode needs no `encoding`."""
+    """Return the text of a file, or of the one that a zip file or a workbook holds. Unicode needs no `encoding`."""
     if is_archive(data):
         data = sole_member(data, name)
     encoding = encoding_of(data, name, encoding)
@@ -78,39 +85,53 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
     if text.startswith("```"):  # copied from a chat or a wiki
         text = re.sub(r"(?m)^```.*", "", text)
-    return text if "\n" in text else text.replace("\r", "\n")
+    if "\n" not in text:  # old Mac programs end a line with a carriage return alone
+        text = text.replace("\r", "\n")
+    return text
 
 
 def without_xml_declaration(text: str) -> str:
-    """Once decoded, a document's own word on its encoding would only mislead a parser."""
+    """Return the XML without its declaration, whose encoding would mislead a parser once the text is decoded."""
     return re.sub(r"^\s*<\?xml[^>]*>", "", text)
 
 
 def encoding_of(data: bytes, name: str, given: str | None) -> str:
+    """Return the data's encoding: a form of Unicode if it is one, or else the given one, or else a guess."""
     try:
         "a".encode(given or "ascii")
     except (LookupError, ValueError):
         raise InputError(f"The encoding {quote(given)} is unknown; expected one such as cp1250.") from None
-    return _unicode_form(data, bool(given)) or given or code_page(data, name)
+    return _unicode_form(data, allow_damage=not given) or given or guess_code_page(data, name)
 
 
-def _unicode_form(data: bytes, strictly: bool) -> str | None:
-    for mark, encoding in _MARKS:
+def _unicode_form(data: bytes, *, allow_damage: bool) -> str | None:
+    """Return the form of Unicode that the data is in, or None.
+
+    With `allow_damage`, data that is mostly UTF-8 counts as UTF-8, so that decoding it points at the damage.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    lenient = data.decode(errors="replace")
-    if "\ufffd" not in lenient or b"\0" in data or lenient.encode() == data:
+    # In UTF-16, every other byte of Latin text is zero.
+    sample = data[:2000]
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) // 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    as_utf8 = data.decode(errors="replace")
+    is_valid = "\ufffd" not in as_utf8 or as_utf8.encode() == data
+    if is_valid or b"\0" in data:  # data with a zero byte is no text, which decoding reports
         return "utf-8"
-    damaged = not strictly and len(re.findall("[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd")
-    return "utf-8" if damaged else None  # decoding will point at the damage
+    if allow_damage:
+        sound_characters = len(re.findall("[^\0-\x7f\ufffd]", as_utf8))
+        if sound_characters > as_utf8.count("\ufffd"):
+            return "utf-8"
+    return None
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which then takes the place of `path`. A failure leaves the old file as it was."""
+    """Yield a path to write to, which then takes the place of `path`. A failure leaves the old file as it was."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -124,5 +145,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(data: bytes, path: Path) -> None:
+    """Replace the file's content with the data. A failure leaves the old file as it was."""
     with replacing(path) as draft:
         draft.write_bytes(data)

@@ -1,4 +1,4 @@
-"""Dates and times as people write them, and the time zone of a place."""
+"""Reading dates and times as people write them, and finding the time zone of a place."""
 
 import re
 import warnings
@@ -15,16 +15,19 @@ _ZONE_HOURS = {
     **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
+_ZONE_OFFSETS_S = {name: 3600 * hours for name, hours in _ZONE_HOURS.items()}
+_MAX_CACHED = 100_000
 
 
 def zone_at(lat: float, lon: float) -> str:
+    """Return the name of the time zone at a position."""
     from tzfpy import get_tz  # it holds the world's borders, so only a process that needs them loads it
 
     return get_tz(lon, lat) or "UTC"
 
 
 def zone_of_map(summary: dict[str, object] | None) -> tzinfo:
-    """From a published map's summary."""
+    """Return the time zone of a published map, given its summary. Without a summary it is UTC."""
     match summary:
         case {"timezone": str(name)}:
             return ZoneInfo(name)
@@ -34,64 +37,79 @@ def zone_of_map(summary: dict[str, object] | None) -> tzinfo:
 
 
 class Times:
-    """Reads the times of one file, whose other dates say whether 01/02/2027 begins with the day or the month."""
+    """A reader for the times of one file, whose other dates say whether 01/02/2027 begins with the day or the month."""
 
     def __init__(self, text: str = "", zone: Callable[[], tzinfo] = lambda: UTC) -> None:
-        self._text, self._zone = text, zone
-        self._day_first: set[bool] | None = None
-        self._known: dict[tuple[str, bool], float] = {}
-        self.assumed_zone = ""  # once a time without one has been read in it
+        """`text` is the whole file. `zone` gives the local time zone, and is called only when that is needed."""
+        self._text = text
+        self._zone = zone
+        self._day_first_seen: set[bool] | None = None  # whether the day comes first, in the file's unambiguous dates
+        self._cache: dict[tuple[str, bool], float] = {}
+        self.assumed_zone = ""  # the local zone's name, once a time without a zone has been read in it
 
     def read(self, cell: str, column: str, *, local: bool = True) -> float:
-        """As epoch seconds. A time without a zone is `local`, or else UTC."""
-        if (known := self._known.get((cell, local))) is not None:
-            return known
+        """Return the cell's time in epoch seconds. A time without a zone is local if `local` is set, or else UTC."""
+        cached = self._cache.get((cell, local))
+        if cached is not None:
+            return cached
         if re.fullmatch(r"\d{9,}([.,]\d*)?", cell):
             return float(epoch_seconds(float(cell.replace(",", "."))))
         moment = self._parse(cell, column)
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=self._zone() if local else UTC)
-            self.assumed_zone = str(moment.tzinfo) if local else self.assumed_zone
-        if len(self._known) < 100_000:
-            self._known[cell, local] = moment.timestamp()
-        return moment.timestamp()
+        if moment.tzinfo is None and local:
+            moment = moment.replace(tzinfo=self._zone())
+            self.assumed_zone = str(moment.tzinfo)
+        elif moment.tzinfo is None:
+            moment = moment.replace(tzinfo=UTC)
+        seconds = moment.timestamp()
+        if len(self._cache) < _MAX_CACHED:
+            self._cache[cell, local] = seconds
+        return seconds
 
     def _parse(self, cell: str, column: str) -> datetime:
         if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", cell):  # a spreadsheet's count of days
-            return _EXCEL_EPOCH + timedelta(seconds=round(86_400 * float(cell.replace(",", "."))))
+            days = float(cell.replace(",", "."))
+            return _EXCEL_EPOCH + timedelta(seconds=round(86_400 * days))
         try:
             return datetime.fromisoformat(cell.upper())
         except ValueError:
-            day_first = self._begins_with_the_day(cell, column)
-        from dateutil import parser
-
-        text, zones = (
-            re.sub(r"(?i)(?:UTC|GMT)(?=[+-]\d)", "", cell),
-            {name: 3600 * h for name, h in _ZONE_HOURS.items()},
-        )
-        try:
-            with warnings.catch_warnings(action="error"):
-                first, second = (
-                    parser.parse(text, default=default, dayfirst=day_first, tzinfos=zones)
-                    for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
-                )
-            if first == second and first.year > 1900 and abs(first.utcoffset() or timedelta()) < timedelta(days=1):
-                return first
-        except (ValueError, OverflowError, Warning):
             pass
-        raise InputError(f"{column} is {quote(cell)}; expected a date and a time such as 2026-05-01 09:30")
+        moment = _parse_free_form(cell, day_first=self._begins_with_the_day(cell, column))
+        if moment is None:
+            raise InputError(f"{column} is {quote(cell)}; expected a date and a time such as 2026-05-01 09:30")
+        return moment
 
     def _begins_with_the_day(self, cell: str, column: str) -> bool:
-        if (date := _NUMERIC_DATE.search(cell)) is None:
+        """Return whether the cell's date has the day before the month, going by the file if the cell does not tell."""
+        date = _NUMERIC_DATE.search(cell)
+        if date is None:
             return False
-        first, second = int(date[1]), int(date[3])
-        if max(first, second) > 12 or first == second or date[2] == ".":
+        first = int(date[1])
+        separator = date[2]
+        second = int(date[3])
+        if max(first, second) > 12 or first == second or separator == ".":
             return second <= 12
-        if self._day_first is None:
+        if self._day_first_seen is None:
             pairs = {(int(a), int(b)) for a, _, b in _NUMERIC_DATE.findall(self._text[:20_000_000])}
-            self._day_first = {a > 12 for a, b in pairs if max(a, b) > 12}
-        if len(self._day_first) != 1:
+            self._day_first_seen = {a > 12 for a, b in pairs if max(a, b) > 12}
+        if len(self._day_first_seen) != 1:
             raise InputError(
                 f"{column} is {quote(cell)}, which is ambiguous: day or month first? Write it as 2026-12-31"
             )
-        return True in self._day_first
+        return True in self._day_first_seen
+
+
+def _parse_free_form(cell: str, *, day_first: bool) -> datetime | None:
+    """Return the time that the cell gives in any common notation, or None unless it gives a whole, plausible date."""
+    from dateutil import parser
+
+    text = re.sub(r"(?i)(?:UTC|GMT)(?=[+-]\d)", "", cell)  # dateutil would read UTC+3 as three hours behind
+    try:
+        with warnings.catch_warnings(action="error"):
+            # dateutil fills in missing parts from a default, so two defaults agree only if no part is missing.
+            moment = parser.parse(text, default=datetime(2000, 1, 1), dayfirst=day_first, tzinfos=_ZONE_OFFSETS_S)
+            again = parser.parse(text, default=datetime(2004, 3, 2), dayfirst=day_first, tzinfos=_ZONE_OFFSETS_S)
+        if moment == again and moment.year > 1900 and abs(moment.utcoffset() or timedelta()) < timedelta(days=1):
+            return moment
+    except (ValueError, OverflowError, Warning):
+        pass
+    return None

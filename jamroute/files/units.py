@@ -1,48 +1,70 @@
-"""Units, in a cell or in a column's name. A field's own name ends in its unit: `_kmh`, `_m` or `_s`."""
+"""Units and column names in tables. A field's own name ends in its unit: `_kmh`, `_m` or `_s`.
+
+A table may give another unit, in a cell or in a column's name.
+"""
 
 import re
 from collections.abc import Mapping
 
 
-def _spelt(**factors: float) -> dict[str, float]:
-    return {spelling: factor for spellings, factor in factors.items() for spelling in spellings.split("_")}
+def _by_spelling(factors: Mapping[str, float]) -> dict[str, float]:
+    """Return a factor for each word of each key."""
+    return {spelling: scale for spellings, scale in factors.items() for spelling in spellings.split()}
 
 
-_FACTORS = {
-    "kmh": _spelt(kmh_kph_kmph_kmhr_кмч=1, mph_mih=1.609344, ms_mps=3.6, kn_knots=1.852),
-    "m": _spelt(m_metre_metres_meter_meters_м=1, km_kilometre_kilometres_kilometer_kilometers_км=1000)
-    | _spelt(mi_mile_miles=1609.344, ft_foot_feet=0.3048, yd_yard_yards=0.9144),
-    "s": _spelt(
-        s_sec_secs_second_seconds=1, ms=0.001, min_mins_minute_minutes=60, h_hr_hour_hours=3600, d_day_days=86_400
-    ),
+_SPEED_UNITS = {"kmh kph kmph kmhr кмч": 1, "mph mih": 1.609344, "ms mps": 3.6, "kn knots": 1.852}
+_LENGTH_UNITS = {
+    "m metre metres meter meters м": 1,
+    "km kilometre kilometres kilometer kilometers км": 1000,
+    "mi mile miles": 1609.344,
+    "ft foot feet": 0.3048,
+    "yd yard yards": 0.9144,
 }
+_TIME_UNITS = {
+    "s sec secs second seconds": 1,
+    "ms": 0.001,
+    "min mins minute minutes": 60,
+    "h hr hour hours": 3600,
+    "d day days": 86_400,
+}
+_FACTORS = {"kmh": _by_spelling(_SPEED_UNITS), "m": _by_spelling(_LENGTH_UNITS), "s": _by_spelling(_TIME_UNITS)}
 
 
 def factor(field: str, unit: str) -> float | None:
-    """What turns a number in `unit` into the field's own; None if that is no unit of the field."""
-    return _FACTORS.get(field.rpartition("_")[2], {}).get(re.sub(r"[\W_]", "", unit.lower()))
+    """Return the factor that turns a number in `unit` into the field's own unit; None if `unit` does not fit it."""
+    own_unit = field.rpartition("_")[2]
+    spelling = re.sub(r"[\W_]", "", unit.lower())
+    return _FACTORS.get(own_unit, {}).get(spelling)
 
 
 def column_name(header: str) -> str:
+    """Return a header in lower case with underscores: "Speed (km/h)" becomes "speed_kmh"."""
     return re.sub(r"[\W_]+", "_", header.lower().replace("km/h", "kmh")).strip("_")
 
 
 def meaning(name: str, aliases: Mapping[str, str]) -> tuple[str, str]:
-    """The field that a column stands for, and its unit if that is another than the field's: ttl_min is ttl_s in min."""
+    """Return the field that a column stands for, and the column's unit: "ttl_min" gives ("ttl_s", "min").
+
+    The unit is empty if it is the field's own.
+    """
     if name in aliases:
         return aliases[name], ""
     for gap in re.finditer("_(?:in_)?", name):
-        field, unit = aliases.get(name[: gap.start()], ""), name[gap.end() :]
-        if scale := factor(field, unit):
-            return field, "" if scale == 1 else unit
+        field = aliases.get(name[: gap.start()], "")
+        unit = name[gap.end() :]
+        scale = factor(field, unit)
+        if scale == 1:
+            return field, ""
+        if scale:
+            return field, unit
     return name, ""
 
 
 def with_unit(cell: str, unit: str) -> str:
-    """Unless it has its own."""
+    """Return the cell with the unit after it, unless the cell has a unit of its own."""
     return f"{cell} {unit}" if unit and cell[-1:].isdigit() else cell
 
 
 def other_names(**fields: str) -> dict[str, str]:
-    """Aliases, from each field's other names. Write `from` as `from_`."""
-    return {other: field.rstrip("_") for field, others in fields.items() for other in others.split()}
+    """Return the field for each alias, given each field's aliases with spaces between them. Write `from` as `from_`."""
+    return {alias: field.rstrip("_") for field, aliases in fields.items() for alias in aliases.split()}
