@@ -1,4 +1,4 @@
-"""A map's roads as GeoJSON, to look at in other tools."""
+"""Writing a map's roads as GeoJSON, to look at in other tools."""
 
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from jamroute.roads.network import Network
 
 
 def write_geojson(network: Network, path: Path) -> None:
+    """Write a FeatureCollection with a LineString for each road, one to a line of the file."""
     if np.isnan(network.lat[network.stops]).any():
         raise MapError("GeoJSON needs coordinates, and some of this map's nodes have none. Export tables instead.")
     lengths_m = network.road_lengths_m().round(2).tolist()
@@ -22,10 +23,11 @@ def write_geojson(network: Network, path: Path) -> None:
 
 def _feature(network: Network, road: int, length_m: float) -> dict[str, Any]:
     nodes = network.stops_of(road)
+    coordinates = [(network.lon.item(node), network.lat.item(node)) for node in nodes]
     forward_kmh, backward_kmh = network.speed_kmh[road].tolist()
     return {
         "type": "Feature",
-        "geometry": {"type": "LineString", "coordinates": [(network.lon.item(n), network.lat.item(n)) for n in nodes]},
+        "geometry": {"type": "LineString", "coordinates": coordinates},
         "properties": {
             "id": network.road_ids[road],
             "from": network.node_ids[nodes[0]],

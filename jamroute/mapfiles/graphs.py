@@ -1,8 +1,9 @@
-"""Reading networkx graphs. docs/maps.md lists the attributes."""
+"""Reading a map from a networkx graph. docs/maps.md lists the attributes."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jamroute.files.wkt import line_points
@@ -15,6 +16,8 @@ Attributes = Mapping[str, Any]
 
 
 class _ShapePoint(NamedTuple):
+    """A point of an edge's geometry between its two ends."""
+
     lon: float
     lat: float
     id: str = ""
@@ -22,46 +25,44 @@ class _ShapePoint(NamedTuple):
 
 
 class _Edge(NamedTuple):
+    """An edge without its speed. The two edges of a two-way road are each other's `opposite`."""
+
     id: str | None
     start: str
     end: str
     length_m: float | None
     name: str
-    traits: tuple[tuple[str, Any], ...]
+    traits: tuple[tuple[str, Any], ...]  # as (name, value) pairs, so that an edge can be hashed
     shape: tuple[_ShapePoint, ...]
 
     def opposite(self) -> "_Edge":
         return self._replace(start=self.end, end=self.start, shape=self.shape[::-1])
 
 
+@dataclass(slots=True)
+class _EdgeWithSpeeds:
+    """A road: an edge, with its speed in each direction. The speed is 0 in a direction that has no edge."""
+
+    edge: _Edge
+    forward_kmh: float
+    backward_kmh: float
+
+
 def from_networkx(graph: Any, builder: NetworkBuilder | None = None) -> Network:
-    """An undirected edge is a two-way road, and so are two opposite edges that share an id, a length and a shape."""
+    """Return the network of a graph.
+
+    An undirected edge is a two-way road, and so are two opposite edges that share an id, a length and a shape.
+    """
     builder = builder or NetworkBuilder()
     for node, attributes in graph.nodes(data=True):
         try:
-            lat, lon, delay_s = (number(attributes, key) for key in ("y", "x", "delay_s"))
-            barrier = _flag(attributes, "barrier")
-            builder.add_node(_id(node), lat, lon, name=_name(attributes), delay_s=delay_s or 0.0, barrier=barrier)
+            _add_node(builder, node, attributes)
         except MapError as error:
             raise MapError(f"node {quote(node)}: {error}") from None
-    for edge, speeds in _roads(graph):
-        own_id = builder.make_road_id(edge.start, edge.end)
-        shape = [
-            builder.node_index.get(point.id)
-            or builder.add_node(point.id or f"{own_id}/{position}", point.lat, point.lon, delay_s=point.delay_s)
-            for position, point in enumerate(edge.shape, 1)
-        ]
-        nodes = builder.node_index[edge.start], *shape, builder.node_index[edge.end]
-        builder.add_road(edge.id or own_id, nodes, *speeds, name=edge.name, length_m=edge.length_m, **dict(edge.traits))
+    for road in _roads(graph):
+        _add_road(builder, road)
     try:
-        for restriction in load_json(graph.graph.get("restrictions", "[]")):
-            builder.add_restriction(*restriction)
-        for condition in load_json(graph.graph.get("conditions", "[]")):
-            builder.add_condition(*condition)
-        for previous, node in load_json(graph.graph.get("undelayed", "[]")):
-            builder.undelayed.append((builder.node_index[previous], builder.node_index[node]))
-        for previous, via, onward, delay_s in load_json(graph.graph.get("turns", "[]")):
-            builder.add_turn(_id(previous), _id(via), _id(onward), delay_s)
+        _add_rules(builder, graph.graph)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise MapError(
             f"the graph's restrictions, conditions, undelayed or turns attribute does not fit it: {error}"
@@ -69,58 +70,133 @@ def from_networkx(graph: Any, builder: NetworkBuilder | None = None) -> Network:
     return builder.build()
 
 
-def _roads(graph: Any) -> list[tuple[_Edge, tuple[float, float]]]:
-    """Each road, with its speed forward and backward."""
-    roads: list[tuple[_Edge, tuple[float, float]]] = []
-    unpaired: defaultdict[_Edge, list[int]] = defaultdict(list)
+def _add_node(builder: NetworkBuilder, node: Any, attributes: Attributes) -> None:
+    builder.add_node(
+        _id(node),
+        lat=number_attribute(attributes, "y"),
+        lon=number_attribute(attributes, "x"),
+        name=_name(attributes),
+        delay_s=number_attribute(attributes, "delay_s") or 0.0,
+        barrier=_flag(attributes, "barrier"),
+    )
+
+
+def _add_road(builder: NetworkBuilder, road: _EdgeWithSpeeds) -> None:
+    """Add a road, and those of its shape points that are not nodes yet."""
+    edge = road.edge
+    made_id = builder.make_road_id(edge.start, edge.end)
+    nodes = [builder.node_index[edge.start]]
+    for position, point in enumerate(edge.shape, 1):
+        node = builder.node_index.get(point.id)
+        if not node:
+            node = builder.add_node(point.id or f"{made_id}/{position}", point.lat, point.lon, delay_s=point.delay_s)
+        nodes.append(node)
+    nodes.append(builder.node_index[edge.end])
+    builder.add_road(
+        edge.id or made_id,
+        nodes,
+        road.forward_kmh,
+        road.backward_kmh,
+        name=edge.name,
+        length_m=edge.length_m,
+        **dict(edge.traits),
+    )
+
+
+def _add_rules(builder: NetworkBuilder, attributes: Attributes) -> None:
+    """Add the restrictions, conditions, undelayed approaches and turns that the graph's own attributes hold as JSON."""
+    for restriction in load_json(attributes.get("restrictions", "[]")):
+        builder.add_restriction(*restriction)
+    for condition in load_json(attributes.get("conditions", "[]")):
+        builder.add_condition(*condition)
+    for previous, node in load_json(attributes.get("undelayed", "[]")):
+        builder.undelayed.append((builder.node_index[previous], builder.node_index[node]))
+    for previous, via, onward, delay_s in load_json(attributes.get("turns", "[]")):
+        builder.add_turn(_id(previous), _id(via), _id(onward), delay_s)
+
+
+def _roads(graph: Any) -> list[_EdgeWithSpeeds]:
+    """Return the graph's edges as roads, with each pair of opposite edges joined into one."""
+    roads = []
+    awaiting_opposite: defaultdict[_Edge, list[_EdgeWithSpeeds]] = defaultdict(list)
     for start, end, attributes in graph.edges(data=True):
         try:
             edge, speed_kmh = _read_edge(graph, start, end, attributes)
         except InputError as error:
             raise MapError(f"edge {quote(start)} to {quote(end)}: {error}") from None
-        backward = _flag(attributes, "reversed")
         if not graph.is_directed():
-            roads.append((edge, (speed_kmh, speed_kmh)))
-        elif opposites := unpaired.get(edge.opposite()):
-            road = opposites.pop()
-            first, (forward_kmh, backward_kmh) = roads[road]
-            roads[road] = first, (forward_kmh, speed_kmh) if forward_kmh else (speed_kmh, backward_kmh)
+            roads.append(_EdgeWithSpeeds(edge, speed_kmh, speed_kmh))
+            continue
+        opposite = edge.opposite()
+        if awaiting := awaiting_opposite.get(opposite):
+            road = awaiting.pop()
+            if road.forward_kmh:
+                road.backward_kmh = speed_kmh
+            else:
+                road.forward_kmh = speed_kmh
+            continue
+        if _flag(attributes, "reversed"):
+            road = _EdgeWithSpeeds(opposite, forward_kmh=0.0, backward_kmh=speed_kmh)
         else:
-            if edge.id is not None and speed_kmh and edge != edge.opposite():
-                unpaired[edge].append(len(roads))
-            roads.append((edge.opposite(), (0.0, speed_kmh)) if backward else (edge, (speed_kmh, 0.0)))
+            road = _EdgeWithSpeeds(edge, forward_kmh=speed_kmh, backward_kmh=0.0)
+        roads.append(road)
+        if edge.id is not None and speed_kmh and edge != opposite:
+            awaiting_opposite[edge].append(road)
     return roads
 
 
 def _read_edge(graph: Any, start: Any, end: Any, attributes: Attributes) -> tuple[_Edge, float]:
-    road_id = None if attributes.get("id") is None else _id(attributes["id"])
-    length_m, speed_kmh = number(attributes, "length"), number(attributes, "speed_kph")
-    shape = _shape(attributes, graph.nodes[start])
-    length_m = None if length_m is None else round(length_m, 6)
-    traits = {"private": _flag(attributes, "private"), "highway": str(attributes.get("highway", ""))}
-    traits |= {mark: str(attributes.get(mark)) in ("True", "yes") for mark in MARKS}
-    traits["roundabout"] = traits["roundabout"] or attributes.get("junction") == "roundabout"
-    traits["ref"] = attributes["ref"] if isinstance(attributes.get("ref"), str) and attributes["ref"][:1] != "[" else ""
-    edge = _Edge(road_id, _id(start), _id(end), length_m, _name(attributes), tuple(traits.items()), shape)
-    return edge, DEFAULT_SPEED_KMH if speed_kmh is None else speed_kmh
+    """Return an edge, and its speed in km/h."""
+    length_m = number_attribute(attributes, "length")
+    speed_kmh = number_attribute(attributes, "speed_kph")
+    if speed_kmh is None:
+        speed_kmh = DEFAULT_SPEED_KMH
+    edge = _Edge(
+        id=None if attributes.get("id") is None else _id(attributes["id"]),
+        start=_id(start),
+        end=_id(end),
+        length_m=None if length_m is None else round(length_m, 6),
+        name=_name(attributes),
+        traits=tuple(_traits(attributes).items()),
+        shape=_shape(attributes, graph.nodes[start]),
+    )
+    return edge, speed_kmh
 
 
-def _shape(attributes: Attributes, start: Attributes) -> tuple[_ShapePoint, ...]:
-    """The points between an edge's ends, in driving order whichever way its geometry is drawn."""
+def _traits(attributes: Attributes) -> dict[str, Any]:
+    """Return what kind of road an edge is, as `NetworkBuilder.add_road` takes that."""
+    traits: dict[str, Any] = {"private": _flag(attributes, "private"), "highway": str(attributes.get("highway", ""))}
+    for mark in MARKS:
+        traits[mark] = str(attributes.get(mark)) in ("True", "yes")
+    if attributes.get("junction") == "roundabout":
+        traits["roundabout"] = True
+    ref = attributes.get("ref")
+    is_single_ref = isinstance(ref, str) and not ref.startswith("[")  # OSMnx gives a merged edge a list
+    traits["ref"] = ref if is_single_ref else ""
+    return traits
+
+
+def _shape(attributes: Attributes, start_node: Attributes) -> tuple[_ShapePoint, ...]:
+    """Return the points between an edge's ends, in driving order whichever way its geometry is drawn."""
     points = line_points(attributes.get("geometry"))
-    if len(points) < 3 or start.get("x") is None:
+    if len(points) < 3 or start_node.get("x") is None:
         return ()
-    here = float(start["x"]), float(start["y"])
-    if math.dist(here, points[-1]) < math.dist(here, points[0]):
+    start = float(start_node["x"]), float(start_node["y"])
+    if math.dist(start, points[-1]) < math.dist(start, points[0]):
         points.reverse()
+    inner_points = points[1:-1]
+    if "shape_points" not in attributes:
+        return tuple(_ShapePoint(lon, lat) for lon, lat in inner_points)
     try:
-        named = load_json(attributes["shape_points"]) if "shape_points" in attributes else [()] * (len(points) - 2)
-        return tuple(_ShapePoint(*point, *more) for point, more in zip(points[1:-1], named, strict=True))
+        ids_and_delays = load_json(attributes["shape_points"])
+        pairs = zip(inner_points, ids_and_delays, strict=True)
+        return tuple(_ShapePoint(lon, lat, *id_and_delay) for (lon, lat), id_and_delay in pairs)
     except (TypeError, ValueError):
         raise MapError("shape_points does not list one [id, delay_s] for each inner point of the geometry") from None
 
 
-def number(attributes: Attributes, key: str) -> float | None:
+def number_attribute(attributes: Attributes, key: str) -> float | None:
+    """Return an attribute as a finite number, or None if it is absent. Only a coordinate may be negative."""
     if attributes.get(key) is None:
         return None
     try:
@@ -137,10 +213,13 @@ def _id(value: Any) -> str:
 
 
 def _name(attributes: Attributes) -> str:
+    """Return the name of a node or an edge. Several names are joined, and a data frame's NaN is no name."""
     name = attributes.get("name")
     if isinstance(name, list):
         return " / ".join(sorted(map(str, name)))
-    return "" if name is None or name != name else str(name)
+    if name is None or name != name:
+        return ""
+    return str(name)
 
 
 def _flag(attributes: Attributes, key: str) -> bool:

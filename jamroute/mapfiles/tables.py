@@ -1,148 +1,141 @@
-"""A map as CSV tables: ours, GMNS, or one table of edges with their geometry. docs/maps.md lists the columns."""
+"""Reading a map from CSV tables: our own, GMNS, or one table of edges with their geometry.
+
+GMNS is the General Modeling Network Specification. docs/maps.md lists the columns.
+"""
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from jamroute.files.table import Numbers, Table, read_flag, read_id, read_text
 from jamroute.files.text import decode, read_bytes
-from jamroute.files.units import factor, other_names, with_unit
+from jamroute.files.units import factor, with_unit
 from jamroute.files.wkt import line_points, unprojection
-from jamroute.mapfiles.lengths import LengthCheck
+from jamroute.mapfiles.length_check import LengthCheck
 from jamroute.mapfiles.osm.values import speed_limit_kmh
+from jamroute.mapfiles.table_layout import (
+    COLUMN_ALIASES,
+    COLUMNS,
+    FOREIGN_COLUMNS,
+    REQUIRED_COLUMNS,
+    find_tables,
+    is_header,
+)
 from jamroute.messages.errors import InputError, MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.builder import DEFAULT_SPEED_KMH, NetworkBuilder
 from jamroute.roads.network import MARKS, Network
 
 MAX_BYTES = 2 << 30
-ENDINGS = ".csv", ".csv.gz", ".tsv", ".xlsx", ".xls", ".ods", ".csv.zip"
-COLUMN_NOTE = "columns "  # how a note begins that every command shows
+COLUMN_NOTE = "columns "  # every command shows the notes that begin with this
 
-Row = dict[str, str]
+_Row = dict[str, str]  # the filled cells, by column
+_Line = list[tuple[float, float]]  # (lon, lat) points
 
-TRAITS = "private", "highway", "ref", *MARKS
-COLUMNS = {
-    "nodes": ["id", "lat", "lon", "name", "delay_s", "barrier", "undelayed_from"],
-    "roads": ["from", "to", "id", "length_m", "speed_kmh", "name", "oneway", "backward_kmh", "shape", *TRAITS],
-    "restrictions": ["restriction", "kind", "road", "from", "to", "when"],
-    "conditions": ["road", "backward", "what", "value", "when"],
-    "turns": ["from", "via", "to", "delay_s"],
-    "config": ["long_length", "speed", "crs"],
-    "geometry": ["geometry_id", "geometry"],
-}
-_ALSO_READ = {"roads": {"geometry", "geometry_id", "maxspeed", "allowed_uses", "dir_flag", "unit"}}
-_FILES = other_names(nodes="nodes node", roads="roads link links edges") | {kind: kind for kind in COLUMNS}
-_REQUIRED = {kind: set(columns) - {"when", "backward"} for kind, columns in COLUMNS.items()} | {
-    "nodes": {"id"},
-    "roads": {"from", "to"},
-}
-_ENDS = {"from_": "from_id from_node from_node_id", "to": "to_id to_node to_node_id"}
-_ALIASES = {
-    "nodes": other_names(
-        id="node_id node osmid", lat="y y_coord latitude", lon="x x_coord lng long longitude", delay_s="delay"
-    ),
-    "roads": other_names(**_ENDS)
-    | other_names(from_="u source", to="v target", id="road_id road osmid link_id edge_id", length_m="length distance")
-    | other_names(speed_kmh="speed speedkmh free_speed", oneway="one_way directed", geometry="wkt geom the_geom")
-    | other_names(maxspeed="max_speed speed_limit", highway="facility_type", unit="speed_unit"),
-    "turns": other_names(**_ENDS, via="via_id via_node", delay_s="delay penalty"),
-}
+_USES_BY_CARS = re.compile(r"(?i)auto|all|car\b|sov|drive|motor")
 
 
-def kind_of_table(path: Path) -> str | None:
-    name = path.name.lower()
-    return _FILES.get(name.partition(".")[0]) if name.endswith(ENDINGS) else None
+class _ListedRestriction(NamedTuple):
+    """A restriction as its rows in restrictions.csv give it."""
+
+    only: bool
+    steps: list[tuple[str, str, str]]  # the ids of (road, from, to)
+    when: str
 
 
 def read_tables(path: Path, encoding: str | None) -> Network:
-    """`path` is a folder, one of the tables in one, or a table of roads by any name."""
-    folder = path if path.is_dir() else path.parent
-    paths: dict[str, Path] = {} if kind_of_table(path) or path.is_dir() else {"roads": path}
-    for other in () if paths else sorted(folder.iterdir()):
-        if (kind := kind_of_table(other)) and paths.setdefault(kind, other) != other:
-            if {paths[kind].name.lower(), other.name.lower()} == {"edges.csv", "roads.csv"}:
-                paths[kind] = other
-                continue
-            raise MapError(f"the folder holds both {paths[kind].name} and {other.name}. Remove one")
-    if "roads" not in paths:
-        raise MapError("the folder holds no roads.csv")
-    return _Reader(paths, encoding).read()
+    """Read a map, given its folder, one of the tables in that folder, or a table of roads by any name."""
+    return _MapTablesReader(find_tables(path), encoding).read()
 
 
-class _Reader:
+class _MapTablesReader:
+    """A reader of one network out of its tables, whose paths are given by their kinds."""
+
     def __init__(self, paths: dict[str, Path], encoding: str | None) -> None:
-        self._paths, self._encoding, self._builder = paths, encoding, NetworkBuilder()
+        self._paths = paths
+        self._encoding = encoding
+        self._builder = NetworkBuilder()
+        self._length_check = LengthCheck()
+        self._undelayed: list[tuple[str, int]] = []  # (id of the previous node, node)
+        self._restrictions: dict[str, _ListedRestriction] = {}
+
         self._is_gmns = paths["roads"].name.lower().startswith("link.")
-        self._config: Row = {}
-        self._geometries: Row = {}
-        self._undelayed: list[tuple[str, int]] = []
-        self._restrictions: dict[str, tuple[bool, list[tuple[str, str, str]], str]] = {}
-        self._lengths = LengthCheck()
+        self._config: _Row = {}
+        self._geometry_by_id: dict[str, str] = {}
         if self._is_gmns:
-            self._each_row("config", lambda row, _: self._config.update(row))
-            self._each_row("geometry", lambda row, _: self._geometries.update({row["geometry_id"]: row["geometry"]}))
-        for setting, field in (("long_length", "length_m"), ("speed", "speed_kmh")):
-            if setting in self._config and not factor(field, self._config[setting]):
-                raise MapError(f"config.csv: the unit of {setting}, {quote(self._config[setting])}, is unknown")
+            self._for_each_row("config", self._read_config)
+            self._for_each_row("geometry", self._read_geometry)
+            self._check_config_units()
         self._unproject = unprojection(self._config.get("crs", ""))
 
     def read(self) -> Network:
-        builder = self._builder
-        self._each_row("nodes", self._node)
-        self._each_row("roads", self._road)
-        self._lengths.finish(self._paths["roads"].name)
-        builder.undelayed = [(self._known(previous), node) for previous, node in self._undelayed]
-        self._each_row("restrictions", self._restriction_step)
-        for name, restriction in self._restrictions.items():
-            try:
-                builder.add_restriction(*restriction)
-            except MapError as error:
-                raise MapError(f"restrictions.csv, restriction {quote(name)}: {error}") from None
-        self._each_row("turns", self._turn)
-        self._each_row("conditions", self._condition)
-        return builder.build()
+        self._for_each_row("nodes", self._read_node)
+        self._for_each_row("roads", self._read_road)
+        self._length_check.check_all(self._paths["roads"].name)
+        self._builder.undelayed = [(self._find_or_add_node(previous), node) for previous, node in self._undelayed]
+        self._for_each_row("restrictions", self._read_restriction_step)
+        self._add_restrictions()
+        self._for_each_row("turns", self._read_turn)
+        self._for_each_row("conditions", self._read_condition)
+        return self._builder.build()
 
-    def _each_row(self, kind: str, take: Callable[[Row, Numbers], None]) -> None:
+    def _for_each_row(self, kind: str, read_row: Callable[[_Row, Numbers], None]) -> None:
+        """Call `read_row` on each row of this kind of table, if the map has one. An error is given the row's line."""
         if kind not in self._paths:
             return
         table = self._open(kind)
-        required = set() if kind == "config" else _REQUIRED[kind].intersection(table.columns)
+        required = set() if kind == "config" else REQUIRED_COLUMNS[kind].intersection(table.columns)
         for line, cells in table.rows():
             try:
                 row = table.named(cells)
-                for column in required - row.keys():
-                    raise InputError(f"{column} is empty")
-                take(row, table.numbers)
+                if missing := required - row.keys():
+                    raise InputError(f"{min(missing)} is empty")
+                read_row(row, table.numbers)
             except InputError as error:
                 raise MapError(f"{table.name}, line {line}: {error}") from None
 
     def _open(self, kind: str) -> Table:
-        def is_header(names: set[str]) -> bool:
-            if kind == "config":
-                return not names.isdisjoint({*COLUMNS[kind], "dataset_name"})
-            return _REQUIRED[kind] <= names or (kind == "roads" and "geometry" in names and not names & {"from", "to"})
-
-        name = self._paths[kind].name
-        text = decode(read_bytes(self._paths[kind], MAX_BYTES), name, self._encoding)
-        if (table := Table.find(text, name, _ALIASES.get(kind, {}), is_header)) is None:
-            raise MapError(f"{name} has no header row with {' and '.join(sorted(_REQUIRED[kind]))}")
-        unknown = set(table.columns) - {*COLUMNS[kind], *_ALSO_READ.get(kind, ()), ""}
-        if "maxspeed" in table.columns and kind == "roads":
-            self._builder.notes[
-                f"{COLUMN_NOTE}of {name}: maxspeed is taken as the speed of a road that has no other"
-            ] += 1
-        for column in sorted(unknown) if kind != "config" else ():
-            for proper in {"length_m", "speed_kmh", "delay_s"}.intersection(COLUMNS[kind]) - set(table.columns):
-                if column.startswith(proper.partition("_")[0]):
-                    raise MapError(f"{name}: the unit of column {column} is unknown. Give it as {proper}")
-            self._builder.notes[f"{COLUMN_NOTE}ignored in {name}: {column[:40]}"] += 1
+        path = self._paths[kind]
+        text = decode(read_bytes(path, MAX_BYTES), path.name, self._encoding)
+        table = Table.find(text, path.name, COLUMN_ALIASES.get(kind, {}), partial(is_header, kind))
+        if table is None:
+            raise MapError(f"{path.name} has no header row with {' and '.join(sorted(REQUIRED_COLUMNS[kind]))}")
+        if kind == "roads" and "maxspeed" in table.columns:
+            note = f"{COLUMN_NOTE}of {path.name}: maxspeed is taken as the speed of a road that has no other"
+            self._builder.notes[note] += 1
+        if kind != "config":
+            self._note_unknown_columns(kind, table)
         return table
 
-    def _node(self, row: Row, numbers: Numbers) -> None:
-        lat, lon = (numbers.read(row[axis], axis, small=True) if axis in row else None for axis in ("lat", "lon"))
+    def _note_unknown_columns(self, kind: str, table: Table) -> None:
+        """Note the columns that are ignored. Refuse one that seems to be a length, speed or delay in an odd unit."""
+        unknown = set(table.columns) - {*COLUMNS[kind], *FOREIGN_COLUMNS.get(kind, ()), ""}
+        absent_measures = {"length_m", "speed_kmh", "delay_s"}.intersection(COLUMNS[kind]) - set(table.columns)
+        for column in sorted(unknown):
+            for measure in absent_measures:
+                without_unit = measure.partition("_")[0]
+                if column.startswith(without_unit):
+                    raise MapError(f"{table.name}: the unit of column {column} is unknown. Give it as {measure}")
+            self._builder.notes[f"{COLUMN_NOTE}ignored in {table.name}: {column[:40]}"] += 1
+
+    def _read_config(self, row: _Row, _: Numbers) -> None:
+        self._config.update(row)
+
+    def _check_config_units(self) -> None:
+        for setting, field in (("long_length", "length_m"), ("speed", "speed_kmh")):
+            if setting in self._config and not factor(field, self._config[setting]):
+                raise MapError(f"config.csv: the unit of {setting}, {quote(self._config[setting])}, is unknown")
+
+    def _read_geometry(self, row: _Row, _: Numbers) -> None:
+        self._geometry_by_id[row["geometry_id"]] = row["geometry"]
+
+    def _read_node(self, row: _Row, numbers: Numbers) -> None:
+        lat = numbers.read(row["lat"], "lat", small=True) if "lat" in row else None
+        lon = numbers.read(row["lon"], "lon", small=True) if "lon" in row else None
         if self._unproject and lat is not None and lon is not None:
             lon, lat = self._unproject(lon, lat)
         node = self._builder.add_node(
@@ -156,53 +149,86 @@ class _Reader:
         if "undelayed_from" in row:
             self._undelayed += [(previous, node) for previous in _read_ids(row["undelayed_from"])]
 
-    def _road(self, row: Row, numbers: Numbers) -> None:
-        builder = self._builder
-        if not re.search(r"(?i)auto|all|car\b|sov|drive|motor", row.get("allowed_uses", "all")):
-            builder.notes["roads dropped: their allowed_uses are not for cars"] += 1
+    def _read_road(self, row: _Row, numbers: Numbers) -> None:
+        if not _USES_BY_CARS.search(row.get("allowed_uses", "all")):
+            self._builder.notes["roads dropped: their allowed_uses are not for cars"] += 1
             return
-        line = line_points(row.get("geometry") or self._geometries.get(row.get("geometry_id", "")))
-        line = [self._unproject(*point) for point in line] if self._unproject else line
-        if "from" in row:
-            ends = read_id(row["from"], "from"), read_id(row["to"], "to")
-        elif line:
-            ends = f"{line[0][1]:.7f}_{line[0][0]:.7f}", f"{line[-1][1]:.7f}_{line[-1][0]:.7f}"
+        line = self._line_of(row)
+        from_id, to_id = _end_ids(row, line)
+        # The made id names the points of the line, and the road itself unless it has an id.
+        made_id = self._builder.make_road_id(from_id, to_id) if line or "id" not in row else ""
+        if line:
+            nodes = self._nodes_along(line, from_id, to_id, made_id)
         else:
-            raise InputError("geometry is empty")
-        own_id = builder.make_road_id(*ends) if line or "id" not in row else ""
-        nodes = (
-            self._along(own_id, ends, line)
-            if line
-            else [self._known(node) for node in (ends[0], *_read_ids(row.get("shape", "")), ends[1])]
-        )
-        length_m = None
-        if "length_m" in row:
-            length_m = numbers.read(with_unit(row["length_m"], self._config.get("long_length", "")), "length_m")
-            self._lengths.add(row["length_m"], length_m, list(map(builder.position, nodes)))
-        builder.add_road(
-            read_id(row["id"], "id") if "id" in row else own_id,
+            node_ids = from_id, *_read_ids(row.get("shape", "")), to_id
+            nodes = [self._find_or_add_node(node_id) for node_id in node_ids]
+        length_m = self._length_m(row, numbers, nodes)
+        road_id = read_id(row["id"], "id") if "id" in row else made_id
+        forward_kmh, backward_kmh = self._speeds_kmh(row, numbers)
+        marks = {mark: row[mark].lower() in ("yes", "true", "1") for mark in MARKS if mark in row}
+        self._builder.add_road(
+            road_id,
             nodes,
-            *self._speeds(row, numbers),
+            forward_kmh,
+            backward_kmh,
             name=read_text(row.get("name", "")),
             length_m=length_m,
             private="private" in row and read_flag(row["private"], "private"),
             highway=row.get("highway", "").lower(),
             ref=read_text(row.get("ref", "")),
-            **{mark: row[mark].lower() in ("yes", "true", "1") for mark in MARKS if mark in row},
+            **marks,
         )
 
-    def _speeds(self, row: Row, numbers: Numbers) -> tuple[float, float]:
+    def _line_of(self, row: _Row) -> _Line:
+        """Return the points of a road's geometry, which are none if it has no geometry."""
+        geometry = row.get("geometry") or self._geometry_by_id.get(row.get("geometry_id", ""))
+        points = line_points(geometry)
+        if self._unproject:
+            return [self._unproject(x, y) for x, y in points]
+        return points
+
+    def _nodes_along(self, line: _Line, from_id: str, to_id: str, made_id: str) -> list[int]:
+        """Add a line's points as nodes, and return them in the road's order, whichever way the line is drawn."""
+        gap_as_drawn = self._gap(from_id, line[0]) + self._gap(to_id, line[-1])
+        gap_reversed = self._gap(from_id, line[-1]) + self._gap(to_id, line[0])
+        if gap_reversed < gap_as_drawn:
+            line = line[::-1]
+        nodes = [self._find_or_add_node(from_id, line[0])]
+        for number, (lon, lat) in enumerate(line[1:-1], 1):
+            nodes.append(self._builder.add_node(f"{made_id}/{number}", lat, lon))
+        nodes.append(self._find_or_add_node(to_id, line[-1]))
+        return nodes
+
+    def _gap(self, node_id: str, point: tuple[float, float]) -> float:
+        """Return how many degrees a (lon, lat) point is from a node, or 0 if the node is not known yet."""
+        node = self._builder.node_index.get(node_id)
+        if node is None:
+            return 0.0
+        lat, lon = self._builder.position(node)
+        return math.dist((lon, lat), point)
+
+    def _length_m(self, row: _Row, numbers: Numbers, nodes: list[int]) -> float | None:
+        """Return the length that a road's row gives, checked against its nodes' positions, or None."""
+        if "length_m" not in row:
+            return None
+        cell = row["length_m"]
+        length_m = numbers.read(with_unit(cell, self._config.get("long_length", "")), "length_m")
+        self._length_check.check_road(cell, length_m, [self._builder.position(node) for node in nodes])
+        return length_m
+
+    def _speeds_kmh(self, row: _Row, numbers: Numbers) -> tuple[float, float]:
+        """Return a road's forward and backward speed. The closed direction of a one-way road has 0."""
         unit = row.get("unit") or self._config.get("speed", "")
         if "speed_kmh" in row:
             forward_kmh = numbers.read(with_unit(row["speed_kmh"], unit), "speed_kmh", small=True)
         else:
-            forward_kmh = (
-                speed_limit_kmh(with_unit(row.get("maxspeed", ""), unit).replace(",", ".")) or DEFAULT_SPEED_KMH
-            )
-        backward_kmh = (
-            numbers.read(row["backward_kmh"], "backward_kmh", small=True) if "backward_kmh" in row else forward_kmh
-        )
-        oneway = row.get("oneway", "yes" if self._is_gmns and row.get("dir_flag") != "0" else "no")
+            maxspeed = with_unit(row.get("maxspeed", ""), unit).replace(",", ".")
+            forward_kmh = speed_limit_kmh(maxspeed) or DEFAULT_SPEED_KMH
+        backward_kmh = forward_kmh
+        if "backward_kmh" in row:
+            backward_kmh = numbers.read(row["backward_kmh"], "backward_kmh", small=True)
+        is_directed_link = self._is_gmns and row.get("dir_flag") != "0"
+        oneway = row.get("oneway", "yes" if is_directed_link else "no")
         if oneway == "-1":
             forward_kmh = 0.0
         elif read_flag(oneway, "oneway"):
@@ -211,41 +237,64 @@ class _Reader:
             self._builder.notes["roads that cannot be driven: their speed is 0"] += 1
         return forward_kmh, backward_kmh
 
-    def _along(self, own_id: str, ends: tuple[str, str], line: list[tuple[float, float]]) -> list[int]:
-        """A road's nodes, whichever way its geometry is drawn."""
-        builder = self._builder
-        known = [builder.node_index.get(end) for end in ends]
-        placed = [(builder.position(node)[::-1], side) for side, node in enumerate(known) if node is not None]
-        as_drawn, reverse = (sum(math.dist(at, line[-(side ^ flip)]) for at, side in placed) for flip in (0, 1))
-        line = line[::-1] if reverse < as_drawn else line
-        start = self._known(ends[0], line[0][::-1])
-        shape = [builder.add_node(f"{own_id}/{number}", lat, lon) for number, (lon, lat) in enumerate(line[1:-1], 1)]
-        return [start, *shape, self._known(ends[1], line[-1][::-1])]
-
-    def _restriction_step(self, row: Row, _: Numbers) -> None:
-        if row["kind"].lower() not in ("no", "only"):
+    def _read_restriction_step(self, row: _Row, _: Numbers) -> None:
+        """Add a step to its restriction. The first row of a restriction gives its kind and its times."""
+        kind = row["kind"].lower()
+        if kind not in ("no", "only"):
             raise InputError(f"kind is {quote(row['kind'])}; expected no or only")
-        steps = self._restrictions.setdefault(
-            row["restriction"], (row["kind"].lower() == "only", [], row.get("when", ""))
-        )[1]
-        steps.append((read_id(row["road"], "road"), read_id(row["from"], "from"), read_id(row["to"], "to")))
+        name = row["restriction"]
+        if name not in self._restrictions:
+            self._restrictions[name] = _ListedRestriction(only=kind == "only", steps=[], when=row.get("when", ""))
+        road_id, from_id, to_id = (read_id(row[column], column) for column in ("road", "from", "to"))
+        self._restrictions[name].steps.append((road_id, from_id, to_id))
 
-    def _turn(self, row: Row, numbers: Numbers) -> None:
-        previous, via, onward = (read_id(row[column], column) for column in ("from", "via", "to"))
-        self._builder.add_turn(previous, via, onward, numbers.read(row["delay_s"], "delay_s"))
+    def _add_restrictions(self) -> None:
+        for name, restriction in self._restrictions.items():
+            try:
+                self._builder.add_restriction(restriction.only, restriction.steps, restriction.when)
+            except MapError as error:
+                raise MapError(f"restrictions.csv, restriction {quote(name)}: {error}") from None
 
-    def _condition(self, row: Row, numbers: Numbers) -> None:
-        where = read_id(row["road"], "road"), read_flag(row.get("backward", ""), "backward")
+    def _read_turn(self, row: _Row, numbers: Numbers) -> None:
+        from_id, via_id, to_id = (read_id(row[column], column) for column in ("from", "via", "to"))
+        self._builder.add_turn(from_id, via_id, to_id, numbers.read(row["delay_s"], "delay_s"))
+
+    def _read_condition(self, row: _Row, numbers: Numbers) -> None:
         self._builder.add_condition(
-            *where, row["what"].lower(), numbers.read(row["value"], "value", small=True), row.get("when", "")
+            road_id=read_id(row["road"], "road"),
+            backward=read_flag(row.get("backward", ""), "backward"),
+            what=row["what"].lower(),
+            value=numbers.read(row["value"], "value", small=True),
+            when=row.get("when", ""),
         )
 
-    def _known(self, node_id: str, position: Iterable[float] = ()) -> int:
+    def _find_or_add_node(self, node_id: str, point: tuple[float, float] | None = None) -> int:
+        """Return a node's number. A map with no table of nodes gains an unknown node, at the (lon, lat) point given."""
         node = self._builder.node_index.get(node_id)
-        if node is None and "nodes" in self._paths:
+        if node is not None:
+            return node
+        if "nodes" in self._paths:
             raise MapError(f"node {quote(node_id)} is not in {self._paths['nodes'].name}")
-        return self._builder.add_node(node_id, *position) if node is None else node
+        if point is None:
+            return self._builder.add_node(node_id)
+        lon, lat = point
+        return self._builder.add_node(node_id, lat, lon)
+
+
+def _end_ids(row: _Row, line: _Line) -> tuple[str, str]:
+    """Return the ids of a road's two ends. If the row names none, the ends of its line are named by their positions."""
+    if "from" in row:
+        return read_id(row["from"], "from"), read_id(row["to"], "to")
+    if not line:
+        raise InputError("geometry is empty")
+    return _id_of_point(line[0]), _id_of_point(line[-1])
+
+
+def _id_of_point(point: tuple[float, float]) -> str:
+    lon, lat = point
+    return f"{lat:.7f}_{lon:.7f}"
 
 
 def _read_ids(cell: str) -> list[str]:
+    """Return the ids in a cell, which are percent-encoded and have spaces between them."""
     return [unquote(read_id(word, "a listed id")) for word in cell.split()]

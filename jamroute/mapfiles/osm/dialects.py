@@ -1,4 +1,4 @@
-"""OpenStreetMap XML that osmium would misread: JOSM's unsent edits, Overpass's `out geom`, another encoding."""
+"""Mending OpenStreetMap XML that osmium would misread: JOSM's unsent edits, Overpass's `out geom`, other encodings."""
 
 import bz2
 import gzip
@@ -12,16 +12,23 @@ from jamroute.messages.errors import MapError
 
 MAX_MENDED_BYTES = 256 << 20
 
-_SIGNS = re.compile(rb"""action=["']delete|<nd [^>]*lat=""")
+_DIALECT_SIGNS = re.compile(rb"""action=["']delete|<nd [^>]*lat=""")
 
 
 def needs_mending(path: Path) -> bool:
+    """Return whether the XML has objects that JOSM marks as deleted, or positions inside its ways.
+
+    Only the first MAX_MENDED_BYTES are looked at.
+    """
     opener = {".gz": gzip.open, ".bz2": bz2.open}.get(path.suffix.lower(), open)
     try:
         with opener(path, "rb") as file:  # type: ignore[operator]
-            seen = b""
-            while (chunk := file.read(1 << 20)) and file.tell() <= MAX_MENDED_BYTES:
-                if _SIGNS.search(seen := seen[-200:] + chunk):
+            window = b""
+            while chunk := file.read(1 << 20):
+                if file.tell() > MAX_MENDED_BYTES:
+                    break
+                window = window[-200:] + chunk  # a sign may straddle two chunks
+                if _DIALECT_SIGNS.search(window):
                     return True
     except (OSError, EOFError, zlib.error):
         pass  # osmium says what is wrong
@@ -29,6 +36,7 @@ def needs_mending(path: Path) -> bool:
 
 
 def mended(path: Path, encoding: str | None) -> bytes:
+    """Return the file as plain OpenStreetMap XML in UTF-8: without deleted objects, and with all nodes listed first."""
     text = without_xml_declaration(decode(read_bytes(path, MAX_MENDED_BYTES), path.name, encoding))
     if "<!ENTITY" in text:
         raise MapError("it declares XML entities, which OpenStreetMap has no use for")
@@ -38,15 +46,33 @@ def mended(path: Path, encoding: str | None) -> bytes:
         raise MapError(f"it is truncated, or not an OpenStreetMap file: {error}") from None
     items = [item for item in root if item.tag in ("node", "way", "relation") and item.get("action") != "delete"]
     nodes = {item.get("id"): item for item in items if item.tag == "node"}
-    unnamed: dict[tuple[str, str], str] = {}
     for item in items:
-        item[:] = [child for child in item if child.tag in ("tag", "nd", "member")]
-        for child in item:
-            del child[:]
-            if child.tag == "nd" and (lat := child.get("lat")) and (lon := child.get("lon")):
-                ref = child.get("ref") or unnamed.setdefault((lat, lon), str(-1 - len(unnamed)))
-                child.attrib = {"ref": ref}
-                nodes.setdefault(ref, ElementTree.Element("node", id=ref, lat=lat, lon=lon))
-    root[:] = [*nodes.values(), *(item for item in items if item.tag != "node")]
+        _keep_plain_children(item)
+    _list_inline_nodes(items, nodes)
+    ways_and_relations = [item for item in items if item.tag != "node"]
+    root[:] = [*nodes.values(), *ways_and_relations]
     root.attrib.setdefault("version", "0.6")
     return bytes(ElementTree.tostring(root, "utf-8"))
+
+
+def _keep_plain_children(item: ElementTree.Element) -> None:
+    """Remove all from an object but its tags, its node references and its members, and whatever is nested in those."""
+    item[:] = [child for child in item if child.tag in ("tag", "nd", "member")]
+    for child in item:
+        del child[:]
+
+
+def _list_inline_nodes(items: list[ElementTree.Element], nodes: dict[str | None, ElementTree.Element]) -> None:
+    """Move the positions that ways give inline into `nodes`, by id. A position without an id gets a negative one."""
+    made_ids: dict[tuple[str, str], str] = {}
+    for item in items:
+        for reference in item.findall("nd"):
+            lat = reference.get("lat")
+            lon = reference.get("lon")
+            if not (lat and lon):
+                continue
+            node_id = reference.get("ref")
+            if not node_id:
+                node_id = made_ids.setdefault((lat, lon), str(-1 - len(made_ids)))
+            reference.attrib = {"ref": node_id}
+            nodes.setdefault(node_id, ElementTree.Element("node", id=node_id, lat=lat, lon=lon))

@@ -1,90 +1,155 @@
-"""What is of use in an OpenStreetMap file, whatever the vehicle. It may be unsorted, cut off or hand-edited."""
+"""Reading an OpenStreetMap file into memory. The file may be unsorted, cut off at its edges, or edited by hand."""
 
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import osmium
 
 from jamroute.mapfiles.osm.dialects import MAX_MENDED_BYTES, mended, needs_mending
 from jamroute.messages.errors import MapError
 
-Tags = dict[str, str]
+_NAMING_KEYS = "name", "addr:housenumber"
+_ROUTING_NODE_KEYS = "highway", "barrier", "maxheight", "maxwidth", "maxlength", "maxweight"
+_DESTINATION_KEYS = "amenity", "shop", "tourism", "office", "building"
 
-_NAMING = "name", "addr:housenumber"
-_OF_NODES = "highway", "barrier", "maxheight", "maxwidth", "maxlength", "maxweight"
-_WORTH_A_VISIT = "amenity", "shop", "tourism", "office", "building"
+
+class OsmMember(NamedTuple):
+    """A member of an OpenStreetMap relation."""
+
+    role: str
+    type: str  # "n" for a node, "w" for a way
+    id: int
+
+
+class OsmRelation(NamedTuple):
+    """An OpenStreetMap relation, as the file gives it."""
+
+    tags: dict[str, str]
+    members: list[OsmMember]
+
+    def member_ids(self, role: str, member_type: str) -> list[int]:
+        return [member.id for member in self.members if member.role == role and member.type == member_type]
 
 
 class Extract:
+    """The content of an OpenStreetMap file that any vehicle may need. Nodes and ways go by their OpenStreetMap ids."""
+
     def __init__(self, file: osmium.io.File | osmium.io.FileBuffer) -> None:
         self._file = file
-        self.node_tags: dict[int, Tags] = {}
-        self.positions: dict[int, tuple[float, float]] = {}
-        self.ways: dict[int, tuple[Tags, list[int]]] = {}
-        self.relations: list[tuple[Tags, list[tuple[str, str, int]]]] = []
-        self.places: dict[tuple[str, float, float], None] = {}
+        self.node_tags: dict[int, dict[str, str]] = {}  # of the nodes that may hinder a vehicle
+        self.positions: dict[int, tuple[float, float]] = {}  # (lat, lon) of the nodes of the ways
+        self.ways: dict[int, tuple[dict[str, str], list[int]]] = {}  # (tags, nodes) of roads and ferry routes
+        self.relations: list[OsmRelation] = []  # only turn restrictions
+        self.places: dict[tuple[str, float, float], None] = {}  # an ordered set of (name or address, lat, lon)
         try:
             self._scan()
         except (ValueError, osmium.InvalidLocationError) as error:
             raise MapError(f"it holds a value that OpenStreetMap does not allow: {error}") from None
 
     def _scan(self) -> None:
-        """Nodes first and ways second, in separate passes, so that their order in the file does not matter."""
+        """Read the nodes first and the ways second, in separate passes, so that their order does not matter."""
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("sparse_mem_array"))
         locations.ignore_errors()
-        for node in self._each(osmium.osm.NODE, locations, osmium.filter.KeyFilter(*_OF_NODES, *_NAMING)):
-            tags = dict(node.tags)
-            if not tags.keys().isdisjoint(_OF_NODES):
-                self.node_tags[node.id] = tags
-            self._note_place(tags, [node.location])
-        wanted = osmium.filter.KeyFilter("highway", "route", "type", *_NAMING)
-        for item in self._each(osmium.osm.WAY | osmium.osm.RELATION, wanted, locations):
-            if item.is_way():
-                self._note_way(item, dict(item.tags))
-            elif item.tags.get("type", "").startswith("restriction"):
-                self.relations.append((dict(item.tags), [(each.role, each.type, each.ref) for each in item.members]))
-        if any(min(nodes) < 0 for _, nodes in self.ways.values()):  # osmium's store holds no negative ids
-            for node in self._each(osmium.osm.NODE):
-                if node.id < 0 and node.location.valid():
-                    self.positions[node.id] = node.location.lat, node.location.lon
+        self._scan_nodes(locations)
+        self._scan_ways_and_relations(locations)
+        if any(min(nodes) < 0 for _, nodes in self.ways.values()):
+            self._scan_negative_nodes()
 
-    def _each(self, kinds: Any, *steps: Any) -> Iterator[Any]:
+    def _scan_nodes(self, locations: osmium.NodeLocationsForWays) -> None:
+        """Store every node's position in `locations`, and keep the nodes that hinder a vehicle or name a place."""
+        wanted = osmium.filter.KeyFilter(*_ROUTING_NODE_KEYS, *_NAMING_KEYS)
+        for node in self._objects(osmium.osm.NODE, locations, wanted):
+            tags = dict(node.tags)
+            if not tags.keys().isdisjoint(_ROUTING_NODE_KEYS):
+                self.node_tags[node.id] = tags
+            self._add_place(tags, [node.location])
+
+    def _scan_ways_and_relations(self, locations: osmium.NodeLocationsForWays) -> None:
+        wanted = osmium.filter.KeyFilter("highway", "route", "type", *_NAMING_KEYS)
+        for item in self._objects(osmium.osm.WAY | osmium.osm.RELATION, wanted, locations):
+            if item.is_way():
+                tags = dict(item.tags)
+                if "highway" in tags or "route" in tags:
+                    self._add_way(item, tags)
+                elif "addr:housenumber" in tags or not tags.keys().isdisjoint(_DESTINATION_KEYS):
+                    self._add_place(tags, _opposite_corners(item))
+            elif item.tags.get("type", "").startswith("restriction"):
+                members = [OsmMember(member.role, member.type, member.ref) for member in item.members]
+                self.relations.append(OsmRelation(dict(item.tags), members))
+
+    def _scan_negative_nodes(self) -> None:
+        """Keep the positions of nodes with negative ids, which editors give to new nodes and osmium does not store."""
+        for node in self._objects(osmium.osm.NODE):
+            if node.id < 0 and node.location.valid():
+                self.positions[node.id] = node.location.lat, node.location.lon
+
+    def _objects(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+        """Return the file's objects of these kinds that pass the filters, in turn, and that are not deleted."""
         processor: Any = osmium.FileProcessor(self._file, kinds)
-        for step in steps:
-            processor.with_filter(step)
+        for each_filter in filters:
+            processor.with_filter(each_filter)
         return (item for item in processor if item.visible)
 
-    def _note_way(self, way: Any, tags: Tags) -> None:
-        if "highway" not in tags and "route" not in tags:
-            if "addr:housenumber" in tags or not tags.keys().isdisjoint(_WORTH_A_VISIT):
-                self._note_place(tags, [way.nodes[at].location for at in {0, len(way.nodes) // 2} if len(way.nodes)])
-            return
-        nodes = []
+    def _add_way(self, way: Any, tags: dict[str, str]) -> None:
+        node_ids = []
         for node in way.nodes:
-            nodes.append(ref := node.ref)
-            if ref not in self.positions and (location := node.location).valid():
-                self.positions[ref] = location.lat, location.lon
-        if nodes:
-            self.ways[way.id] = tags, [node for node, _ in groupby(nodes)]
+            node_id = node.ref
+            node_ids.append(node_id)
+            if node_id not in self.positions:
+                location = node.location
+                if location.valid():
+                    self.positions[node_id] = location.lat, location.lon
+        if node_ids:
+            without_repeats = [node_id for node_id, _ in groupby(node_ids)]
+            self.ways[way.id] = tags, without_repeats
 
-    def _note_place(self, tags: Tags, corners: list[Any]) -> None:
-        street, number = tags.get("addr:street") or tags.get("addr:place"), tags.get("addr:housenumber")
-        names = [name for name in (tags.get("name"), street and number and f"{street} {number}") if name]
-        if names and (corners := [corner for corner in corners if corner.valid()]):
-            lat, lon = (round(sum(getattr(at, axis) for at in corners) / len(corners), 6) for axis in ("lat", "lon"))
-            self.places |= {(name, lat, lon): None for name in names}
+    def _add_place(self, tags: dict[str, str], locations: list[Any]) -> None:
+        """Add a place in the middle of the locations, under its name and under its address."""
+        names = _place_names(tags)
+        if not names:
+            return
+        known = [location for location in locations if location.valid()]
+        if not known:
+            return
+        lat = round(sum(location.lat for location in known) / len(known), 6)
+        lon = round(sum(location.lon for location in known) / len(known), 6)
+        for name in names:
+            self.places[name, lat, lon] = None
 
 
-def read_extract(path: Path, layout: str, encoding: str | None) -> Extract:
-    """`layout` is osmium's name for the file's format, such as "osm.gz" or "pbf"."""
+def _place_names(tags: dict[str, str]) -> list[str]:
+    """Return the name and the address, as far as the tags give them."""
+    names = []
+    if name := tags.get("name"):
+        names.append(name)
+    street = tags.get("addr:street") or tags.get("addr:place")
+    number = tags.get("addr:housenumber")
+    if street and number:
+        names.append(f"{street} {number}")
+    return names
+
+
+def _opposite_corners(outline: Any) -> list[Any]:
+    """Return the locations of an outline's first node and of the node halfway round, between which its middle lies."""
+    count = len(outline.nodes)
+    if not count:
+        return []
+    return [outline.nodes[position].location for position in {0, count // 2}]
+
+
+def read_extract(path: Path, file_format: str, encoding: str | None) -> Extract:
+    """Read a file, whose format is given by osmium's name for it, such as "osm.gz" or "pbf".
+
+    XML is mended first if osmium would misread it. Plain XML is also mended and tried again if osmium refuses it.
+    """
     try:
-        if layout == "pbf" or not needs_mending(path):
+        if file_format == "pbf" or not needs_mending(path):
             try:
-                return Extract(osmium.io.File(str(path.absolute()), layout))
+                return Extract(osmium.io.File(str(path.absolute()), file_format))
             except RuntimeError:
-                if layout != "osm" or path.stat().st_size > MAX_MENDED_BYTES:
+                if file_format != "osm" or path.stat().st_size > MAX_MENDED_BYTES:
                     raise
         return Extract(osmium.io.FileBuffer(mended(path, encoding), "osm"))
     except RuntimeError as error:

@@ -1,27 +1,37 @@
-"""Which roads a private or locked gate makes private."""
+"""Finding the roads that a private or locked gate makes private."""
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from jamroute.arrays import BoolArray
+from jamroute.arrays import BoolArray, Int32Array
 from jamroute.roads.network import Network
 
 
 def behind_gates(network: Network, gates: list[int]) -> BoolArray:
-    """The roads that end at a gate, and those that only such roads join to the rest of the map."""
-    start, end = network.stops[network.first_stop[:-1]], network.stops[network.first_stop[1:] - 1]
+    """Return for each road whether it ends at a gate, or is joined to the rest of the map only by roads that do.
+
+    The map consists of islands, which no road joins. Without the roads at gates, each island falls into parts.
+    The longest part of each island is the public one.
+    """
+    start = network.stops[network.first_stop[:-1]]
+    end = network.stops[network.first_stop[1:] - 1]
     at_gate = np.isin(start, gates) | np.isin(end, gates)
+    node_count = len(network.lat)
+    island = _component_of_nodes(start, end, node_count)[start]
+    part = _component_of_nodes(start[~at_gate], end[~at_gate], node_count)[start]
 
-    def parts(roads: BoolArray) -> np.ndarray:
-        graph = coo_array((np.ones(roads.sum()), (start[roads], end[roads])), shape=(len(network.lat),) * 2)
-        return np.asarray(connected_components(graph, directed=False)[1][start])
-
-    whole, part = parts(np.ones(len(start), np.bool_)), parts(~at_gate)
-    # In each piece of the map, the longest part is the public one.
-    length_m = np.bincount(part, network.road_lengths_m() * ~at_gate)[part]
-    order = np.lexsort((part, length_m))
-    public = np.zeros(whole.max() + 1, part.dtype)
-    public[whole[order]] = part[order]
-    behind: BoolArray = at_gate | (part != public[whole])
+    open_length_m = np.where(at_gate, 0.0, network.road_lengths_m())
+    part_length_m = np.bincount(part, open_length_m)[part]
+    shortest_first = np.lexsort((part, part_length_m))
+    public_part = np.zeros(island.max() + 1, part.dtype)
+    public_part[island[shortest_first]] = part[shortest_first]  # of several writes to one island, the last stays
+    behind: BoolArray = at_gate | (part != public_part[island])
     return behind
+
+
+def _component_of_nodes(start: Int32Array, end: Int32Array, node_count: int) -> Int32Array:
+    """Return a number for each node, which is the same for nodes that these roads join, in either direction."""
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
+    _, component = connected_components(graph, directed=False)
+    return np.asarray(component)

@@ -1,4 +1,4 @@
-"""A vehicle as a table of rules. The defaults are the car's; `vehicles/` has a TOML file for each of the others."""
+"""Vehicle profiles, and reading them from TOML. `vehicles/` has a file for each built-in vehicle but the car."""
 
 import os
 import tomllib
@@ -29,6 +29,7 @@ SURFACE_CAPS_KMH: dict[str, float] = {
     "intermediate": 80, "bad": 40, "very_bad": 20, "horrible": 10, "very_horrible": 5, "impassable": 0,
 }
 # fmt: on
+# Classes of road that a profile may give a speed for, though the car has none.
 _OPTIONAL_CLASSES = {
     "track",
     "road",
@@ -47,10 +48,12 @@ Speed = Annotated[Number, Field(ge=0, le=300)]
 Delay = Annotated[Number, Field(ge=0, le=3600)]
 Words = Annotated[list[Id], Field(max_length=100)]
 
-_BUILT_IN = files("jamroute.mapfiles.osm") / "vehicles"
+_BUILT_IN_FOLDER = files("jamroute.mapfiles.osm") / "vehicles"
 
 
 class Profile(Message):
+    """The rules by which one vehicle uses a map: its speeds, its size and its rights. The defaults are the car's."""
+
     name: Id = "car"
     also_named: str = ""
     speed_kmh: dict[str, Speed] = CLASS_SPEEDS_KMH  # `other` is for a class that only an access tag opens
@@ -71,7 +74,7 @@ class Profile(Message):
 
     motor: Flag = True
     access_keys: Words = Field(default=["motorcar", "motor_vehicle", "vehicle", "access"], min_length=1)
-    never: Words = Field(default=[])  # classes, and `motorroad`
+    never: Words = Field(default=[])  # classes of road that it keeps off, and `motorroad`
     blocking_barriers: Words | None = None  # without a list, all block but gates and the like
     obeys_one_ways: Flag = True
     obeys_restrictions: Flag = True
@@ -81,8 +84,9 @@ class Profile(Message):
     @field_validator("speed_kmh")
     @classmethod
     def _of_known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
-        for name in speeds.keys() - CLASS_SPEEDS_KMH.keys() - _OPTIONAL_CLASSES:
-            raise ValueError(f"{quote(name)} is not a class of road such as primary or residential")
+        unknown = speeds.keys() - CLASS_SPEEDS_KMH.keys() - _OPTIONAL_CLASSES
+        if unknown:
+            raise ValueError(f"{quote(min(unknown))} is not a class of road such as primary or residential")
         return speeds
 
     @field_validator("timezone")
@@ -95,24 +99,32 @@ class Profile(Message):
 
     @property
     def modes(self) -> list[str]:
-        """What tags call it, most specific first."""
-        return ["hgv", *self.access_keys] if self.motor and (self.weight_t or 0) > 3.5 else self.access_keys
+        """The keys by which tags address this vehicle, from the most specific to the most general."""
+        is_heavy_goods_vehicle = self.motor and (self.weight_t or 0) > 3.5
+        return ["hgv", *self.access_keys] if is_heavy_goods_vehicle else self.access_keys
 
     @property
     def vehicle(self) -> Vehicle:
-        top_kmh = self.max_speed_kmh or (0.0 if self.motor else float(max(self.speed_kmh.values())))
+        """The part of this profile that a network keeps."""
+        if self.max_speed_kmh:
+            top_kmh = self.max_speed_kmh
+        elif self.motor:
+            top_kmh = 0.0  # no limit
+        else:
+            top_kmh = float(max(self.speed_kmh.values()))
         return Vehicle(self.name, self.also_named, self.motor, top_kmh, self.turn_curve, self.turn_round_s)
 
 
 def built_in_names() -> list[str]:
-    return ["car", *sorted(file.name.removesuffix(".toml") for file in _BUILT_IN.iterdir())]
+    return ["car", *sorted(file.name.removesuffix(".toml") for file in _BUILT_IN_FOLDER.iterdir())]
 
 
 def read_profile(path: Path) -> Profile:
-    """A vehicle that is named after its file."""
+    """Read a profile from a TOML file. Unless the file says otherwise, it has the file's name and a car as its base."""
     try:
-        rules = _lower_keys(tomllib.loads(decode(read_bytes(path, 1 << 20), str(path)).replace("\xa0", " ")))
-        return _over_base({"name": path.stem, "base": "car"} | rules)
+        text = decode(read_bytes(path, 1 << 20), str(path))
+        rules = _with_lower_case_keys(tomllib.loads(text.replace("\xa0", " ")))
+        return _profile_from_rules({"name": path.stem, "base": "car"} | rules)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not TOML: {error}.") from None
     except ValidationError as error:
@@ -122,23 +134,13 @@ def read_profile(path: Path) -> Profile:
 
 
 def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path | None = None) -> list[Profile]:
-    """Each is a built-in vehicle's name, or a profile file. The profile `car` stands in for the built-in car."""
-    profiles = []
-    for given in [vehicles] if isinstance(vehicles, str | os.PathLike) else vehicles or ["car"]:
-        if given == "car" and car:
-            profiles.append(
-                (own := read_profile(car)).model_copy(
-                    update={"name": "car", "also_named": own.name.removeprefix("car") and own.name}
-                )
-            )
-        elif str(given).lower() in built_in_names():
-            profiles.append(_built_in(given))
-        elif Path(given).suffix or Path(given).exists():
-            profiles.append(read_profile(Path(given)))
-        else:
-            raise InputError(
-                f"There is no vehicle {quote(str(given))}. Give {', '.join(built_in_names())} or a .toml file."
-            )
+    """Return a profile for each vehicle, which is a built-in vehicle's name or a profile file. The default is a car.
+
+    The profile file `car` stands in for the built-in car.
+    """
+    if isinstance(vehicles, str | os.PathLike):
+        vehicles = [vehicles]
+    profiles = [_read_vehicle(given, car) for given in vehicles or ["car"]]
     names = [profile.name for profile in profiles]
     if len(set(names)) < len(names) or len(names) > MAX_VEHICLES:
         raise InputError(
@@ -147,25 +149,44 @@ def read_vehicles(vehicles: Iterable[str | os.PathLike[str]] | None, car: Path |
     return profiles
 
 
-def _built_in(name: Any) -> Profile:
-    if (name := str(name).lower()) not in built_in_names():
+def _read_vehicle(given: str | os.PathLike[str], car: Path | None) -> Profile:
+    if given == "car" and car:
+        profile = read_profile(car)
+        also_named = "" if profile.name == "car" else profile.name
+        return profile.model_copy(update={"name": "car", "also_named": also_named})
+    if str(given).lower() in built_in_names():
+        return _built_in_profile(str(given))
+    if Path(given).suffix or Path(given).exists():
+        return read_profile(Path(given))
+    raise InputError(f"There is no vehicle {quote(str(given))}. Give {', '.join(built_in_names())} or a .toml file.")
+
+
+def _built_in_profile(name: str) -> Profile:
+    """Return the built-in vehicle of this name, in upper or lower case. Raise LookupError if there is none."""
+    name = name.lower()
+    if name not in built_in_names():
         raise LookupError(quote(name))
-    return (
-        Profile()
-        if name == "car"
-        else _over_base({"name": name} | tomllib.loads((_BUILT_IN / f"{name}.toml").read_text()))
-    )
+    if name == "car":
+        return Profile()
+    rules = tomllib.loads((_BUILT_IN_FOLDER / f"{name}.toml").read_text())
+    return _profile_from_rules({"name": name} | rules)
 
 
-def _over_base(rules: dict[str, Any]) -> Profile:
+def _profile_from_rules(rules: dict[str, Any]) -> Profile:
+    """Return the profile that the rules give, on top of the built-in vehicle that their `base` names, if any.
+
+    A table of speeds adds to the base's table. Every other rule replaces the base's.
+    """
     if "base" not in rules:
         return Profile.model_validate(rules)
-    base = _built_in(rules.pop("base"))
+    base = _built_in_profile(str(rules.pop("base")))
     for table in ("speed_kmh", "surface_kmh"):
         if isinstance(rules.get(table), dict):
             rules[table] = getattr(base, table) | rules[table]
     return Profile.model_validate(base.model_dump(exclude_unset=True) | rules)
 
 
-def _lower_keys(value: Any) -> Any:
-    return {key.lower(): _lower_keys(inner) for key, inner in value.items()} if isinstance(value, dict) else value
+def _with_lower_case_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key.lower(): _with_lower_case_keys(inner) for key, inner in value.items()}

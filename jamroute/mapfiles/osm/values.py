@@ -1,4 +1,4 @@
-"""Speeds, durations, sizes and conditions, as mappers write them."""
+"""Reading the values of OpenStreetMap tags as mappers write them: speeds, durations, sizes and conditions."""
 
 import math
 import re
@@ -7,10 +7,11 @@ from functools import lru_cache
 from jamroute.mapfiles.osm.profile import Profile
 from jamroute.roads.hours import read_hours
 
-SIZES = {"height": "height_m", "width": "width_m", "length": "length_m", "weight": "weight_t"}
+# For each size that a tag can limit, the field of `Profile` that holds it.
+SIZE_FIELDS = {"height": "height_m", "width": "width_m", "length": "length_m", "weight": "weight_t"}
 
-_NO_LIMIT_KMH = 140
-_PER_UNIT = {
+_NO_LIMIT_KMH = 140  # what `maxspeed=none` counts as, on a motorway
+_METRES_OR_TONNES_PER_UNIT = {
     "": 1,
     "m": 1,
     "t": 1,
@@ -28,58 +29,95 @@ _ZONES_KMH = {
     **{"fr:rural": 80, "ch:rural": 80, "nl:rural": 80, "gb:nsl_single": 96.56, "gb:nsl_dual": 112.65},
 }
 
+_SPEED = re.compile(r"(?:[a-z]{2}:(?:zone:?)?)?(\d{1,3}(?:\.\d+)?) *(km/h|kmh|kph|mph|knots|)")  # 30 mph, de:zone30
+_CLOCK_DURATION = re.compile(r"(?:(\d{1,3}):)?(\d{1,4})(?::(\d\d))?")
+_ISO_DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,6})S)?")
+_FEET_AND_INCHES = re.compile(r"\s*(\d+(?:\.\d+)?) *(?:'|′|ft) *(?:(\d+(?:\.\d+)?) *(?:\"|″|''|in)?)?\s*")
+_SIZE = re.compile(r"\s*(\d+(?:\.\d+)?) *(cm|kg|st|lt|lbs|)")
+_CONDITIONAL_RULE = re.compile(r"([^;@()]+)@\s*(?:\(([^()]*)\)|([^;]*))")  # value @ (condition), or without brackets
+_SIZE_COMPARISON = re.compile(r"(height|width|length|weight) *([<>])(=?) *(.+)")
+
 
 @lru_cache(maxsize=1024)
 def speed_limit_kmh(value: str, on_motorway: bool = False) -> float:
-    """The lowest limit in a `maxspeed` value, or 0 if it names none."""
-    limits = []
-    for part in re.split("[;|]", value.lower()):
-        part = part.strip()
-        if number := re.fullmatch(r"(?:[a-z]{2}:(?:zone:?)?)?(\d{1,3}(?:\.\d+)?) *(km/h|kmh|kph|mph|knots|)", part):
-            limits.append(float(number[1]) * _KMH_PER_UNIT[number[2]])
-        elif part == "none":
-            limits.append(_NO_LIMIT_KMH * on_motorway)
-        else:
-            limits.append(_ZONES_KMH.get(part) or _ZONES_KMH.get(part.partition(":")[2], 0))
-    return min(filter(None, limits), default=0.0)
+    """Return the lowest limit in a `maxspeed` value, or 0 if it names none."""
+    limits_kmh = [_one_speed_limit_kmh(part.strip(), on_motorway) for part in re.split("[;|]", value.lower())]
+    return min(filter(None, limits_kmh), default=0.0)
+
+
+def _one_speed_limit_kmh(text: str, on_motorway: bool) -> float:
+    if speed := _SPEED.fullmatch(text):
+        number, unit = speed.groups()
+        return float(number) * _KMH_PER_UNIT[unit]
+    if text == "none":
+        return _NO_LIMIT_KMH if on_motorway else 0
+    without_country = text.partition(":")[2]
+    return _ZONES_KMH.get(text) or _ZONES_KMH.get(without_country, 0)
 
 
 def duration_s(value: str) -> float | None:
-    """Minutes, H:MM, H:MM:SS, or ISO 8601."""
-    if clock := re.fullmatch(
-        r"(?:(\d{1,3}):)?(\d{1,4})(?::(\d\d))?|PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,6})S)?", value
-    ):
-        parts = zip(clock.groups(), (3600, 60, 1) * 2, strict=True)
-        return sum(int(part or 0) * seconds for part, seconds in parts) or None
-    return None
+    """Return a duration that is given as minutes, H:MM, H:MM:SS or ISO 8601; None if it is 0 or unreadable."""
+    duration = _CLOCK_DURATION.fullmatch(value) or _ISO_DURATION.fullmatch(value)
+    if duration is None:
+        return None
+    hours, minutes, seconds = (int(part or 0) for part in duration.groups())
+    return (3600 * hours + 60 * minutes + seconds) or None
 
 
 @lru_cache(maxsize=1024)
 def size_limit(value: str) -> float:
-    """In metres or tonnes; infinite if it names none."""
-    limits = [math.inf]
-    for part in re.split("[;|]", value.lower().replace(",", ".")):
-        if feet := re.fullmatch(r"\s*(\d+(?:\.\d+)?) *(?:'|′|ft) *(?:(\d+(?:\.\d+)?) *(?:\"|″|''|in)?)?\s*", part):
-            limits.append(0.3048 * float(feet[1]) + 0.0254 * float(feet[2] or 0))
-        elif (number := re.match(r"\s*(\d+(?:\.\d+)?) *(cm|kg|st|lt|lbs|)", part)) and float(number[1]):
-            limits.append(float(number[1]) * _PER_UNIT[number[2]])
-    return min(limits)
+    """Return the lowest limit in a value such as `maxheight`'s, in metres or tonnes; infinity if it names none."""
+    parts = re.split("[;|]", value.lower().replace(",", "."))
+    return min(_one_size_limit(part) for part in parts)
 
 
-def conditional(value: str, profile: Profile) -> list[tuple[str, str]]:
-    """Each (value, when) that can hold for this vehicle; `when` is empty if it always does."""
+def _one_size_limit(text: str) -> float:
+    if imperial := _FEET_AND_INCHES.fullmatch(text):
+        feet, inches = imperial.groups()
+        return 0.3048 * float(feet) + 0.0254 * float(inches or 0)
+    if size := _SIZE.match(text):
+        number, unit = size.groups()
+        if float(number):
+            return float(number) * _METRES_OR_TONNES_PER_UNIT[unit]
+    return math.inf
+
+
+def conditional_rules(value: str, profile: Profile) -> list[tuple[str, str]]:
+    """Return each (value, when) of a `:conditional` tag that can hold for the vehicle; `when` is empty for always."""
     rules = []
-    for what, enclosed, bare in re.findall(r"([^;@()]+)@\s*(?:\(([^()]*)\)|([^;]*))", value):
-        hours = []
-        for term in re.split(r"\s+AND\s+", (enclosed or bare).strip(), flags=re.IGNORECASE):
-            if size := re.fullmatch(r"(height|width|length|weight) *([<>])(=?) *(.+)", term):
-                own, limit = getattr(profile, SIZES[size[1]]) or 0.0, size_limit(size[4])
-                if not ((own > limit if size[2] == ">" else own < limit) or (size[3] and own == limit)):
-                    break
-            elif (when := read_hours(term)) is None:  # such as wet, or a kind of user
-                break
-            else:
-                hours.append(when)
-        else:
-            rules += [(what.strip(), "".join(hours))] if len(hours) < 2 else []
+    for rule_value, in_brackets, bare in _CONDITIONAL_RULE.findall(value):
+        when = _when_it_holds((in_brackets or bare).strip(), profile)
+        if when is not None:
+            rules.append((rule_value.strip(), when))
     return rules
+
+
+def _when_it_holds(condition: str, profile: Profile) -> str | None:
+    """Return the opening hours in which a condition holds for the vehicle, which are empty if it always does.
+
+    Return None if the condition is for other sizes of vehicle, if it joins two sets of hours, or if it depends on
+    something unknown, such as a wet road or a kind of user.
+    """
+    hours = []
+    for term in re.split(r"\s+AND\s+", condition, flags=re.IGNORECASE):
+        if comparison := _SIZE_COMPARISON.fullmatch(term):
+            if not _size_compares(comparison, profile):
+                return None
+            continue
+        when = read_hours(term)
+        if when is None:
+            return None
+        hours.append(when)
+    if len(hours) > 1:
+        return None
+    return hours[0] if hours else ""
+
+
+def _size_compares(comparison: re.Match[str], profile: Profile) -> bool:
+    """Return whether a term such as `weight>=7.5` is true of the vehicle. A size that it does not give counts as 0."""
+    size, sign, or_equal, limit_text = comparison.groups()
+    own_size: float = getattr(profile, SIZE_FIELDS[size]) or 0.0
+    limit = size_limit(limit_text)
+    if own_size == limit:
+        return bool(or_equal)
+    return own_size > limit if sign == ">" else own_size < limit
