@@ -38,8 +38,11 @@ def nearest_on(network: Network, road: int, lat: float, lon: float) -> RoadPoint
 def with_shape_points(network: Network, points: Mapping[str, RoadPoint]) -> Network:
     """Return the network with a new node at each point, given by its id. Roads keep their positions."""
     last_first = sorted(points.items(), key=lambda item: item[1], reverse=True)  # so that none shifts a stop to come
-    for node_id, point in last_first:
-        network = _with_shape_point(network, node_id, point)
+    remaining: dict[int, float] = {}  # by stop, the fraction of its segment that lies before the nodes added so far
+    for node_id, (stop, fraction) in last_first:
+        on_remainder = RoadPoint(stop, fraction / remaining.get(stop, 1.0))
+        network = _with_shape_point(network, node_id, on_remainder)
+        remaining[stop] = fraction
     return network
 
 

@@ -44,6 +44,12 @@ def test_properties_and_new_parts():
     assert town.router.to_networkx().nodes["65"]["name"] == "Square"
 
 
+def test_two_new_nodes_on_one_segment_each_land_where_they_are_put():
+    town = edit(nodes={"near": {"on": "1", **point(140)}, "far": {"on": "1", **point(180)}})
+    assert town.seconds("A", {"node": "near"}) == pytest.approx(4)
+    assert town.seconds("A", {"node": "far"}) == pytest.approx(8)
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
