@@ -1,4 +1,4 @@
-"""`jamroute serve`."""
+"""The command `jamroute serve`."""
 
 import os
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jamroute.messages.errors import JamrouteError
-from jamroute.program import options, terminal, tuning
+from jamroute.program import options, terminal
 
 DEFAULT_PORT = 8080
 
@@ -34,19 +34,20 @@ def serve(
 
         from .access import Gate, is_loopback
         from .app import create_app
-        from .console.pages import Background
+        from .console.pages import BackgroundTiles
 
         gate = Gate(os.environ, rate)
         if gate.is_open and not is_loopback(host):
             raise JamrouteError(f"Without tokens the gateway serves loopback only, not {host}. Set JAMROUTE_TOKENS.")
         logger = terminal.start_logging("jamroute.gateway")
-        tuning.lighten_numba()
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        app = create_app(resolve_url(redis), gate, Background(tiles, tiles_credit))
+        app = create_app(resolve_url(redis), gate, BackgroundTiles(tiles, tiles_credit))
         listeners = listen(host, DEFAULT_PORT if port is None else port, processes)
         if processes > 1:
-            terminal.load_kernels()  # once, for all of them
-        logger.info("Serving http://%s:%d", f"[{host}]" if ":" in host else host, listeners[0].getsockname()[1])
+            terminal.load_kernels()  # once, for all the forks; it leaves no thread running
+        shown_host = f"[{host}]" if ":" in host else host
+        bound_port = listeners[0].getsockname()[1]
+        logger.info("Serving http://%s:%d", shown_host, bound_port)
         if processes > 1:
             serve_in_processes(app, listeners)
         else:

@@ -1,4 +1,8 @@
-"""OpenAPI for bodies that we read and write ourselves, so that they are the same as through the queue."""
+"""The OpenAPI descriptions of the gateway's bodies.
+
+The gateway reads and writes bodies itself, so that they are the same as through the queue, and FastAPI cannot describe
+them. The types here serve only as documentation: users see their names and docstrings at /docs.
+"""
 
 from importlib.resources import files
 from typing import Any, Literal, NotRequired
@@ -9,31 +13,41 @@ from typing_extensions import TypedDict
 
 from jamroute.messages.answers import Answer, Stamped, TripStatus
 
-COMPONENTS: dict[str, Any] = {}
+COMPONENTS: dict[str, Any] = {}  # the schemas that `documented` has referred to, by name
 _EXAMPLES = orjson.loads((files(__package__) / "examples.json").read_bytes())  # by the name of their type
-_STATUS = {"status": {"type": "string", "const": "ok"}}
+_OK_STATUS = {"status": {"type": "string", "const": "ok"}}
 
 
 class Done(TypedDict):
+    """A reply that says that the request succeeded."""
+
     status: Literal["ok"]
 
 
 class Cause(TypedDict):
+    """Why a request failed: a code for programs, and a message for people."""
+
     code: str
     message: str
 
 
 class Failure(TypedDict):
+    """The reply to a request that failed."""
+
     status: Literal["error"]
     error: Cause
 
 
 class Refused(TypedDict):
+    """An excerpt of a report that was rejected, with the reason."""
+
     report: str
     reason: str
 
 
 class Sent(Done):
+    """What became of the reports that were sent. It is `confirmed` if a worker has said so."""
+
     applied: int
     rejected: list[Refused]
     confirmed: bool
@@ -41,7 +55,7 @@ class Sent(Done):
 
 @with_config(ConfigDict(extra="allow"))
 class ListedReport(TypedDict):
-    """A report's own fields, and these. The street and the point are of a part of what it covers."""
+    """A listed report: its own fields, and these. The street and the point are of a part of what it covers."""
 
     source: str
     starts_at: NotRequired[str | None]
@@ -55,47 +69,58 @@ class ListedReport(TypedDict):
 
 
 class ReportList(Done):
+    """One page of the reports in force or scheduled."""
+
     reports: list[ListedReport]
     total: int
     next_offset: int | None
 
 
 class Started(TypedDict):
+    """A new trip's id, and the answer whose first route it follows."""
+
     trip: str
     answer: Answer
 
 
 class TripList(Done):
+    """The trips that are under way."""
+
     trips: list[TripStatus]
 
 
 @with_config(ConfigDict(extra="allow"))
 class OsrmReply(TypedDict):
-    """As OSRM's own documentation describes it. A failure has a `code` other than Ok, and a `message`."""
+    """A reply as OSRM's own documentation describes it. A failure has a `code` other than Ok, and a `message`."""
 
     code: str
     message: NotRequired[str]
 
 
-def documented(answer: Any, body: Any = None, example: Any = None) -> dict[str, Any]:
-    """Arguments for a route's decorator."""
-    failure = {"description": "Why it failed", **_content(OsrmReply if answer is OsrmReply else Failure)}
-    responses = {200: {"description": "The answer", **_content(answer)}, "4XX": failure, "5XX": failure}
-    extra = {"requestBody": {"required": True, **_content(body, example)}} if body else {}
-    return {"responses": responses, "openapi_extra": extra}
+def documented(answer_type: Any, body_type: Any = None, body_example: Any = None) -> dict[str, Any]:
+    """Return the arguments for an HTTP route's decorator that describe its answer, its failures and its body."""
+    failure_type = OsrmReply if answer_type is OsrmReply else Failure
+    failure = {"description": "Why it failed", "content": _json_content(failure_type)}
+    success = {"description": "The answer", "content": _json_content(answer_type)}
+    extra = {}
+    if body_type:
+        extra["requestBody"] = {"required": True, "content": _json_content(body_type, body_example)}
+    return {"responses": {200: success, "4XX": failure, "5XX": failure}, "openapi_extra": extra}
 
 
-def _content(kind: Any, example: Any = None) -> dict[str, Any]:
-    listed = TypeAdapter(list[kind]).json_schema(ref_template="#/components/schemas/{model}")
-    COMPONENTS.update(listed["$defs"] | COMPONENTS)
-    if isinstance(kind, type) and issubclass(kind, Stamped | TripStatus):
-        COMPONENTS[kind.__name__]["properties"] |= _STATUS
-    return {
-        "content": {"application/json": {"schema": listed["items"], "example": example or _EXAMPLES[kind.__name__]}}
-    }
+def _json_content(value_type: Any, example: Any = None) -> dict[str, Any]:
+    """Return OpenAPI's `content` for a type, and add the schemas that it refers to to `COMPONENTS`."""
+    # In the schema of a list, the type itself is a named definition too.
+    list_schema = TypeAdapter(list[value_type]).json_schema(ref_template="#/components/schemas/{model}")
+    for name, schema in list_schema["$defs"].items():
+        COMPONENTS.setdefault(name, schema)
+    if isinstance(value_type, type) and issubclass(value_type, Stamped | TripStatus):
+        COMPONENTS[value_type.__name__]["properties"] |= _OK_STATUS
+    example = example or _EXAMPLES[value_type.__name__]
+    return {"application/json": {"schema": list_schema["items"], "example": example}}
 
 
-EVENTS: dict[int | str, Any] = documented(Done)["responses"] | {
+EVENT_STREAM_RESPONSES: dict[int | str, Any] = documented(Done)["responses"] | {
     200: {
         "description": "Events of the types reroute, eta, stop, no_route and ended",
         "content": {

@@ -1,4 +1,4 @@
-"""Listening, in one process or in several."""
+"""The gateway's listening sockets, and the process or processes that serve them."""
 
 import contextlib
 import gc
@@ -21,26 +21,28 @@ from jamroute.program import tuning
 
 logger = logging.getLogger("jamroute.gateway")
 
-_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
-_WATCH_S = 0.25
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_WATCH_EVERY_S = 0.25
 
 
 @contextlib.contextmanager
 def sharing_metrics(needed: bool) -> Iterator[None]:
-    """It must begin before prometheus-client is imported."""
-    with contextlib.ExitStack() as held:
-        if needed:
-            folder = held.enter_context(tempfile.TemporaryDirectory(prefix="jamroute-metrics-"))
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+    """Give the processes a folder for their metrics, if `needed`. Enter this before prometheus-client is imported."""
+    if not needed:
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="jamroute-metrics-") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         yield
 
 
 def listen(host: str, port: int, count: int) -> list[socket.socket]:
-    """A socket for each process, among which the system shares out the connections."""
+    """Return `count` sockets on one port, one for each process. The system shares out the connections among them."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        with socket.create_server((host, port), family=family) as alone:  # sharing would hide another gateway
-            address = host, alone.getsockname()[1]
+        # The port is first taken unshared, which fails if another gateway has it. Sharing it would hide that gateway.
+        with socket.create_server((host, port), family=family) as unshared:
+            address = (host, unshared.getsockname()[1])
         listeners = [
             socket.create_server(address, family=family, backlog=4096, reuse_port=count > 1) for _ in range(count)
         ]
@@ -52,9 +54,11 @@ def listen(host: str, port: int, count: int) -> list[socket.socket]:
 
 
 def serve_on(app: ASGIApp, listener: socket.socket) -> None:
+    """Serve one socket in this process, until a signal stops it."""
     with contextlib.suppress(ValueError, OSError):  # every event stream holds a socket
-        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    # No access log: URLs hold positions, trip ids and tokens.
+        _, max_open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max_open_files, max_open_files))
+    # There is no access log, because URLs hold positions, trip ids and tokens.
     config = uvicorn.Config(
         app, access_log=False, log_config=None, server_header=False, timeout_graceful_shutdown=2, ws="none"
     )
@@ -63,36 +67,53 @@ def serve_on(app: ASGIApp, listener: socket.socket) -> None:
 
 
 def serve_in_processes(app: ASGIApp, listeners: list[socket.socket]) -> None:
-    """One that ends is replaced, and its connections wait for that."""
+    """Serve each socket in a fork of this process, until a signal stops it.
+
+    A fork that ends is replaced, and the connections to its socket wait for that.
+
+    No other thread runs in this process at any fork, the first ones or a replacement. A lock that such a thread held
+    would stay locked in the fork for ever. So this process only watches the forks, from its main thread, and the
+    caller must leave no thread running. The replica, the event loop and their threads begin in each fork.
+    OpenBLAS has threads only if OPENBLAS_NUM_THREADS asks for them, and it ends them itself before a fork.
+    """
     from prometheus_client.multiprocess import mark_process_dead
 
-    told_to_stop: list[int] = []  # not an exception: one that is raised during a fork is swallowed
+    is_stopping = False
 
-    def child(listener: socket.socket) -> None:
-        tuning.end_with_parent(signal.SIGTERM)
-        for number in _STOP_SIGNALS:
-            signal.signal(number, signal.SIG_DFL)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
-        serve_on(app, listener)
+    def note_stop(*_: object) -> None:
+        """Set a flag. An exception would be swallowed if it were raised during a fork."""
+        nonlocal is_stopping
+        is_stopping = True
 
-    def start(listener: socket.socket) -> BaseProcess:
-        signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # Python drops those that reach a fork as it begins
-        (process := multiprocessing.get_context("fork").Process(target=child, args=(listener,))).start()
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
-        return process
-
-    gc.freeze()  # or the collector would write to the pages that they share
+    gc.freeze()  # or the collector would write to the pages that the forks share
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda number, _: told_to_stop.append(number))
-    running = {listener: start(listener) for listener in listeners}
-    while not told_to_stop:
-        time.sleep(_WATCH_S)
-        for listener, process in running.items():
-            if not process.is_alive() and not told_to_stop:
-                logger.warning("A process of the gateway ended with status %s. Replacing it.", process.exitcode)
-                mark_process_dead(process.pid)  # type: ignore[no-untyped-call]
-                running[listener] = start(listener)
-    for process in running.values():
-        process.terminate()
-    for process in running.values():
-        process.join()
+        signal.signal(number, note_stop)
+    forks = {listener: _start_fork(app, listener) for listener in listeners}
+    while not is_stopping:
+        time.sleep(_WATCH_EVERY_S)
+        for listener, fork in forks.items():
+            if not fork.is_alive() and not is_stopping:
+                logger.warning("A process of the gateway ended with status %s. Replacing it.", fork.exitcode)
+                mark_process_dead(fork.pid)  # type: ignore[no-untyped-call]
+                forks[listener] = _start_fork(app, listener)
+    for fork in forks.values():
+        fork.terminate()
+    for fork in forks.values():
+        fork.join()
+
+
+def _start_fork(app: ASGIApp, listener: socket.socket) -> BaseProcess:
+    """Start a fork with the stop signals blocked, because Python drops a signal that reaches a fork as it begins."""
+    fork = multiprocessing.get_context("fork").Process(target=_serve_in_fork, args=(app, listener))
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    fork.start()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+    return fork
+
+
+def _serve_in_fork(app: ASGIApp, listener: socket.socket) -> None:
+    tuning.end_with_parent(signal.SIGTERM)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+    serve_on(app, listener)

@@ -1,1 +1,1 @@
-"""OSRM's route, table and nearest services, on live traffic."""
+"""The OSRM-compatible API: its route, table, nearest, match and trip services, on live traffic."""

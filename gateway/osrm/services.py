@@ -1,4 +1,4 @@
-"""From an OSRM URL to the request that answers it."""
+"""OSRM's five services: the HTTP route that serves them, and the request that each one's URL stands for."""
 
 from typing import Any
 
@@ -8,17 +8,19 @@ from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import MAX_VIA
 
 from ..access import needs
-from ..backend import answer
-from ..replies import STATUS, reply
+from ..answerer import answer
+from ..replies import STATUS_BY_CODE, reply
 from ..schemas import OsrmReply, documented
-from .query import Query
+from .url import OsrmUrl
 
 PATH = "/{service}/v{version:int}/{profile}/{coordinates:path}"
 router = APIRouter(dependencies=[needs("route", osrm=True)], tags=["OSRM"])
-_CODES = {"bad_request": "InvalidValue", "off_map": "NoSegment", "no_route": "NoRoute", "too_big": "TooBig"}
+
+_OSRM_CODES = {"bad_request": "InvalidValue", "off_map": "NoSegment", "no_route": "NoRoute", "too_big": "TooBig"}
 _ANNOTATIONS = {"true", "false", "distance", "duration", "weight", "speed", "nodes"}
-_CLASSES = {"", "toll", "motorway", "ferry", "tunnel", "unpaved"}
-_MAX_OVERLAP = 0.75
+_EXCLUDABLE_CLASSES = {"", "toll", "motorway", "ferry", "tunnel", "unpaved"}
+_TURN_ROUND_BY_CONTINUE_STRAIGHT = {"default": None, "true": False, "false": True}
+_MAX_OVERLAP = 0.75  # between alternatives
 
 
 @router.get(PATH, **documented(OsrmReply))
@@ -26,89 +28,104 @@ async def osrm(request: Request, service: str, version: int, profile: str, coord
     """OSRM's `route`, `table`, `nearest`, `match` and `trip`, as in /route/v1/driving/37.55,55.80;37.68,55.71."""
     if version != 1:
         raise RouteError("InvalidVersion", "Only version v1 is offered.")
-    query = Query(service, coordinates, dict(request.query_params) if request.scope["query_string"] else {})
-    form: dict[str, Any] = {"hints": query.flag("generate_hints", True), "skip_waypoints": query.flag("skip_waypoints")}
-    if service == "table":
-        form["annotations"] = list(query.names("annotations", "duration", {"duration", "distance"}))
-    else:
-        form |= _form(query)
-    fields: dict[str, Any] = _SERVICES[service](query) | {"profile": profile, "form": form}
-    if classes := query.names("exclude", "", _CLASSES) - {""}:
-        fields["request"]["avoid"] = [{"class": name} for name in sorted(classes)]
+    options = dict(request.query_params) if request.scope["query_string"] else {}
+    url = OsrmUrl(service, coordinates, options)
+    form = _answer_form(service, url)
+    fields = _FIELDS_BY_SERVICE[service](url)
+    fields["profile"] = profile
+    fields["form"] = form
+    excluded = url.names("exclude", "", _EXCLUDABLE_CLASSES) - {""}
+    if excluded:
+        fields["request"]["avoid"] = [{"class": name} for name in sorted(excluded)]
     return reply(await answer(request, f"osrm_{service}", fields))
 
 
 def error_reply(error: RouteError) -> Response:
-    """What OSRM has no code for, such as having no worker, keeps our code and status."""
-    status = 400 if error.code in _CODES else STATUS.get(error.code, 400)
-    return reply({"code": _CODES.get(error.code, error.code), "message": error.message}, status)
+    """Return an error in OSRM's form. One that OSRM has no code for, such as no worker, keeps our code and status."""
+    if error.code in _OSRM_CODES:
+        return reply({"code": _OSRM_CODES[error.code], "message": error.message}, 400)
+    return reply({"code": error.code, "message": error.message}, STATUS_BY_CODE.get(error.code, 400))
 
 
-def _form(query: Query) -> dict[str, Any]:
-    return {
-        "geometries": query.choice("geometries", "polyline", "polyline6", "geojson"),
-        "overview": query.choice("overview", "simplified", "full", "false"),
-        "steps": query.flag("steps"),
-        "annotations": list(query.names("annotations", "false", _ANNOTATIONS) - {"false"}),
-        "waypoints": query.waypoints(),
-    }
+def _answer_form(service: str, url: OsrmUrl) -> dict[str, Any]:
+    """Return the options that say what the answer is to hold."""
+    form: dict[str, Any] = {"hints": url.flag("generate_hints", True), "skip_waypoints": url.flag("skip_waypoints")}
+    if service == "table":
+        form["annotations"] = list(url.names("annotations", "duration", {"duration", "distance"}))
+        return form
+    form["geometries"] = url.choice("geometries", "polyline", "polyline6", "geojson")
+    form["overview"] = url.choice("overview", "simplified", "full", "false")
+    form["steps"] = url.flag("steps")
+    form["annotations"] = list(url.names("annotations", "false", _ANNOTATIONS) - {"false"})
+    form["waypoints"] = url.waypoints()
+    return form
 
 
-def _several(places: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _at_least_two(places: list[dict[str, Any]]) -> list[dict[str, Any]]:
     if len(places) < 2:
         raise RouteError("InvalidOptions", "This service needs at least two coordinates.")
     return places
 
 
-def _route(query: Query) -> dict[str, Any]:
-    origin, *via, destination = _several(query.places())
-    wanted: dict[str, Any] = {"origin": origin, "destination": destination}
-    straight, alternatives = (
-        query.choice("continue_straight", "default", "true", "false"),
-        query.count("alternatives", 0),
-    )
+def _route_fields(url: OsrmUrl) -> dict[str, Any]:
+    origin, *via, destination = _at_least_two(url.places())
+    continue_straight = url.choice("continue_straight", "default", "true", "false")
+    alternatives = url.count("alternatives", 0)
+    request: dict[str, Any] = {"origin": origin, "destination": destination}
     if via:
-        wanted |= {"via": via, "turn_round": {"true": False, "false": True}.get(straight)}
+        request["via"] = via
+        request["turn_round"] = _TURN_ROUND_BY_CONTINUE_STRAIGHT[continue_straight]
     elif alternatives:
-        wanted |= {"k": alternatives + 1, "max_overlap": _MAX_OVERLAP}
-    return {"request": wanted}
+        request["k"] = alternatives + 1
+        request["max_overlap"] = _MAX_OVERLAP
+    return {"request": request}
 
 
-def _table(query: Query) -> dict[str, Any]:
-    places = query.places()
-    origins, destinations = (
-        [places[at] for at in query.indices(name) or range(len(places))] for name in ("sources", "destinations")
-    )
+def _table_fields(url: OsrmUrl) -> dict[str, Any]:
+    places = url.places()
+    origins = _select(places, url.indices("sources"))
+    destinations = _select(places, url.indices("destinations"))
     return {
         "request": {"origins": origins, "destinations": destinations},
-        "fallback_speed": query.number("fallback_speed"),
-        "fallback_snapped": query.choice("fallback_coordinate", "input", "snapped") == "snapped",
-        "scale_factor": query.number("scale_factor") or 1.0,
+        "fallback_speed": url.positive_number("fallback_speed"),
+        "fallback_snapped": url.choice("fallback_coordinate", "input", "snapped") == "snapped",
+        "scale_factor": url.positive_number("scale_factor") or 1.0,
     }
 
 
-def _nearest(query: Query) -> dict[str, Any]:
-    place, *more = query.places()
-    if more:
+def _select(places: list[dict[str, Any]], indices: list[int] | None) -> list[dict[str, Any]]:
+    return places if indices is None else [places[index] for index in indices]
+
+
+def _nearest_fields(url: OsrmUrl) -> dict[str, Any]:
+    place, *others = url.places()
+    if others:
         raise RouteError("InvalidOptions", "The nearest service takes one coordinate.")
-    return {"request": {"place": place, "number": query.count("number", 1)}}
+    return {"request": {"place": place, "number": url.count("number", 1)}}
 
 
-def _match(query: Query) -> dict[str, Any]:
-    query.flag("tidy")  # we always are
-    fixes = _several(query.fixes())
-    return {"request": {"fixes": fixes}, "split_at_gaps": query.choice("gaps", "split", "ignore") == "split"}
+def _match_fields(url: OsrmUrl) -> dict[str, Any]:
+    url.flag("tidy")  # checked, and then ignored: the matcher always tidies a trace
+    fixes = _at_least_two(url.fixes())
+    return {"request": {"fixes": fixes}, "split_at_gaps": url.choice("gaps", "split", "ignore") == "split"}
 
 
-def _trip(query: Query) -> dict[str, Any]:
-    if len(places := _several(query.places())) > MAX_VIA + 1:
+def _trip_fields(url: OsrmUrl) -> dict[str, Any]:
+    places = _at_least_two(url.places())
+    if len(places) > MAX_VIA + 1:
         raise RouteError("too_big", f"A trip has more than {MAX_VIA + 1} coordinates, which is the limit.")
     return {
         "request": {"origins": places, "destinations": places},
-        "roundtrip": query.flag("roundtrip", True),
-        "from_first": query.choice("source", "any", "first") == "first",
-        "to_last": query.choice("destination", "any", "last") == "last",
+        "roundtrip": url.flag("roundtrip", True),
+        "from_first": url.choice("source", "any", "first") == "first",
+        "to_last": url.choice("destination", "any", "last") == "last",
     }
 
 
-_SERVICES = {"route": _route, "table": _table, "nearest": _nearest, "match": _match, "trip": _trip}
+_FIELDS_BY_SERVICE = {
+    "route": _route_fields,
+    "table": _table_fields,
+    "nearest": _nearest_fields,
+    "match": _match_fields,
+    "trip": _trip_fields,
+}

@@ -7,7 +7,7 @@ import pytest
 from fastapi import APIRouter
 from jamroute.gateway import api, probes
 from jamroute.gateway.access import Gate
-from jamroute.gateway.console import editing, viewing
+from jamroute.gateway.console import editing_api, viewing_api
 from jamroute.gateway.osrm import services
 
 from jamroute.messages.errors import InputError
@@ -39,7 +39,7 @@ def guarded(_standing_cluster):
 
 
 def test_the_table_here_lists_every_route():
-    modules = api, probes, services, viewing, editing
+    modules = api, probes, services, viewing_api, editing_api
     routers = [value for module in modules for value in vars(module).values() if isinstance(value, APIRouter)]
     declared = {f"{method} {route.path}" for router in routers for route in router.routes for method in route.methods}
     assert {re.sub("{.*?}", "1", route.replace("{service}", "route")) for route in declared} <= dict(ROUTES).keys()

@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
-from jamroute.gateway.backend import HEAVY_AT_ONCE, MAX_HEAVY
+from jamroute.gateway.answerer import MAX_HEAVY_QUEUED, MAX_HEAVY_WAITING
 
 from jamroute import Router
 from tests.cluster import scrape, wait_for
@@ -57,12 +57,12 @@ def test_light_requests_pass_a_heavy_one_on_a_single_worker(service, maze):
 def test_one_caller_has_only_a_few_heavy_requests_in_the_queue(service, http):
     service.redis.set("rq:suspended", 1)
     wait_for(lambda: "suspended" in http.get("/readyz").text)
-    with ThreadPoolExecutor(MAX_HEAVY + 1) as threads:
-        sent = [threads.submit(http.post, "/v1/routes", json=TRIP | {"k": 1000}) for _ in range(MAX_HEAVY + 1)]
+    with ThreadPoolExecutor(MAX_HEAVY_WAITING + 1) as threads:
+        sent = [threads.submit(http.post, "/v1/routes", json=TRIP | {"k": 1000}) for _ in range(MAX_HEAVY_WAITING + 1)]
         (refused,) = wait_for(lambda: [each.result() for each in sent if each.done()])
-        assert (refused.status_code, len(service.queue) <= HEAVY_AT_ONCE) == (429, True)
+        assert (refused.status_code, len(service.queue) <= MAX_HEAVY_QUEUED) == (429, True)
         service.redis.delete("rq:suspended")
-        assert sorted(each.result().status_code for each in sent) == [200] * MAX_HEAVY + [429]
+        assert sorted(each.result().status_code for each in sent) == [200] * MAX_HEAVY_WAITING + [429]
     assert http.get("/readyz").status_code == 200
 
 

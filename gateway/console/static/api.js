@@ -1,4 +1,4 @@
-// Talking to the gateway.
+// The console's calls to the gateway.
 import { $ } from "./dom.js";
 
 export const token = () => sessionStorage.getItem("token");

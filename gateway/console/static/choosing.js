@@ -1,4 +1,4 @@
-// What a report is to cover: one road, a whole street, or a stretch that is drawn click by click.
+// The choice of what a report is to cover: one road, a whole street, or a stretch that is drawn click by click.
 // A choice has a name, facts, lines to show, and for each of its directions a name and the reports' places.
 
 import { post } from "./api.js";

@@ -1,4 +1,4 @@
-// Building the page. Text only ever goes in as text, never as HTML.
+// Helpers that build the page's elements. Text only ever goes in as text, never as HTML.
 
 export const $ = (id) => document.getElementById(id);
 

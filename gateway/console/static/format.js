@@ -1,4 +1,4 @@
-// Numbers and shapes, for people and for Leaflet.
+// Formatting of numbers for people, and of shapes for Leaflet.
 
 export function duration(seconds) {
   if (seconds < 59.5) return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;

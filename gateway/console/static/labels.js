@@ -1,4 +1,4 @@
-// Writing on the roads in view: their names, lengths or times. No label lies on another.
+// The labels on the roads in view: their names, lengths or times. No label lies on another.
 
 import { get, latestOnly } from "./api.js";
 import { $, element } from "./dom.js";

@@ -1,4 +1,4 @@
-// The address holds the view and the request, so that it can be shared. They follow the #, and so reach no server.
+// The page's address, which holds the view and the request so that it can be shared. They follow the #, and so reach no server.
 
 const LAST = new Map();
 let timer;

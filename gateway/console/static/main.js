@@ -1,4 +1,4 @@
-// Starts the console.
+// The console's entry point.
 
 import { keepDoing } from "./api.js";
 import { tabs } from "./dom.js";

@@ -1,4 +1,4 @@
-// What the token allows. A part that it does not allow says so.
+// The roles that the token has. A part of the page that the token does not allow says so.
 
 import { get } from "./api.js";
 import { $, element } from "./dom.js";

@@ -1,4 +1,4 @@
-// Keeping results: in Redis for all dispatchers, or as a file.
+// Saved results: in Redis for all dispatchers, or as a file.
 import { get, post, send } from "./api.js";
 import { $, action, download, element, toast, whenChanged } from "./dom.js";
 import { decode } from "./format.js";

@@ -1,4 +1,4 @@
-// Finding streets and places by name: in the box on the map, and in any field that takes a place.
+// The search for streets and places by name: in the box on the map, and in any field that takes a place.
 
 import { get, latestOnly } from "./api.js";
 import { $, element } from "./dom.js";

@@ -1,4 +1,4 @@
-// Times are typed and shown in the map's time zone, wherever the dispatcher is.
+// Reading and showing times. They are in the map's time zone, wherever the dispatcher is.
 
 import { current } from "./map.js";
 

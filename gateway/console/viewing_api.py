@@ -1,4 +1,4 @@
-"""What the console reads: the map, the traffic, the trips, the workers' figures, and saved results."""
+"""The console's HTTP routes for viewing: the map, the traffic, the trips, the workers' figures, and saved results."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,7 @@ from jamroute.messages.requests import parse
 from jamroute.program.solving import histograms
 
 from ..access import Role, needs
-from ..backend import answer, backend_of
+from ..answerer import answer, answerer_of
 from ..metrics import registry
 from ..replies import json_body, reply
 from .tiles import tile_png
@@ -26,10 +26,10 @@ MAX_TRIPS_SHOWN = 300
 MAX_SAVED_BYTES = 4 << 20
 
 router = APIRouter(prefix="/console", dependencies=[needs("route")])
-open_router = APIRouter(prefix="/console")
+any_role_router = APIRouter(prefix="/console")  # its one route checks the token itself
 dispatch_router = APIRouter(prefix="/console", dependencies=[needs("dispatch")])
 
-Index = Annotated[int, Path(ge=0, lt=1 << 22)]
+TileIndex = Annotated[int, Path(ge=0, lt=1 << 22)]
 
 
 async def _bounds(west: float, south: float, east: float, north: float) -> tuple[float, float, float, float]:
@@ -39,39 +39,44 @@ async def _bounds(west: float, south: float, east: float, north: float) -> tuple
 Bounds = Annotated[tuple[float, float, float, float], Depends(_bounds)]
 
 
-class _Saved(Message):
+class _SavedResult(Message):
+    """A request and its answer, which a dispatcher saves under a name."""
+
     name: Annotated[str, Field(min_length=1, max_length=200)]
     request: dict[str, Any]
     answer: dict[str, Any]
 
 
-@open_router.get("/me")
+@any_role_router.get("/me")
 async def roles(granted: Annotated[set[Role], needs(None)]) -> Response:
     return reply({"roles": sorted(granted)})
 
 
 @router.get("/map")
 async def map_summary(request: Request) -> Response:
-    status = await backend_of(request).run(fetch_status())
+    status = await answerer_of(request).run(fetch_status())
     return reply({"map": status.map, "background": request.app.state.background._asdict()})
 
 
 @router.get("/tiles/{version}/{zoom}/{column}/{row}.png")
 async def tile(
-    request: Request, version: str, zoom: Annotated[int, Path(ge=0, le=22)], column: Index, row: Index
+    request: Request, version: str, zoom: Annotated[int, Path(ge=0, le=22)], column: TileIndex, row: TileIndex
 ) -> Response:
-    png = await _look(request, version, lambda map_: tile_png(map_, zoom, column % (1 << zoom), row % (1 << zoom)))
+    tiles_across = 1 << zoom
+    png = await _read_map(
+        request, version, lambda map_: tile_png(map_, zoom, column % tiles_across, row % tiles_across)
+    )
     return Response(png, media_type="image/png", headers={"Cache-Control": "private, max-age=86400, immutable"})
 
 
 @router.get("/roads")
 async def roads(request: Request, version: str, bounds: Bounds) -> Response:
-    return reply(await _look(request, version, lambda map_: map_.roads_in(bounds)))
+    return reply(await _read_map(request, version, lambda map_: map_.roads_in(bounds)))
 
 
 @router.get("/names")
 async def names(request: Request, bounds: Bounds) -> Response:
-    return reply(await _look(request, None, lambda map_: map_.names_in(bounds)))
+    return reply(await _read_map(request, None, lambda map_: map_.names_in(bounds)))
 
 
 @router.get("/road")
@@ -82,7 +87,7 @@ async def road(
     radius_m: Annotated[float, Query(gt=0, le=1_000)],
     street: bool = False,
 ) -> Response:
-    return reply(await _look(request, None, lambda map_: map_.road_near(lat, lon, radius_m, whole_street=street)))
+    return reply(await _read_map(request, None, lambda map_: map_.road_near(lat, lon, radius_m, whole_street=street)))
 
 
 @router.get("/traffic")
@@ -90,38 +95,41 @@ async def traffic(request: Request, bounds: Bounds, depart_at: float | None = No
     return reply(await answer(request, "view_traffic", {"bounds": bounds, "depart_at": depart_at}))
 
 
-async def _look(request: Request, version: str | None, at: Callable[["Router"], Any]) -> Any:
-    return await run_in_threadpool(at, await backend_of(request).local.router(version))
+async def _read_map(request: Request, version: str | None, read: Callable[["Router"], Any]) -> Any:
+    """Call `read` on the published map in a thread, and return its result. It must not depend on the traffic."""
+    map_ = await answerer_of(request).replica.router_for_map(version)
+    return await run_in_threadpool(read, map_)
 
 
 @dispatch_router.get("/status")
 async def status(request: Request) -> Response:
-    own = await run_in_threadpool(histograms, registry())
-    return reply(vars(await backend_of(request).run(fetch_status())) | {"gateway": {"histograms": own}})
+    own_histograms = await run_in_threadpool(histograms, registry())
+    service_status = await answerer_of(request).run(fetch_status())
+    return reply(vars(service_status) | {"gateway": {"histograms": own_histograms}})
 
 
 @dispatch_router.get("/trips")
 async def active_trips(request: Request, label: str = "") -> Response:
-    return reply(await backend_of(request).run(trips.overview(MAX_TRIPS_SHOWN, label)))
+    return reply(await answerer_of(request).run(trips.overview(MAX_TRIPS_SHOWN, label)))
 
 
 @dispatch_router.get("/saved")
 async def list_saved(request: Request) -> Response:
-    return reply(await backend_of(request).run(saved.list_saved()))
+    return reply(await answerer_of(request).run(saved.list_saved()))
 
 
 @dispatch_router.post("/saved")
 async def save(request: Request) -> Response:
-    result = parse(_Saved, await json_body(request, MAX_SAVED_BYTES))
-    return reply(await backend_of(request).run(saved.save(result.name, result.request, result.answer)))
+    result = parse(_SavedResult, await json_body(request, MAX_SAVED_BYTES))
+    return reply(await answerer_of(request).run(saved.save(result.name, result.request, result.answer)))
 
 
 @dispatch_router.get("/saved/{saved_id}")
 async def reopen(request: Request, saved_id: str) -> Response:
-    return reply(await backend_of(request).run(saved.fetch_saved(saved_id)))
+    return reply(await answerer_of(request).run(saved.fetch_saved(saved_id)))
 
 
 @dispatch_router.delete("/saved/{saved_id}")
 async def delete(request: Request, saved_id: str) -> Response:
-    await backend_of(request).run(saved.delete_saved(saved_id))
+    await answerer_of(request).run(saved.delete_saved(saved_id))
     return reply({"status": "ok"})
