@@ -1,1 +1,1 @@
-"""Producers of traffic reports: feeds and the simulator."""
+"""The producers of traffic reports: feeds, the simulator, and the follower of couriers' positions."""

@@ -1,4 +1,4 @@
-"""`jamroute feed`, `jamroute simulate` and `jamroute speeds follow`."""
+"""The commands `jamroute feed`, `jamroute simulate` and `jamroute speeds follow`."""
 
 import contextlib
 import math
@@ -33,38 +33,39 @@ def feed(
     metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Push traffic reports, and say what became of them."""
-    tuning.lighten_numba()
     tuning.collect_rarely()
     from jamroute.bus.status import fetch_status
     from jamroute.files.times import zone_of_map
 
-    from .documents import Setting
-    from .feeding import Feeder
+    from .documents import ReadingHints
+    from .feed_input import FeedInput
+    from .feeder import Feeder
     from .polling import poll
-    from .sources import Source
 
-    setting = Setting(encoding, lambda: zone_of_map(link.run(fetch_status()).map))
-    origin, tally = Source(location, setting, timeout), Tally()
+    # The zone is asked for only while a document is read, and `link` is set by then.
+    hints = ReadingHints(encoding, lambda: zone_of_map(link.run(fetch_status()).map))
+    feed_input = FeedInput(location, hints, timeout)
     if every and location == "-":
         raise InputError("--every needs a file or a URL. Standard input is read as it arrives.")
     if every and ttl is None:
         ttl = max(DEFAULT_TTL_S, 3 * every)
     link = options.connect(redis)
-    feeder = Feeder(link, origin.name, source=source, ttl_s=ttl, tag=origin.tag)
+    feeder = Feeder(link, feed_input.name, source=source, ttl_s=ttl, source_suffix=feed_input.source_suffix)
+    tally = Tally()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         if every:
             logger = terminal.start_logging("jamroute.feed")
             metrics_url = options.serve_metrics(metrics_host, metrics_port)
-            logger.info("Polling %s%s", origin.name, metrics_url and f", with metrics at {metrics_url}")
-            poll(origin.read, feeder, every, tally)
+            logger.info("Polling %s%s", feed_input.name, _mention_of_metrics(metrics_url))
+            poll(feed_input, feeder, every, tally)
         else:
-            for kind, items in origin.parts():
-                feeder.send(kind, items, tally)
+            for feed_format, items in feed_input.parts():
+                feeder.send(feed_format, items, tally)
     for line in tally.details():
         terminal.warn(line)
     terminal.say(tally.totals())
-    if feeder.unchecked:
+    if feeder.sent_unchecked:
         terminal.warn("No map is loaded, so the reports were not checked against one. They apply once one is.")
     if tally.rejected and not tally.applied and not every:
         raise typer.Exit(1)
@@ -92,11 +93,15 @@ def simulate(
     link = options.connect(redis)
     terminal.start_logging("jamroute.simulator")
     options.serve_metrics(metrics_host, metrics_port)
-    from . import simulating
+    from . import simulator
 
     terminal.announce_compilation()
-    settings = simulating.Settings(jams, couriers, repeat, every or (0.3 if couriers else 2.0), duration, seed)
-    for line in simulating.simulate(link, settings, stop):
+    if every is None:
+        every = 0.3 if couriers else 2.0
+    simulator_options = simulator.SimulatorOptions(
+        jams=jams, couriers=couriers, repeat=repeat, every_s=every, duration_s=duration, seed=seed
+    )
+    for line in simulator.simulate(link, simulator_options, stop):
         terminal.say(line)
 
 
@@ -109,32 +114,41 @@ def follow(
     metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Turn trips' positions into live reports, and learn typical speeds from them, until stopped."""
-    stop, link = _stop_on_signals(), options.connect(redis)
+    stop = _stop_on_signals()
+    link = options.connect(redis)
     logger = terminal.start_logging("jamroute.follower")
-    from .following import Follower
+    from .courier_follower import CourierFollower
 
-    follower = Follower(link, every)
+    follower = CourierFollower(link, every)
     metrics_url = options.serve_metrics(metrics_host, metrics_port)
     terminal.load_kernels()
-    logger.info("Following the couriers%s.", metrics_url and f", with metrics at {metrics_url}")
+    logger.info("Following the couriers%s.", _mention_of_metrics(metrics_url))
     follower.run(stop)
 
 
 def apply_file(router: "Router", path: Path, encoding: str | None) -> None:
-    """For `jamroute route --traffic`."""
-    from .checking import Checked
-    from .documents import Setting
-    from .sources import Source
+    """Apply a feed's file to a router, and warn of what was rejected. `jamroute route --traffic` calls this."""
+    from .checked_reports import CheckedReports
+    from .documents import ReadingHints
+    from .feed_input import FeedInput
 
     tally = Tally()
-    for kind, items in Source(str(path), Setting(encoding, lambda: router.zone)).parts():
-        checked = Checked(str(path), kind, items, {"source": kind.source}, tally)
+    feed_input = FeedInput(str(path), ReadingHints(encoding, lambda: router.zone))
+    for feed_format, items in feed_input.parts():
+        checked = CheckedReports(str(path), feed_format, items, {"source": feed_format.source}, tally)
         checked.count(router.apply(checked.reports))
-    for line in (*tally.details(), *([tally.totals()] if tally.rejected else [])):
+    for line in tally.details():
         terminal.warn(line)
+    if tally.rejected:
+        terminal.warn(tally.totals())
+
+
+def _mention_of_metrics(metrics_url: str) -> str:
+    return f", with metrics at {metrics_url}" if metrics_url else ""
 
 
 def _stop_on_signals() -> threading.Event:
+    """Return an event that SIGTERM and SIGINT set."""
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())

@@ -1,4 +1,4 @@
-"""What a feed's reader is given, and what it gives back."""
+"""The types that all feed formats share: the document that a format reads, and the items that it finds there."""
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, tzinfo
@@ -16,32 +16,38 @@ MAX_FEED_BYTES = 256 << 20
 
 
 class Item(NamedTuple):
-    """A report, or what stood in its place if there is a `problem`. With neither, it has no bearing on speeds now."""
+    """One thing that was found in a document: a report, a malformed record, a record to skip, or a warning.
 
-    where: str
+    With a `problem`, `report` is what stood in a report's place. With neither of them, the item is a record that has
+    no bearing on the present speeds.
+    """
+
+    where: str  # such as "line 14" or "jam 3"
     report: Any = None
     problem: str = ""
-    first_line: int = 0  # where `report` holds a table's columns, with a row on each line from this one on
+    first_line: int = 0  # set if `report` holds a table's columns, with a row on each line from this one on
     warning: str = ""  # about the whole document; such an item is no record
 
 
-class Setting(NamedTuple):
-    """What a document does not say of itself."""
+class ReadingHints(NamedTuple):
+    """What a document does not say of itself: its encoding, and the zone of its times that name none."""
 
     encoding: str | None = None
     zone: Callable[[], tzinfo] = lambda: UTC
 
 
 class Document:
-    def __init__(self, name: str, data: bytes, setting: Setting = Setting()) -> None:  # noqa: B008
+    """The text of one reading of a feed, whose format is not known yet."""
+
+    def __init__(self, name: str, data: bytes, hints: ReadingHints = ReadingHints()) -> None:  # noqa: B008
         self.name = name
-        self.text = decode(data, name, setting.encoding)
-        self.times = Times(self.text, setting.zone)
+        self.text = decode(data, name, hints.encoding)
+        self.times = Times(self.text, hints.zone)
         self.is_json = self.text.lstrip().startswith(("{", "["))
 
     @cached_property
     def json(self) -> Any:
-        """The whole text as one JSON value; None if it is not JSON, or is JSON Lines."""
+        """Return the whole text as one JSON value, or None if it is not JSON or is JSON Lines."""
         if not self.is_json:
             return None
         try:
@@ -52,14 +58,19 @@ class Document:
             raise InputError(f"{self.name} is not valid JSON: {error}.") from None
 
     def _is_json_lines(self) -> bool:
-        """A broken line must not pass for a broken document, nor a broken document for lines."""
+        """Return whether a text that is not one JSON value is JSON Lines, judging by its first 20 lines.
+
+        A broken line must not pass for a broken document, nor a broken document for lines.
+        """
         lines = [line.rstrip() for line in self.text.strip().split("\n", 20)[:20]]
-        if len(lines) < 2 or lines[0] in ("[", "{") or (lines[0].startswith("[{") and not lines[0].endswith("]")):
+        first = lines[0]
+        opens_longer_value = first in ("[", "{") or (first.startswith("[{") and not first.endswith("]"))
+        if len(lines) < 2 or opens_longer_value:
             return False
-        return any(line.startswith(("{", "[")) and _parses(line) for line in lines)
+        return any(line.startswith(("{", "[")) and _is_valid_json(line) for line in lines)
 
 
-def _parses(line: str) -> bool:
+def _is_valid_json(line: str) -> bool:
     try:
         orjson.loads(line)
     except ValueError:
@@ -67,29 +78,43 @@ def _parses(line: str) -> bool:
     return True
 
 
-class Format(NamedTuple):
+class FeedFormat(NamedTuple):
+    """A format of feeds: how its documents are read, and what they mean."""
+
     name: str
     read: Callable[[Document], Iterable[Item] | None]  # None if the document is not of this format
-    source: str = "default"
-    snapshot: bool = False  # each document is the whole truth: what is no longer in it is over
+    source: str = "default"  # for reports that name none
+    is_snapshot: bool = False  # each document is the whole truth: a report that has left the feed is over
 
 
-def each_record(records: Any, kind: str, reports_of: Callable[[Any], list[dict[str, Any]]]) -> Iterator[Item]:
-    """The items of a JSON list. `reports_of` may assume a well-formed record: what trips it is the problem."""
+def items_of_records(
+    records: Any, record_name: str, reports_of: Callable[[Any], list[dict[str, Any]]]
+) -> Iterator[Item]:
+    """Yield the items of a JSON list of records.
+
+    `reports_of` may assume that its record is well-formed. An exception that it raises becomes that record's problem.
+    """
     if not isinstance(records, list | None):
-        raise InputError(f"expected a list of {kind} records, not {quote(records)}")
+        raise InputError(f"expected a list of {record_name} records, not {quote(records)}")
     for number, record in enumerate(records or (), 1):
-        where = f"{kind} {number}"
+        where = f"{record_name} {number}"
         try:
-            yield from [Item(where, report) for report in reports_of(record)] or [Item(where)]
+            reports = reports_of(record)
         except KeyError as error:
             yield Item(where, record, f"it has no {error.args[0]}")
         except ValueError as error:
             yield Item(where, record, str(error))
         except (TypeError, AttributeError, IndexError, ArithmeticError):
             yield Item(where, record, "a field has the wrong type")
+        else:
+            if not reports:
+                yield Item(where)
+            for report in reports:
+                yield Item(where, report)
 
 
-def moving(speed_kmh: float) -> dict[str, float]:
-    """For a feed in which a speed of 0 is a standstill, not a closure."""
-    return {"speed_kmh": max(speed_kmh, 1.0) if speed_kmh >= 0 else speed_kmh}
+def moving_at(speed_kmh: float) -> dict[str, float]:
+    """Return a report's speed field, for a feed in which a speed of 0 is a standstill and not a closure."""
+    if 0 <= speed_kmh < 1:  # a negative speed is left for the report's own check to reject
+        speed_kmh = 1.0
+    return {"speed_kmh": speed_kmh}

@@ -1,4 +1,4 @@
-"""Our own reports as CSV, with their fields as columns."""
+"""The format of our own reports as CSV, with their fields as columns. A warning names any other columns."""
 
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -6,33 +6,46 @@ from difflib import get_close_matches
 from jamroute.files.table import Table
 from jamroute.messages.errors import InputError
 
-from ..documents import Document, Format, Item
-from ..fields import ALIASES, KNOWN, Fields
+from ..documents import Document, FeedFormat, Item
+from ..report_fields import ALIASES, KNOWN_NAMES, FieldReader
 
-_WHERE = {"from", "road", "node", "line", "at", "lat"}
-_WHAT = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
+_PLACE_COLUMNS = {"from", "road", "node", "line", "at", "lat"}
+_EFFECT_COLUMNS = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
 
 
 def read(document: Document) -> Iterator[Item] | None:
-    table = Table.find(document.text, document.name, ALIASES, lambda names: bool(names & _WHERE and names & _WHAT))
-    return None if table is None else _items(table, Fields(table.numbers, document.times))
+    table = Table.find(document.text, document.name, ALIASES, _is_header_of_reports)
+    if table is None:
+        return None
+    return _items(table, FieldReader(table.numbers, document.times))
 
 
-def _items(table: Table, fields: Fields) -> Iterator[Item]:
-    """Other columns are named and ignored, unless one looks like a misspelling of a field that is missing."""
-    ignored = set(table.columns) - KNOWN - {""}
-    for column in sorted(ignored):
-        for meant in get_close_matches(column, KNOWN - set(table.columns), n=1, cutoff=0.85):
-            raise InputError(f"column {column} is unknown. Did you mean {meant}?")
-    if "heading" in table.columns and not {"lat", "at"} & set(table.columns):
-        ignored.add("heading or bearing (with no lat and lon)")
-    for line, cells in table.rows():
+def _is_header_of_reports(names: set[str]) -> bool:
+    return bool(names & _PLACE_COLUMNS and names & _EFFECT_COLUMNS)
+
+
+def _items(table: Table, reader: FieldReader) -> Iterator[Item]:
+    ignored = _ignored_columns(set(table.columns))
+    for line_number, cells in table.rows():
+        where = f"line {line_number}"
         try:
-            row = {column: cell for column, cell in table.named(cells).items() if column in KNOWN}
-            yield Item(f"line {line}", fields.of_row(row))
+            row = {column: cell for column, cell in table.named(cells).items() if column in KNOWN_NAMES}
+            yield Item(where, reader.read_row(row))
         except InputError as error:
-            yield Item(f"line {line}", table.separator.join(cells), str(error))
-    yield from fields.warnings(f"column {column}" for column in ignored)
+            yield Item(where, table.separator.join(cells), str(error))
+    yield from reader.warnings(f"column {column}" for column in ignored)
 
 
-FORMAT = Format("jamroute CSV", read)
+def _ignored_columns(columns: set[str]) -> set[str]:
+    """Return the columns that are not used. One that looks like a misspelling of a missing field is an error."""
+    ignored = columns - KNOWN_NAMES - {""}
+    for column in sorted(ignored):
+        similar = get_close_matches(column, KNOWN_NAMES - columns, n=1, cutoff=0.85)
+        if similar:
+            raise InputError(f"column {column} is unknown. Did you mean {similar[0]}?")
+    if "heading" in columns and columns.isdisjoint(("lat", "at")):
+        ignored.add("heading or bearing (with no lat and lon)")
+    return ignored
+
+
+FORMAT = FeedFormat("jamroute CSV", read)

@@ -1,4 +1,4 @@
-"""Our own reports as JSON (one, a list, or a list under `reports`) or JSON Lines."""
+"""The format of our own reports as JSON (one, a list, or a list under `reports`) or JSON Lines."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -8,42 +8,56 @@ from jamroute.files.table import Numbers
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json
 
-from ..documents import Document, Format, Item
-from ..fields import FIELDS, Fields
+from ..documents import Document, FeedFormat, Item
+from ..report_fields import REPORT_FIELDS, FieldReader, with_field_names
 
 
 def read(document: Document) -> Iterator[Item] | None:
-    value = document.json
-    if not document.is_json or (
-        isinstance(value, dict) and Fields.renamed(value).keys().isdisjoint({*FIELDS, "reports"})
-    ):
+    if not document.is_json:
         return None
+    value = document.json
     if value is None:
         return read_lines(document)
-    fields = Fields(Numbers("", ","), document.times)
-    return chain(_each(value, "", fields), fields.warnings())
+    if isinstance(value, dict) and with_field_names(value).keys().isdisjoint({*REPORT_FIELDS, "reports"}):
+        return None
+    reader = FieldReader(Numbers("", ","), document.times)
+    return chain(_items(value, "", reader), reader.warnings())
 
 
 def read_lines(document: Document, first_line: int = 1) -> Iterator[Item]:
-    fields = Fields(Numbers("", ","), document.times)
-    for number, line in enumerate(document.text.split("\n"), first_line):
-        if line := line.strip().lstrip("\ufeff"):
-            try:
-                yield from _each(load_json(line), f"line {number}", fields)
-            except ValueError as error:
-                yield Item(f"line {number}", line, f"not valid JSON: {getattr(error, 'msg', error)}")
-    yield from fields.warnings()
+    """Yield the items of a document of JSON Lines, whose lines are numbered from `first_line`."""
+    reader = FieldReader(Numbers("", ","), document.times)
+    for number, raw_line in enumerate(document.text.split("\n"), first_line):
+        line = raw_line.strip().lstrip("\ufeff")
+        if not line:
+            continue
+        where = f"line {number}"
+        try:
+            yield from _items(load_json(line), where, reader)
+        except ValueError as error:
+            yield Item(where, line, f"not valid JSON: {getattr(error, 'msg', error)}")
+    yield from reader.warnings()
 
 
-def _each(value: Any, where: str, fields: Fields) -> Iterator[Item]:
+def _items(value: Any, where: str, reader: FieldReader) -> Iterator[Item]:
+    """Yield the items of one JSON value. `where` names its line, and is empty if it is the whole document."""
     if isinstance(value, dict) and isinstance(value.get("reports"), list):
         value = value["reports"]
-    for number, report in enumerate(value if isinstance(value, list) else [value], 1):
-        own = f"{where}, report {number}".removeprefix(", ") if isinstance(value, list) or not where else where
-        try:
-            yield Item(own, fields.of_object(report), "it is null" if report is None else "")
-        except InputError as error:
-            yield Item(own, report, str(error))
+    if not isinstance(value, list):
+        yield _item(value, where or "report 1", reader)
+        return
+    prefix = f"{where}, " if where else ""
+    for number, report in enumerate(value, 1):
+        yield _item(report, f"{prefix}report {number}", reader)
 
 
-FORMAT = Format("jamroute JSON", read)
+def _item(report: Any, where: str, reader: FieldReader) -> Item:
+    if report is None:
+        return Item(where, problem="it is null")
+    try:
+        return Item(where, reader.read_object(report))
+    except InputError as error:
+        return Item(where, report, str(error))
+
+
+FORMAT = FeedFormat("jamroute JSON", read)

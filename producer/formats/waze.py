@@ -1,4 +1,4 @@
-"""Waze for Cities and Waze Traffic View, as JSON.
+"""The JSON formats of Waze for Cities and Waze Traffic View.
 
 `pubMillis` is not used: a closure that is still listed holds, however old it is.
 """
@@ -8,74 +8,93 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from ..documents import Document, Format, Item, each_record, moving
+from ..documents import Document, FeedFormat, Item, items_of_records, moving_at
 
-_BLOCKED = 5
+_BLOCKED_LEVEL = 5
 _CONGESTION_BY_LEVEL = {0: 0.1, 1: 0.3, 2: 0.5, 3: 0.7, 4: 0.9}  # for a jam that gives no speed
-_KEYS = {"jams", "alerts", "irregularities", "startTimeMillis", "endTimeMillis", "usersOnJams", "broadcasterId"}
+_FEED_KEYS = {"jams", "alerts", "irregularities", "startTimeMillis", "endTimeMillis", "usersOnJams", "broadcasterId"}
 
 
 def read(document: Document) -> Iterator[Item] | None:
     feed = document.json
-    if not isinstance(feed, dict) or (_KEYS.isdisjoint(feed) and not ("routes" in feed and '"line"' in document.text)):
+    if not isinstance(feed, dict):
         return None
-    jams = feed.get("jams")
-    drawn = {
-        str(jam.get("blockingAlertUuid") or jam.get("blockingAlertID"))
-        for jam in (jams if isinstance(jams, list) else ())
-        if isinstance(jam, dict) and jam.get("line") and _is_blocked(jam)
-    }
+    is_traffic_view = "routes" in feed and '"line"' in document.text
+    if _FEED_KEYS.isdisjoint(feed) and not is_traffic_view:
+        return None
+    drawn_alerts = _alerts_drawn_by(feed.get("jams"))
     return chain(
-        each_record(jams, "jam", _jam),
-        each_record(feed.get("routes"), "route", _timed),
-        each_record(feed.get("irregularities"), "irregularity", _irregularity),
-        each_record(feed.get("alerts"), "alert", partial(_alert, drawn - {"None"})),
+        items_of_records(feed.get("jams"), "jam", _jam_reports),
+        items_of_records(feed.get("routes"), "route", _route_reports),
+        items_of_records(feed.get("irregularities"), "irregularity", _irregularity_reports),
+        items_of_records(feed.get("alerts"), "alert", partial(_alert_reports, drawn_alerts)),
     )
+
+
+def _alerts_drawn_by(jams: Any) -> set[str]:
+    """Return the ids of the alerts that a blocked jam names. The jam's line is far more exact than an alert's point."""
+    if not isinstance(jams, list):
+        return set()
+    blocked = [jam for jam in jams if isinstance(jam, dict) and jam.get("line") and _is_blocked(jam)]
+    alert_ids = {str(jam.get("blockingAlertUuid") or jam.get("blockingAlertID")) for jam in blocked}
+    return alert_ids - {"None"}
 
 
 def _is_blocked(jam: Any) -> bool:
-    return bool(str(jam.get("level")) == str(_BLOCKED) or ("level" not in jam and jam.get("delay") == -1))
+    if str(jam.get("level")) == str(_BLOCKED_LEVEL):
+        return True
+    return bool("level" not in jam and jam.get("delay") == -1)
 
 
-def _irregularity(record: Any) -> list[dict[str, Any]]:
-    return [_line(record) | moving(record["speed"])] if "speed" in record else _timed(record)
-
-
-def _timed(route: Any) -> list[dict[str, Any]]:
-    """Traffic View gives a length and a time. Its sub-routes say more exactly where the time goes."""
-    finer = [report for part in route.get("subRoutes") or () for report in _timed(part)]
-    rest_m, rest_s = (
-        route[key] - sum(part[key] for part in route.get("subRoutes") or ()) for key in ("length", "time")
-    )
-    if finer and (rest_m < 0.05 * route["length"] or rest_s <= 0):
-        return finer
-    if route.get("jamLevel") == _BLOCKED and not finer:
-        return [_line(route) | {"closed": True}]
-    if rest_s <= 0 or rest_m <= 0:  # which is how it says that it does not know
-        return []
-    return [_line(route) | moving(3.6 * rest_m / rest_s), *finer]
-
-
-def _jam(jam: Any) -> list[dict[str, Any]]:
+def _jam_reports(jam: Any) -> list[dict[str, Any]]:
     if _is_blocked(jam):
         return [_line(jam) | {"closed": True}]
     if jam.get("speedKMH") is not None:
-        return [_line(jam) | moving(float(jam["speedKMH"]))]
+        return [_line(jam) | moving_at(float(jam["speedKMH"]))]
     if jam.get("speed") is None and jam.get("level") in _CONGESTION_BY_LEVEL:
         return [_line(jam) | {"congestion": _CONGESTION_BY_LEVEL[jam["level"]]}]
-    return [_line(jam) | moving(3.6 * float(jam["speed"]))]
+    return [_line(jam) | moving_at(3.6 * float(jam["speed"]))]
 
 
-def _alert(drawn: set[str], alert: Any) -> list[dict[str, Any]]:
-    """Other alerts say nothing of speed. A closure that a jam names is `drawn` by that jam, and far more exactly."""
-    if alert["type"] != "ROAD_CLOSED" or str(alert.get("uuid") or alert.get("id")) in drawn:
+def _route_reports(route: Any) -> list[dict[str, Any]]:
+    """Return the reports for a route of Traffic View, which gives a length and a time.
+
+    Its sub-routes say more exactly where the time goes. The rest of the route gets the speed that they leave over.
+    """
+    sub_routes = route.get("subRoutes") or ()
+    sub_reports = [report for sub_route in sub_routes for report in _route_reports(sub_route)]
+    rest_m = route["length"] - sum(sub_route["length"] for sub_route in sub_routes)
+    rest_s = route["time"] - sum(sub_route["time"] for sub_route in sub_routes)
+    if sub_reports and (rest_m < 0.05 * route["length"] or rest_s <= 0):
+        return sub_reports
+    if route.get("jamLevel") == _BLOCKED_LEVEL and not sub_reports:
+        return [_line(route) | {"closed": True}]
+    if rest_s <= 0 or rest_m <= 0:  # this is how Waze says that it does not know
         return []
-    at = {"lat": alert["location"]["y"], "lon": alert["location"]["x"], "street": alert.get("street") or None}
-    return [{"at": at | {"heading": alert.get("magvar") or None}, "closed": True}]  # 0 is a placeholder, not north
+    return [_line(route) | moving_at(3.6 * rest_m / rest_s), *sub_reports]
+
+
+def _irregularity_reports(irregularity: Any) -> list[dict[str, Any]]:
+    if "speed" in irregularity:
+        return [_line(irregularity) | moving_at(irregularity["speed"])]
+    return _route_reports(irregularity)
+
+
+def _alert_reports(drawn_alerts: set[str], alert: Any) -> list[dict[str, Any]]:
+    """Return a closure for a ROAD_CLOSED alert that no jam has drawn. Other alerts say nothing of speed."""
+    if alert["type"] != "ROAD_CLOSED" or str(alert.get("uuid") or alert.get("id")) in drawn_alerts:
+        return []
+    at = {
+        "lat": alert["location"]["y"],
+        "lon": alert["location"]["x"],
+        "street": alert.get("street") or None,
+        "heading": alert.get("magvar") or None,  # 0 is a placeholder, not north
+    }
+    return [{"at": at, "closed": True}]
 
 
 def _line(record: Any) -> dict[str, Any]:
     return {"line": [[float(point["x"]), float(point["y"])] for point in record["line"]]}
 
 
-FORMAT = Format("Waze for Cities", read, source="waze", snapshot=True)
+FORMAT = FeedFormat("Waze for Cities", read, source="waze", is_snapshot=True)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import openpyxl
 import pytest
-from jamroute.producer.checking import Checked
+from jamroute.producer.checked_reports import CheckedReports
 from jamroute.producer.documents import Document
 from jamroute.producer.formats import recognise
 from jamroute.producer.tally import Tally
@@ -33,7 +33,7 @@ def fed(content):
         else (content if isinstance(content, str) else json.dumps(content)).encode()
     )
     kind, items = recognise(Document("feed", data))
-    checked = Checked("feed", kind, items, {}, tally)
+    checked = CheckedReports("feed", kind, items, {}, tally)
     checked.count(town.router.apply(checked.reports))
 
     def seconds(ends):
@@ -234,13 +234,13 @@ def test_a_workbook_and_a_zip_file():
 
 def test_a_year_long_closure_lapses_unless_its_feed_repeats_it():
     document = Document("feed", json.dumps(wzdx(end_h=9000, vehicle_impact="all-lanes-closed")).encode())
-    assert Checked("feed", *recognise(document), {}, Tally()).reports[0].ttl_s == 600
+    assert CheckedReports("feed", *recognise(document), {}, Tally()).reports[0].ttl_s == 600
 
 
 @pytest.mark.parametrize(("junctions", "crossing_s"), [("allOpen", 20), ("intermediateClosedEdgeOpen", None)])
 def test_here_says_whether_a_closed_road_can_be_crossed(junctions, crossing_s):
     router = surveyed([(0, 0), (100, 0), (200, 0)], [(100, 100), (100, 0), (100, -100)])
     document = Document("feed", json.dumps(here(traversability="closed", junctionTraversability=junctions)).encode())
-    router.apply(Checked("feed", *recognise(document), {}, Tally()).reports)
+    router.apply(CheckedReports("feed", *recognise(document), {}, Tally()).reports)
     seconds = router.matrix([{"node": 4}], [{"node": 5}]).durations_s[0][0]
     assert (seconds and round(seconds)) == crossing_s
