@@ -1,6 +1,5 @@
 """The gateway's own replica, its processes, and what heavy requests may do to the others."""
 
-import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -15,6 +14,16 @@ from tests.cluster import scrape, wait_for
 
 TRIP = {"origin": {"node": 65}, "destination": {"node": 67}}
 CORNERS = {"origin": {"node": "0.0"}, "destination": {"node": "44.44"}}
+
+
+def freeze(process):
+    """Stop a process, and wait until the signal has taken effect. Return False if the process has ended instead."""
+    try:
+        process.suspend()
+        wait_for(lambda: process.status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE))
+        return process.status() == psutil.STATUS_STOPPED
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_two_processes_answer_freshly_with_no_worker_and_count_as_one(cluster, town):
@@ -33,7 +42,10 @@ def test_two_processes_answer_freshly_with_no_worker_and_count_as_one(cluster, t
     assert scrape(f"{address}/metrics")["jamroute_solve_seconds_count best"] == before + 40
     assert httpx.post(f"{address}/v1/routes", json=TRIP | {"k": 100}).status_code == 503
 
-    parent.children()[0].kill()
+    assert parent.num_threads() == 1  # it is about to fork again
+    killed = parent.children()[0]
+    killed.kill()
+    wait_for(lambda: not killed.is_running() and len(parent.children()) == 2)
     wait_for(lambda: all(streets() for _ in range(20)), 120)
     children = parent.children()
     parent.terminate()
@@ -43,10 +55,21 @@ def test_two_processes_answer_freshly_with_no_worker_and_count_as_one(cluster, t
 def test_light_requests_pass_a_heavy_one_on_a_single_worker(service, maze):
     service.publish(maze)
     service.client.route(**CORNERS)
-    heavy = service.queue.enqueue("jamroute.solve", CORNERS | {"k": 10_000})
     worker = psutil.Process(service.worker.pid)
-    (lane,) = wait_for(worker.children)
-    os.kill(lane.pid, signal.SIGSTOP)
+
+    def freeze_a_heavy_job():
+        """Return a heavy job and its frozen fork, or None if the fork was too quick and another must be tried."""
+        wait_for(lambda: not worker.children())
+        job = service.queue.enqueue("jamroute.solve", CORNERS | {"k": 10_000})
+        wait_for(lambda: worker.children() or job.latest_result())
+        for fork in worker.children():
+            if freeze(fork):
+                if job.latest_result() is None:
+                    return job, fork
+                fork.resume()
+        return None
+
+    heavy, lane = wait_for(freeze_a_heavy_job, 120)
     assert service.client.route(**CORNERS).routes[0].duration_s > 0
     assert heavy.latest_result() is None
     lane.kill()
@@ -68,7 +91,7 @@ def test_one_caller_has_only_a_few_heavy_requests_in_the_queue(service, http):
 
 def test_it_is_not_ready_while_requests_wait_too_long(service, http):
     wait_for(lambda: http.get("/readyz").status_code == 200)
-    service.worker.send_signal(signal.SIGSTOP)
+    assert freeze(psutil.Process(service.worker.pid))
     try:
         jobs = [service.queue.enqueue("jamroute.solve", TRIP) for _ in range(2)]
         service.redis.hset(jobs[1].key, "enqueued_at", "2020-01-01T00:00:00.000000Z")
