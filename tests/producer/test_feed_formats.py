@@ -162,7 +162,8 @@ def test_a_document_that_cannot_be_read_is_refused(content, message):
 
 def test_the_wzdx_examples_are_over_now_and_were_in_force_then(shared, monkeypatch):
     def reports():
-        found = [recognise(Document(path.name, path.read_bytes())) for path in sorted((shared / "feeds").iterdir())]
+        paths = sorted((shared / "feeds").glob("wzdx-scenario*"))
+        found = [recognise(Document(path.name, path.read_bytes())) for path in paths]
         assert [kind.name for kind, _ in found] == ["WZDx"] * 3
         assert not any(item.problem for _, items in found for item in items)
         return [item.report for _, items in found for item in items if item.report]
