@@ -12,7 +12,7 @@ import numpy as np
 
 from jamroute import Router
 from jamroute.roads.geometry import apart_m
-from jamroute.routing.ordering import NEVER, Problem, best_order
+from jamroute.rounds.ordering import NEVER, Problem, best_order
 from tests.drawing import decode_polyline
 
 from .harness import map_path, print_table, random_trips, side_by_side

@@ -18,8 +18,8 @@ from jamroute.learning.checking import score, try_drives
 from jamroute.learning.observing import Drive, follow
 from jamroute.learning.traces import TraceReader
 from jamroute.messages.requests import Request, parse
+from jamroute.roads.paths import segments_along
 from jamroute.router import SpeedsFile, Trace
-from jamroute.routing.tracks import segments_along
 from tests.cluster import JAMROUTE
 from tests.driving import fixes_along
 
@@ -72,13 +72,13 @@ def generated_drives(count: int = 300) -> None:
     length_m = router.roads.segments.length_m
     for origin, destination in random_trips(router, count):
         plan, answer = router.solve(parse(Request, {"origin": origin, "destination": destination}))
-        if plan.courses:
+        if plan.paths:
             rows = [
                 (15 * n + 1, fix["lat"], fix["lon"])
                 for n, fix in enumerate(fixes_along(answer.routes[0].polyline, chance, 150, 10))
             ]
             true, found = np.zeros((2, len(length_m)))
-            true[segments_along(router.roads, plan.courses[0])[0]] = 1
+            true[segments_along(router.roads, plan.paths[0])[0]] = 1
             parts = follow(router.planner.matcher, Trace(*np.array(rows[:-3]).T)).match.parts
             np.add.at(found, parts["segment"], parts["end"] - parts["start"])
             metres.update(

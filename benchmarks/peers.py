@@ -13,10 +13,10 @@ import networkx as nx
 import numpy as np
 
 from jamroute import Router
+from jamroute.conditions.costs import TIME
 from jamroute.mapfiles.demo_city import demo_city
 from jamroute.program.warmup import warm_up
 from jamroute.roads.snapping import sightings
-from jamroute.traffic.speeds import TIME
 
 from .harness import (
     coordinates,
@@ -69,7 +69,9 @@ class Graph:
     def __init__(self, router: Router) -> None:
         roads = router.roads
         self.router, self.free = router, Router(dataclasses.replace(roads.network, turn_scale_s=0.0), router.rank)
-        self.weights = router.planner.engine.weights(TIME, np.arange(len(roads.arcs.road)))
+        self.weights = router.planner.weights(router.planner.forecast.live).of_arcs(
+            TIME, np.arange(len(roads.arcs.road))
+        )
         self.ends = list(zip(roads.arcs.tail.tolist(), roads.arcs.head.tolist(), strict=True))
         tails = roads.segments.tail[roads.arcs.first_segment[:-1]]
         self.vertex = dict(zip(tails.tolist(), roads.arcs.tail.tolist(), strict=True))

@@ -1,5 +1,6 @@
 """Array types, how kernels are compiled, and the few array operations that every layer shares."""
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -31,14 +32,15 @@ def kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """As `kernel`, for a helper in a hot loop: a real call would copy its tuples of arrays."""
+    """Compile a kernel into each of its callers, for a hot loop: a real call would copy its tuples of arrays."""
     return cast(F, numba.jit(**_LEAN, forceinline=True)(function))
 
 
 def direct(function: F) -> F:
-    """A kernel for Python to call with arrays of the same types every time, so that Numba need not look at them.
+    """Wrap a kernel that Python calls with arrays of the same types every time, so that Numba need not look at them.
 
-    Looking takes longer than most of the kernels that one route needs.
+    Looking takes longer than most of the kernels that one route needs. But a kernel that got another type or layout
+    would read the wrong memory, so with JAMROUTE_CHECK_KERNELS set, as in the tests, every call is checked.
     """
     dispatcher: Any = function
     entry: Any = None
@@ -46,13 +48,40 @@ def direct(function: F) -> F:
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            numbers = {int: numba.int64, float: numba.float64}
-            hints = list(dispatcher.py_func.__annotations__.values())
-            types = (numbers.get(hint) or numba.typeof(value) for hint, value in zip(hints, arguments, strict=False))  # type: ignore[no-untyped-call]
-            entry = dispatcher.compile(tuple(types))
+            entry = dispatcher.compile(_signature(dispatcher, arguments))
         return entry(*arguments)
 
-    return cast(F, call)
+    return cast(F, _checked(dispatcher, call) if os.environ.get("JAMROUTE_CHECK_KERNELS") else call)
+
+
+def _signature(dispatcher: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return Numba's types for a call. A number has the type that its annotation says, whatever was passed."""
+    numbers = {int: numba.int64, float: numba.float64}
+    hints = dispatcher.py_func.__annotations__.values()
+    typeof: Any = numba.typeof
+    return tuple(numbers.get(hint) or typeof(value) for hint, value in zip(hints, arguments, strict=False))
+
+
+def _checked(dispatcher: Any, call: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a direct call so that it raises TypeError for arguments that are laid out otherwise than its first."""
+    parameters = list(dispatcher.py_func.__annotations__.items())
+    first_layouts: dict[str, Any] = {}
+
+    def checked_call(*arguments: Any) -> Any:
+        for (name, hint), value in zip(parameters, arguments, strict=False):
+            if hint not in (int, float) and first_layouts.setdefault(name, _layout(value)) != _layout(value):
+                raise TypeError(f"{dispatcher.__name__} was compiled for another type or layout of {name}.")
+        return call(*arguments)
+
+    return checked_call
+
+
+def _layout(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.aligned, value.flags.writeable
+    if isinstance(value, tuple):
+        return [_layout(part) for part in value]
+    return np.dtype(type(value))
 
 
 class Groups(NamedTuple):
@@ -67,21 +96,22 @@ class Groups(NamedTuple):
 
 
 def offsets(counts: NDArray[Any]) -> Int32Array:
-    """Where each run begins, and where the last one ends."""
+    """Return where each run begins, and where the last one ends."""
     first = np.zeros(len(counts) + 1, np.int32)
     np.cumsum(counts, out=first[1:])
     return first
 
 
 def sparse_copy(values: FloatArray) -> FloatArray:
-    """A copy that takes no memory for whole pages of zeros, until they are written to."""
+    """Return a copy that takes no memory for whole pages of zeros, until they are written to."""
     copy = np.zeros(len(values))
-    copy[np.flatnonzero(values)] = values[np.flatnonzero(values)]
+    nonzero = np.flatnonzero(values)
+    copy[nonzero] = values[nonzero]
     return copy
 
 
 def group_by(keys: NDArray[Any], key_count: int) -> Groups:
-    """The positions of `keys`, grouped by key and ascending within each group."""
+    """Return the positions of `keys`, grouped by key and ascending within each group."""
     first = offsets(np.bincount(keys, minlength=key_count))
     return Groups(first, _deal(np.ascontiguousarray(keys, np.int32), first.copy()))
 
@@ -97,15 +127,19 @@ def _deal(keys: Int32Array, free: Int32Array) -> Int32Array:
 
 @inline_kernel
 def first_at_least(ascending: NDArray[Any], value: int) -> int:
-    """As `np.searchsorted`, which takes far longer to compile."""
-    low, high = 0, len(ascending)
+    """Return the position of the first element that is at least `value`. `np.searchsorted` is far slower to compile."""
+    low = 0
+    high = len(ascending)
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
 def spread(counts: NDArray[Any]) -> tuple[Int32Array, Int32Array]:
-    """For runs of these lengths laid end to end: each element's run, and its position within that run."""
+    """Return each element's run, and its position within that run, for runs of these lengths laid end to end."""
     run = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     return run, np.arange(len(run), dtype=np.int32) - offsets(counts)[run]

@@ -14,7 +14,6 @@ from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.reports import Outcome, Rejection
 from jamroute.router import Router, SpeedsFile
-from jamroute.sharing import aligning
 
 logger = logging.getLogger("jamroute.replica")
 
@@ -57,7 +56,7 @@ class Replica:
             raise RouteError("no_map", self._why_none)
         return self.loaded
 
-    def latest(self) -> Router | None:
+    def latest(self, *, shared: bool = False) -> Router | None:
         """A router on the published map, which is fetched again if it has changed. None if there is none."""
         published = self._link.run(maps.published_map(), self._patience_s)
         self._published, self._why_none = published or maps.NONE, maps.NO_MAP
@@ -70,7 +69,7 @@ class Replica:
                 return self.loaded
             self._published, compiled = self._link.run(maps.fetch_map(), self._patience_s)
             try:
-                self.loaded = Router.from_bytes(compiled, lazy=True)
+                self.loaded = Router.from_bytes(compiled, lazy=True, shared=shared)
             except InputError as error:
                 raise InputError(f"The published map cannot be used: {error}.") from None
         return self.loaded
@@ -104,13 +103,11 @@ class Replica:
         """
         self.bookmark = Bookmark(b"start over", "")  # in case Redis fails half way
         try:
-            with aligning():
-                if (router := self.latest()) is None:
-                    raise InputError(maps.NO_MAP)
-                self._restore(router)
-                self.take_speeds()
-                router.get_ready()
-                router.share_memory()
+            if (router := self.latest(shared=True)) is None:
+                raise InputError(maps.NO_MAP)
+            self._restore(router)
+            self.take_speeds()
+            router.get_ready()
         except InputError as error:
             self.loaded, self._why_none = None, str(error)
             self.bookmark = Bookmark(self._published.load, "")
@@ -177,8 +174,8 @@ class Replica:
                 self._unsaved, self._unsaved_since = 1, time.monotonic()
 
     def _prepare(self, version: str) -> None:
-        with contextlib.suppress(InputError, RouteError), aligning():  # then it is built when it is published
-            if version and (router := Router.from_bytes(self._link.run(maps.fetch_coming_map()))):
+        with contextlib.suppress(InputError, RouteError):  # then it is built when it is published
+            if version and (router := Router.from_bytes(self._link.run(maps.fetch_coming_map()), shared=True)):
                 self._coming = router if self._coming_version == version else self._coming
 
     def _snapshot_due(self, size: int, hurry: bool) -> bool:

@@ -11,6 +11,9 @@ from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from jamroute.arrays import Int32Array
+from jamroute.built_map import BuiltMap, shared_maps
+from jamroute.conditions.costs import TIME
+from jamroute.directions.answers import describe
 from jamroute.learning.crawls import CrawlWatch as CrawlWatch
 from jamroute.learning.learner import Learner as Learner
 from jamroute.learning.traces import Trace as Trace
@@ -28,26 +31,23 @@ from jamroute.messages.requests import LIGHT, By, MatrixRequest, PlaceLike, Queu
 from jamroute.roads import tiles, views
 from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
-from jamroute.roads.roadmap import RoadMap
-from jamroute.routing.courses import Plan
-from jamroute.routing.journey import Journey as Journey
-from jamroute.routing.journey import News
-from jamroute.routing.journey import Urgency as Urgency
+from jamroute.rounds.planning import plan_route
 from jamroute.routing.planner import Planner
-from jamroute.routing.positions import Position as Position
-from jamroute.routing.routes import describe, plan_route
-from jamroute.sharing import share
+from jamroute.routing.plans import Plan
 from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, join_fleet
-from jamroute.traffic.speeds import TIME, count_slowed
-from jamroute.traffic.speeds_file import SpeedsFile as SpeedsFile
-from jamroute.traffic.speeds_file import read_speeds
-from jamroute.traffic.typical import typical_for
+from jamroute.trips.monitor import Journey as Journey
+from jamroute.trips.monitor import News
+from jamroute.trips.monitor import Urgency as Urgency
+from jamroute.trips.positions import Position as Position
+from jamroute.typical.speeds_file import SpeedsFile as SpeedsFile
+from jamroute.typical.speeds_file import read_speeds
+from jamroute.typical.week import typical_for
 
 FilePath = str | os.PathLike[str]
-A = TypeVar("A", bound=Stamped | dict[str, Any])
+AnyAnswer = TypeVar("AnyAnswer", bound=Stamped | dict[str, Any])
 
 
 class Router:
@@ -57,18 +57,25 @@ class Router:
         self, network: Network, rank: Int32Array | None = None, *, more: Sequence[Layer] = (), lazy: bool = False
     ) -> None:
         """`more` are other vehicles. A `lazy` router builds a search when it is first asked, if it ever is."""
-        layers = Layer(network, rank), *more
-        self._planners = [Planner(RoadMap(layer.network), layer.rank) for layer in layers]
-        self.planner, self.roads = self._planners[0], self._planners[0].roads
-        self.vehicles = [layer.network.vehicle.name for layer in layers]
-        self.map_version, self.traffic_version = version_of([layer.network for layer in layers]), "0-0"
+        self._begin([BuiltMap(layer) for layer in (Layer(network, rank), *more)], lazy)
+
+    def _begin(self, maps: list[BuiltMap], lazy: bool) -> None:
+        self._use_maps(maps)
+        self.vehicles = [built.roads.network.vehicle.name for built in maps]
+        self.map_version = version_of([built.roads.network for built in maps])
+        self.traffic_version = "0-0"
         self.speeds = SpeedsFile()
         self.clock: Callable[[], float] = time.time  # what reports are accepted and expire by
         self._batches = 0
         self._lock = threading.RLock()
-        join_fleet([planner.traffic for planner in self._planners])
         if not lazy:
             self.get_ready()
+
+    def _use_maps(self, maps: list[BuiltMap]) -> None:
+        self._planners = [Planner(built) for built in maps]
+        self.planner = self._planners[0]
+        self.roads = self.planner.roads
+        join_fleet([planner.forecast.traffic for planner in self._planners])
 
     # The map
 
@@ -88,7 +95,7 @@ class Router:
         `vehicles` are built-in ones by name, or TOML files; `profile` is such a file for the car. `speeds` is a file of
         typical speeds. `encoding` is for tables that are not in Unicode.
         """
-        typical = speeds and read_speeds(Path(speeds))
+        typical = read_speeds(Path(speeds)) if speeds else None
         first, *more = read_map(Path(path), vehicles, None if profile is None else Path(profile), encoding)
         router = cls(*first, more=more, lazy=True)
         if typical:
@@ -99,17 +106,21 @@ class Router:
 
     @classmethod
     def from_networkx(cls, graph: Any) -> Self:
-        """Nodes may have `x`, `y`, `delay_s` and `name`; edges `length`, `speed_kph`, `name` and `id`."""
+        """Read a graph. Nodes may have `x`, `y`, `delay_s` and `name`; edges `length`, `speed_kph`, `name` and `id`."""
         return cls(from_networkx(graph))
 
     @classmethod
-    def from_bytes(cls, compiled: bytes, *, lazy: bool = False) -> Self:
-        first, *more = load_compiled(compiled)
-        return cls(*first, more=more, lazy=lazy)
+    def from_bytes(cls, compiled: bytes, *, lazy: bool = False, shared: bool = False) -> Self:
+        """Open a compiled map. If `shared`, it is built once for the machine, into a file that every process maps."""
+        maps = shared_maps(compiled) if shared else [BuiltMap(layer) for layer in load_compiled(compiled)]
+        router = cls.__new__(cls)
+        router._begin(maps, lazy)
+        return router
 
     @property
     def rank(self) -> Int32Array:
-        return self.planner.rank
+        """The order in which the first vehicle's search is contracted."""
+        return self.planner.built.rank
 
     @property
     def zone(self) -> ZoneInfo:
@@ -117,45 +128,55 @@ class Router:
         return ZoneInfo(self.roads.network.zone_name)
 
     def to_bytes(self) -> bytes:
-        """The compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
-        return dump_compiled([Layer(planner.roads.network, planner.rank) for planner in self._planners])
+        """Return the compiled map, without traffic. Saved as a `.jamroute` file, `open` reads it."""
+        return dump_compiled([Layer(planner.roads.network, planner.built.rank) for planner in self._planners])
 
     def to_networkx(self, vehicle: str | None = None) -> Any:
-        """A MultiDiGraph with the attributes that `from_networkx` reads, and live speeds. A closed edge's is 0."""
+        """Return a MultiDiGraph with the attributes that `from_networkx` reads, and live speeds: 0 where closed."""
         with self._lock:
             self.bring_up_to_date()
             planner = self._planner(vehicle)
-            return to_networkx(
-                planner.roads, planner.traffic.speeds.speed_kmh, planner.traffic.speeds.delay_s, fold_delays=True
-            )
+            live = planner.forecast.live_segments
+            return to_networkx(planner.roads, live.speed_kmh, live.delay_s, fold_delays=True)
 
     def export(self, path: FilePath, vehicle: str | None = None) -> None:
         """Write the map, without traffic, in the format that the path's ending names. `.jamroute` has all vehicles."""
         writer_for(Path(path))(self._planner(vehicle).roads, self.to_bytes)
 
     def edited(self, edits: Edits) -> Self:
-        """Another router, with no traffic, on this map after the edits."""
+        """Return another router, with no traffic, on this map after the edits."""
         lead = self._planner(edits.vehicle).roads.network
-        layers = [
-            Layer(network, planner.rank)
-            if edits.vehicle and network is not lead
-            else Layer(edited(network, edits if network is lead else for_other_vehicle(edits, lead, network)))
-            for planner in self._planners
-            for network in [planner.roads.network]
-        ]
+        layers = []
+        for planner in self._planners:
+            network = planner.roads.network
+            if network is lead:
+                layers.append(Layer(edited(network, edits)))
+            elif edits.vehicle:
+                layers.append(Layer(network, planner.built.rank))
+            else:
+                layers.append(Layer(edited(network, for_other_vehicle(edits, lead, network))))
         return type(self)(*layers[0], more=layers[1:], lazy=True)
 
     def summary(self) -> dict[str, Any]:
-        """The map in figures, which are the first vehicle's."""
+        """Return the map in figures, which are the first vehicle's."""
         from jamroute.roads.summary import summarize  # it loads SciPy
 
         return summarize(self.roads) | {"version": self.map_version, "vehicles": self.vehicles}
+
+    def share_memory(self) -> None:
+        """Move the map into a file that this machine's other processes map too. `from_bytes` can do that at once."""
+        with self._lock:
+            traffic = self.save_traffic()
+            self._use_maps(shared_maps(self.to_bytes()))
+            self.restore_traffic(traffic)
+            self.use_speeds(self.speeds)
 
     def _planner(self, vehicle: str | None) -> Planner:
         if vehicle is None:
             return self.planner
         for planner in self._planners:
-            if vehicle in planner.roads.network.vehicle[:2]:
+            own = planner.roads.network.vehicle
+            if vehicle in (own.name, own.also_named):
                 return planner
         raise RouteError(
             "bad_request",
@@ -164,7 +185,7 @@ class Router:
         )
 
     def draw_tile(self, zoom: int, column: int, row: int, vehicle: str | None = None) -> Any:
-        """A Web Mercator tile, as an array of how much ink each pixel gets."""
+        """Return a Web Mercator tile, as an array of how much ink each pixel gets."""
         return tiles.draw_tile(self._planner(vehicle).roads, zoom, column, row)
 
     def roads_in(self, bounds: views.Bounds) -> dict[str, Any] | None:
@@ -179,40 +200,41 @@ class Router:
         return views.road_near(self.roads, lat, lon, radius_m, whole_street)
 
     def simulate(self, jams: int | None = None, seed: int | None = None) -> World:
-        """Generated jams and vehicles on this map. They leave this router's own traffic alone."""
+        """Return generated jams and vehicles on this map. They leave this router's own traffic alone."""
         return World(self.roads, jams, seed)
 
     # Typical speeds
 
     def use_speeds(self, speeds: SpeedsFile, *, must_fit: bool = False) -> None:
-        """A motor vehicle with none of its own borrows the car's."""
+        """Take up typical speeds. A motor vehicle with none of its own borrows the car's."""
         typicals = [typical_for(planner.roads, speeds) for planner in self._planners]
         if must_fit and not any(typical and typical.segments_known for typical in typicals):
             held = ", ".join(speeds.parts) or "no vehicle"
-            raise InputError(
-                f"The typical speeds (for {held}) name no road of this map (for {', '.join(self.vehicles)})."
-            )
+            loaded = ", ".join(self.vehicles)
+            raise InputError(f"The typical speeds (for {held}) name no road of this map (for {loaded}).")
         with self._lock:
             self.speeds = speeds
             for planner, typical in zip(self._planners, typicals, strict=True):
-                planner.departures.reset(typical)
+                planner.forecast.use_typical(typical)
 
     def learner(self, vehicle: str | None = None) -> Learner:
-        """What adds traces to the typical speeds in use. It shares this router's scratch, so use one at a time."""
+        """Return what adds traces to the typical speeds in use. It shares this router's scratch: use one at a time."""
         return Learner(self._planner(vehicle), self.speeds)
 
     def crawl_watch(self, vehicle: str | None = None) -> CrawlWatch:
-        """What turns couriers' positions into reports. It too shares this router's scratch."""
+        """Return what turns couriers' positions into reports. It too shares this router's scratch."""
         return CrawlWatch(self._planner(vehicle))
 
     # Requests
 
     def ask(self, kind: str, request: Any) -> Any:
         """Answer a request of any kind, given as its fields. Raises RouteError if it cannot be met."""
-        request, solver = parse(kind_named(kind).request, request), _solver(kind)
+        request = parse(kind_named(kind).request, request)
+        solver = _solver(kind)
         with self._lock:
-            started, planner = time.perf_counter(), self._planner(request.vehicle_among(self.vehicles))
-            planner.follow_traffic(self.clock())
+            started = time.perf_counter()
+            planner = self._planner(request.vehicle_among(self.vehicles))
+            planner.forecast.follow_clock(self.clock())
             return self.stamp(solver(planner, request), started)
 
     def route(self, origin: PlaceLike, destination: PlaceLike, **fields: Any) -> Answer:
@@ -223,34 +245,36 @@ class Router:
     def matrix(
         self, origins: Sequence[PlaceLike], destinations: Sequence[PlaceLike], by: By = "time", **fields: Any
     ) -> Matrix:
-        """The duration and the distance of the best route from every origin to every destination."""
+        """Return the duration and the distance of the best route from every origin to every destination."""
         matrix: Matrix = self.ask("matrix", {"origins": origins, "destinations": destinations, "by": by, **fields})
         return matrix
 
     def match(self, fixes: Sequence[PlaceLike], **fields: Any) -> Matched:
-        """The roads that a trace was driven along."""
+        """Return the roads that a trace was driven along."""
         matched: Matched = self.ask("match", {"fixes": fixes, **fields})
         return matched
 
     def reach(self, origin: PlaceLike, within_s: Sequence[float], **fields: Any) -> Reached:
-        """The areas that can be reached within some times."""
+        """Return the areas that can be reached within some times."""
         reached: Reached = self.ask("reach", {"origin": origin, "within_s": within_s, **fields})
         return reached
 
     def search(self, q: str, **fields: Any) -> Places:
-        """Streets, addresses and named places. It does not wait for other requests."""
+        """Find streets, addresses and named places. It does not wait for other requests."""
         request = parse(SearchRequest, {"q": q, **fields})
-        places: Places = self.stamp(_solver("search")(self._planner(request.vehicle), request), time.perf_counter())
+        started = time.perf_counter()
+        places: Places = self.stamp(_solver("search")(self._planner(request.vehicle), request), started)
         return places
 
     def is_quick(self, request: Queued) -> bool:
-        """Whether it is light, and needs no weights for another time."""
-        return request.effort <= LIGHT and all(each.departures.is_now(request.departure) for each in self._planners)
+        """Return whether a request is light, and needs no weights for another time."""
+        return request.effort <= LIGHT and all(each.forecast.is_now(request.departure) for each in self._planners)
 
     def solve(self, request: Request) -> tuple[Plan, Answer]:
-        """The answer, and the plan on the map that it describes."""
+        """Return the plan on the map for a route request, and the answer that describes it."""
         with self._lock:
-            started, planner = time.perf_counter(), self._planner(request.vehicle)
+            started = time.perf_counter()
+            planner = self._planner(request.vehicle)
             self.bring_up_to_date()
             plan = plan_route(planner, request)
             return plan, self.stamp(describe(planner, request, plan), started)
@@ -259,35 +283,43 @@ class Router:
         matrix: Matrix = self.ask("matrix", request)
         return matrix
 
-    def stamp(self, answer: A, started: float) -> A:
-        stamp = {"map_version": self.map_version, "traffic_version": self.traffic_version}
-        stamp["speeds_version"], solve_ms = self.speeds.version, round(1000 * (time.perf_counter() - started), 3)
-        if isinstance(answer, dict):
-            answer.update({} if "code" in answer else {**stamp, "status": "ok", "solve_ms": solve_ms})  # not OSRM's
-        else:
-            answer.map_version, answer.traffic_version, answer.speeds_version = stamp.values()
+    def stamp(self, answer: AnyAnswer, started: float) -> AnyAnswer:
+        """Write into an answer the versions that it rests on, and how long it has taken since `started`."""
+        solve_ms = round(1000 * (time.perf_counter() - started), 3)
+        if not isinstance(answer, dict):
+            answer.map_version = self.map_version
+            answer.traffic_version = self.traffic_version
+            answer.speeds_version = self.speeds.version
             answer.solve_ms = solve_ms
+        elif "code" not in answer:  # OSRM's replies have no such fields
+            answer["map_version"] = self.map_version
+            answer["traffic_version"] = self.traffic_version
+            answer["speeds_version"] = self.speeds.version
+            answer["status"] = "ok"
+            answer["solve_ms"] = solve_ms
         return answer
 
     # Trips
 
     def follow_trip(self, state: bytes, positions: Iterable[Position], known: Journey | None = None) -> Journey:
-        """What follows a stored trip through its positions. `known` is what followed it so far."""
+        """Return what follows a stored trip through its positions. `known` is what has followed it so far."""
         with self._lock:
             journey = known if known and known.stored == state else Journey(self._planner, state)
             journey.move(positions, self.clock())
             return journey
 
     def screen_trip(self, journey: Journey) -> Urgency:
-        """Whether there is news for a trip, as far as can be told without a search."""
+        """Return whether there is news for a trip, as far as can be told without a search."""
         with self._lock:
             return journey.urgency()
 
     def trip_outlook(self, journey: Journey) -> dict[str, Any]:
+        """Return what remains of a trip, and when it will arrive."""
         with self._lock:
             return journey.outlook()
 
     def check_trip(self, journey: Journey) -> News | None:
+        """Return the news for a trip, if there is any, by a search where that is needed."""
         with self._lock:
             started = time.perf_counter()
             news = journey.check()
@@ -309,37 +341,32 @@ class Router:
         return outcome
 
     def apply_at(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
-        """For replaying a log: take in reports as of an earlier time, and let none expire yet."""
+        """Take in reports as of an earlier time, as when replaying a log, and let none expire yet."""
         with self._lock:
-            return self.planner.traffic.apply(reports, accepted_at)
+            return self.planner.forecast.traffic.apply(reports, accepted_at)
 
     def check(self, reports: Sequence[Any]) -> Outcome:
-        """What would become of reports on this map with no other traffic. Nothing is applied."""
+        """Return what would become of reports on this map with no other traffic. Nothing is applied."""
         with self._lock:
-            join_fleet(fleet := [LiveTraffic(planner.roads, planner.matcher) for planner in self._planners])
-            return fleet[0].apply(reports, self.clock())
+            return self._new_traffic()[0].apply(reports, self.clock())
 
     def bring_up_to_date(self) -> None:
+        """Let reports begin and end, and the typical speeds move on, up to the clock."""
         with self._lock:
             for planner in self._planners:
-                planner.follow_traffic(self.clock())
+                planner.forecast.follow_clock(self.clock())
 
     def get_ready(self) -> None:
         """Bring the search up to date now, so that the next request need not."""
         with self._lock:
             self.bring_up_to_date()
             for planner in self._planners:
-                planner.engine.customized(TIME)
-
-    def share_memory(self) -> None:
-        """With the other processes on this machine that hold the same map."""
-        with self._lock:
-            share(self.map_version, [array for planner in self._planners for array in planner.lasting_arrays()])
+                planner.weights(planner.forecast.live).customized(TIME)
 
     def save_traffic(self) -> tuple[int, bytes]:
-        """A snapshot of the reports in force, after the number of its format."""
+        """Return the number of the snapshot's format, and a snapshot of the reports in force."""
         with self._lock:
-            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.traffic.fleet, self.clock())
+            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.forecast.traffic.fleet, self.clock())
 
     def restore_traffic(self, saved: tuple[int, bytes] | None, map_since: float = 0.0) -> list[Rejection]:
         """Replace all traffic with a snapshot's, from any map. Returns the reports that do not fit this one.
@@ -347,29 +374,36 @@ class Router:
         Those are kept for a later map, and so are any that `apply_at` is given from before `map_since`.
         """
         with self._lock:
-            for planner in self._planners:
-                planner.forget_traffic()
-                planner.traffic.dormant.map_since = map_since
-            join_fleet([planner.traffic for planner in self._planners])
-            misfits = [snapshot.restore_snapshot(each, *saved) if saved else [] for each in self.planner.traffic.fleet]
+            for planner, traffic in zip(self._planners, self._new_traffic(), strict=True):
+                traffic.dormant.map_since = map_since
+                planner.forecast.use_traffic(traffic)
+            if not saved:
+                return []
+            misfits = [snapshot.restore_snapshot(traffic, *saved) for traffic in self.planner.forecast.traffic.fleet]
             return misfits[0]
 
     @property
     def traffic_changes(self) -> int:
-        """Grows whenever a speed may have changed."""
-        return sum(planner.traffic.changes for planner in self._planners)
+        """A number that grows whenever a speed may have changed."""
+        return sum(planner.forecast.changes for planner in self._planners)
 
     @property
     def report_count(self) -> int:
-        return max(len(planner.traffic) for planner in self._planners)
+        return max(len(planner.forecast.traffic) for planner in self._planners)
 
     def count_slowed(self) -> tuple[int, int]:
-        """How many segments are jammed, and how many closed. It does not wait for a request to end."""
-        return count_slowed(self.planner.traffic.speeds)
+        """Return how many segments are jammed, and how many closed. It does not wait for a request to end."""
+        return self.planner.forecast.count_slowed()
+
+    def _new_traffic(self) -> list[LiveTraffic]:
+        """Return an empty store of reports for each vehicle."""
+        stores = [planner.new_traffic() for planner in self._planners]
+        join_fleet(stores)
+        return stores
 
 
 @cache
 def _solver(kind: str) -> Callable[[Planner, Any], Any]:
     module, _, function = KINDS[kind].solver.partition(":")
-    solver: Callable[[Planner, Any], Any] = getattr(import_module(f"jamroute.routing.{module}"), function)
+    solver: Callable[[Planner, Any], Any] = getattr(import_module(f"jamroute.solvers.{module}"), function)
     return solver

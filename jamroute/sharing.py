@@ -1,88 +1,147 @@
-"""Letting the processes of one machine keep one copy of the arrays that are the same in all of them.
+"""Building something once for a whole machine: the first process writes it to a file, and every process maps that.
 
-Each array's pages are replaced, where they lie, by a private mapping of a file with the same bytes. So nothing that
-refers to the array changes, and a process that later writes to a page simply gets its own again. A mapping keeps its
-file locked, and files that nobody has locked are deleted. No process waits for another, which might be frozen.
+The file holds the object's arrays, and after them a pickle of the rest. It lies in a folder that only its user can
+enter, and its name holds a digest of this package's code, so it is only ever read by the code that wrote it. It is
+opened read-only and never changes once it has its name. A mapping keeps its file locked, and files that nobody has
+locked are deleted. No process waits for another, which might be frozen.
 """
 
 import contextlib
 import ctypes
 import fcntl
+import hashlib
+import io
 import mmap
 import os
+import pickle
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-_SMALLEST_BYTES = 64 << 10
-_MAP_FIXED = 0x10
-_TRIM_FROM, _OWN_PAGES_FROM = -1, -3  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+T = TypeVar("T")
+_ALIGNMENT = 64
+_OFFSET_BYTES = 8  # the file ends with where its pickle begins
 
 
-@contextlib.contextmanager
-def aligning() -> Iterator[None]:
-    """Within it, glibc gives a large array pages of its own, so that it lies alike in every process.
+class _StoredArray(NamedTuple):
+    """Where in the file an array lies, and what it is like."""
 
-    Afterwards, freed memory goes back to the system: building a map frees as much as it keeps.
+    offset: int
+    dtype: str
+    shape: tuple[int, ...]
+    is_writeable: bool  # Numba compiles a kernel anew for an array that differs in this
+
+
+def shared(name: str, build: Callable[[], T]) -> T:
+    """Return what `build` makes, with its arrays mapped from a file. `name` stands for the content.
+
+    Where no file can be written, as on a full disk, the process keeps a copy of its own.
     """
-    library = ctypes.CDLL(None)
-    if not hasattr(library, "malloc_trim"):
-        yield
-        return
-    library.mallopt(_OWN_PAGES_FROM, _SMALLEST_BYTES)
+    folder = _private_folder()
+    if folder is None:
+        return build()
+    path = folder / f"{name}-{_code_digest()}"
+    made: T
     try:
-        yield
-    finally:
-        library.mallopt(_OWN_PAGES_FROM, 32 << 20)  # where glibc's own two settings end up
-        library.mallopt(_TRIM_FROM, 64 << 20)
-        library.malloc_trim(0)
+        made = _map(path)
+    except OSError:
+        made = build()
+        with contextlib.suppress(OSError):
+            made = _write_and_map(made, path)
+        _give_back_freed_memory()
+    _delete_unused(folder)
+    return made
 
 
-def share(name: str, arrays: Iterable[object]) -> None:
-    """`name` stands for the content. Arrays stay as they are wherever sharing is not possible."""
-    folder = Path(tempfile.gettempdir()) / f"jamroute-shared-{os.getuid()}"
-    with contextlib.suppress(OSError):
+def _private_folder() -> Path | None:
+    try:
+        folder = Path(tempfile.gettempdir()) / f"jamroute-shared-{os.getuid()}"
         folder.mkdir(0o700, exist_ok=True)
         about = folder.lstat()
-        if sys.platform != "linux" or about.st_uid != os.getuid() or about.st_mode != stat.S_IFDIR | 0o700:
-            return
-        for number, array in enumerate(arrays):
-            if isinstance(array, np.ndarray) and array.flags.c_contiguous and array.nbytes >= _SMALLEST_BYTES:
-                with contextlib.suppress(OSError):
-                    _replace(array.reshape(-1).view(np.uint8), folder / f"{name}-{number}")
-        for path in folder.iterdir():
-            with contextlib.suppress(OSError), path.open("rb") as file:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                path.unlink()
+    except OSError:
+        return None
+    return folder if about.st_uid == os.getuid() and about.st_mode == stat.S_IFDIR | 0o700 else None
 
 
-@contextlib.contextmanager
-def _held(path: Path, pages: np.ndarray) -> Iterator[IO[bytes]]:
-    """The file, open and locked. If it is new, it gets its name only when it is whole."""
-    with contextlib.ExitStack() as stack:
-        if not path.exists():
-            draft = stack.enter_context(tempfile.NamedTemporaryFile(dir=path.parent))
-            fcntl.flock(draft, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            draft.write(pages.data)
-            draft.flush()
-            with contextlib.suppress(FileExistsError):
-                os.link(draft.name, path)
-        file = stack.enter_context(path.open("rb"))
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256(f"{sys.version} {np.__version__}".encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _write_and_map(made: Any, path: Path) -> Any:
+    """Write the file, which gets its name only when it is whole. If another process was quicker, its file is used."""
+    with tempfile.NamedTemporaryFile(dir=path.parent) as draft:
+        fcntl.flock(draft, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        rest = io.BytesIO()
+        _Writer(rest, draft).dump(made)
+        pickle_offset = draft.tell()
+        draft.write(rest.getbuffer())
+        draft.write(pickle_offset.to_bytes(_OFFSET_BYTES))
+        draft.flush()
+        os.fsync(draft.fileno())
+        with contextlib.suppress(FileExistsError):
+            os.link(draft.name, path)
+        return _map(path)
+
+
+def _map(path: Path) -> Any:
+    with path.open("rb") as file:
         fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        yield file
+        mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)  # a stray write could not reach the file
+    return _Reader(mapping).load()
 
 
-def _replace(data: np.ndarray, stem: Path) -> None:
-    skipped = -data.ctypes.data % mmap.PAGESIZE
-    pages = data[skipped : skipped + (len(data) - skipped) // mmap.PAGESIZE * mmap.PAGESIZE]
-    with _held(stem.with_name(f"{stem.name}-{skipped}"), pages) as file:
-        if os.fstat(file.fileno()).st_size != len(pages) or not np.array_equal(np.memmap(file, mode="r"), pages):
-            return
-        where = ctypes.c_void_p(pages.ctypes.data), ctypes.c_size_t(len(pages))
-        how = mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE | _MAP_FIXED
-        ctypes.CDLL(None).mmap(*where, *how, file.fileno(), ctypes.c_long(0))
+class _Writer(pickle.Pickler):
+    """Pickles an object, but writes its arrays of plain numbers to another file."""
+
+    def __init__(self, rest: IO[bytes], arrays: IO[bytes]) -> None:
+        super().__init__(rest, pickle.HIGHEST_PROTOCOL)
+        self._arrays = arrays
+        self._written: dict[int, tuple[np.ndarray, _StoredArray]] = {}  # holding each keeps its id from being reused
+
+    def persistent_id(self, value: Any) -> _StoredArray | None:
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+            return None
+        if id(value) not in self._written:
+            self._arrays.write(bytes(-self._arrays.tell() % _ALIGNMENT))
+            stored = _StoredArray(self._arrays.tell(), value.dtype.str, value.shape, value.flags.writeable)
+            self._arrays.write(np.ascontiguousarray(value).reshape(-1).data)
+            self._written[id(value)] = value, stored
+        return self._written[id(value)][1]
+
+
+class _Reader(pickle.Unpickler):
+    """Unpickles what `_Writer` wrote. The arrays are views of the mapping."""
+
+    def __init__(self, mapping: mmap.mmap) -> None:
+        pickle_offset = int.from_bytes(mapping[-_OFFSET_BYTES:])
+        super().__init__(io.BytesIO(mapping[pickle_offset:-_OFFSET_BYTES]))
+        self._mapping = mapping
+
+    def persistent_load(self, stored: _StoredArray) -> np.ndarray:
+        array = np.ndarray(stored.shape, stored.dtype, self._mapping, stored.offset)
+        array.flags.writeable = stored.is_writeable
+        return array
+
+
+def _delete_unused(folder: Path) -> None:
+    for path in folder.glob("*"):
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            path.unlink()
+
+
+def _give_back_freed_memory() -> None:
+    """Ask glibc to return what building has freed, which is as much as it keeps."""
+    library = ctypes.CDLL(None)
+    if hasattr(library, "malloc_trim"):
+        library.malloc_trim(0)

@@ -22,7 +22,7 @@ def jam_lines(router, count, seed, *, shift_m=8, scatter=False):
     while count:
         origin, destination = ({"node": chance.choice(network.node_ids)} for _ in range(2))
         try:
-            courses = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].courses
+            courses = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths
         except RouteError:
             continue
         path = [segment for course in courses for arc in course.arcs for segment in roads.segments_of(arc)]

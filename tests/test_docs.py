@@ -37,7 +37,7 @@ def write_traces(path, start):
     world, chance, rows = city().simulate(seed=7), random.Random(start), ["trace,time,lat,lon"]
     for number in range(100):
         origin, destination = ({"node": chance.randint(1, 6_000)} for _ in range(2))
-        for course in city().solve(parse(Request, {"origin": origin, "destination": destination}))[0].courses:
+        for course in city().solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths:
             rows += [f"{number},{time:.0f},{lat:.5f},{lon:.5f}" for time, lat, lon in world.trace(course, start)]
     path.write_text("\n".join(rows))
 

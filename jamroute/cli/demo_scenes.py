@@ -127,7 +127,7 @@ class DemoScenes:
             request = self._random_request()
             start = time.time() - 3_600
             try:
-                courses = self._router.solve(parse(Request, request))[0].courses
+                courses = self._router.solve(parse(Request, request))[0].paths
             except RouteError:
                 continue
             for course in courses:

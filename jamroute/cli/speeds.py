@@ -69,8 +69,8 @@ def import_(
     """Make typical speeds from a vendor's table."""
     from jamroute.files.text import write_bytes
     from jamroute.learning.importing import Importer
-    from jamroute.traffic.speeds_file import Part, SpeedsFile
-    from jamroute.traffic.typical import segments_between
+    from jamroute.typical.speeds_file import Part, SpeedsFile
+    from jamroute.typical.week import segments_between
 
     router = _open(map_path, profile, encoding, vehicle, before or (out if add and out.exists() else None))
     name, index = router.vehicles[0], router.roads.network.node_index
@@ -118,7 +118,7 @@ def check(
     from jamroute.learning.observing import follow, observe
 
     router = _open(map_path, profile, encoding, vehicle, speeds)
-    seen = partial(observe, router.planner.traffic.usual, router.zone)
+    seen = partial(observe, router.planner.forecast.live.usual, router.zone)
     drives = (
         drive
         for trace in _each_trace(router, traces, encoding)
@@ -153,7 +153,7 @@ def load(file: Annotated[Path, typer.Argument(metavar="FILE")], redis: options.R
     """Publish typical speeds to the running service."""
     from jamroute.bus.speeds import publish_speeds
     from jamroute.replica import Replica
-    from jamroute.traffic.speeds_file import read_speeds
+    from jamroute.typical.speeds_file import read_speeds
 
     link, speeds = options.connect(redis), read_speeds(file)
     terminal.announce_compilation()
@@ -166,7 +166,7 @@ def load(file: Annotated[Path, typer.Argument(metavar="FILE")], redis: options.R
 def _open(
     map_path: Path, profile: Path | None, encoding: str | None, vehicle: str | None, speeds: Path | None
 ) -> "Router":
-    from jamroute.traffic.speeds_file import read_speeds
+    from jamroute.typical.speeds_file import read_speeds
 
     before = speeds and read_speeds(speeds)
     router = open_router(map_path, profile, encoding, [vehicle] if vehicle else None)

@@ -12,7 +12,7 @@ from jamroute.files.text import replacing
 from jamroute.learning.observing import Drive
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
-from jamroute.traffic.typical import second_of_week
+from jamroute.typical.week import second_of_week
 
 _KILOMETRES = 0, 2, 5, 10, 20
 

@@ -78,9 +78,9 @@ class CrawlWatch:
 
     def _passed(self, followed: Followed, now: float) -> Iterator[tuple[int, float, float, bool]]:
         """For each arc that was crawled along or driven freely: how long ago, how fast, and which."""
-        segments, calendar, parts = self._roads.segments, self._planner.departures.calendar, followed.match.parts
+        segments, forecast, parts = self._roads.segments, self._planner.forecast, followed.match.parts
         metres = (parts["end"] - parts["start"]) * segments.length_m[parts["segment"]]
-        usual_s = 3.6 * metres / calendar.usual_kmh(calendar.basis_at(now)[0])[parts["segment"]] + segments.delay_s[
+        usual_s = 3.6 * metres / forecast.usual_at(now).usual_kmh[parts["segment"]] + segments.delay_s[
             parts["segment"]
         ] * (parts["end"] == 1)
         until_m, time, along_m = np.cumsum(np.append(0, metres)), followed.fixes["time"], followed.along_m

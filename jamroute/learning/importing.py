@@ -14,7 +14,7 @@ from jamroute.files.table import SEPARATORS, Table, read_id, rows_of
 from jamroute.files.units import other_names
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
-from jamroute.traffic.speeds_file import WEEK_HOURS, Given, Part
+from jamroute.typical.speeds_file import WEEK_HOURS, Given, Part
 
 MAPBOX_SLOTS = 2_016
 MAX_SPEED_KMH = 255

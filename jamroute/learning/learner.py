@@ -9,17 +9,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from jamroute.arrays import FloatArray
+from jamroute.conditions.costs import TIME, path_cost
+from jamroute.conditions.speeds import free_flow
 from jamroute.learning.observing import OBSERVATION, Drive, follow, observe
 from jamroute.learning.traces import Trace
 from jamroute.matching.steps import Records
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, Request
-from jamroute.roads.timetable import Regime
 from jamroute.routing.planner import Planner
-from jamroute.traffic.paces import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
-from jamroute.traffic.speeds import TIME, free_flow
-from jamroute.traffic.speeds_file import BANDS_S, PERIODS, RATIOS, WEEK_HOURS, Learnt, Part, SpeedsFile
-from jamroute.traffic.typical import second_of_week, sums_by_arc
+from jamroute.routing.routes import find_routes
+from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
+from jamroute.typical.speeds_file import BANDS_S, PERIODS, RATIOS, WEEK_HOURS, Learnt, Part, SpeedsFile
+from jamroute.typical.week import second_of_week, sums_by_arc
 
 FOLDS = 5
 ROUNDS = 2
@@ -120,24 +121,22 @@ class Learner:
         self, fold: int, pace: FloatArray, hours: FloatArray, ratios: FloatArray, moving: FloatArray
     ) -> None:
         """The best route on learnt speeds flatters them, so whole drives that were held out say by how much."""
-        segments, planner = self._roads.segments, self._planner.fork()
-        timetable = planner.departures.calendar.timetable
+        segments, planner = self._roads.segments, self._planner
         drives = [
             (int(second_of_week(drive.depart_at, self._zone) // 3_600), drive)
             for own, drive in self._drives
             if own == fold
         ]
         for period in sorted({PERIOD_OF_HOUR.item(hour) for hour, _ in drives}):
-            usual: Regime = timetable.regime(frozenset())
-            planner.rebase(speed_kmh := segments.speed_kmh / pace[segments.arc, period], usual, None)
-            flying = self._free_flow._replace(speed_kmh=np.full(len(speed_kmh), 1e9))
+            conditions = planner.forecast.supposing(segments.speed_kmh / pace[segments.arc, period])
+            flying = self._free_flow._replace(usual_kmh=np.full(len(segments.arc), 1e9))
             for hour, drive in (each for each in drives if PERIOD_OF_HOUR[each[0]] == period):
                 origin, destination = (Place(lat=lat, lon=lon) for lat, lon in (drive.origin, drive.destination))
                 try:
-                    (course,) = planner.plan(Request(origin=origin, destination=destination)).courses
+                    (course,) = find_routes(planner, conditions, Request(origin=origin, destination=destination)).paths
                 except (RouteError, ValueError):
                     continue
-                all_s, delay_s = (course.cost(speeds)[TIME] / 1000 for speeds in (planner.traffic.speeds, flying))
+                all_s, delay_s = (path_cost(speeds, course)[TIME] / 1000 for speeds in (conditions.speeds, flying))
                 promised_s = (moving_s := (all_s - delay_s) * hours[hour]) + delay_s
                 band = np.argmin(abs(np.log(BANDS_S / promised_s)))
                 ratios[band, np.argmin(abs(RATIOS - math.log(drive.duration_s / promised_s)))] += 1

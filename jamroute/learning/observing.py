@@ -6,13 +6,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from jamroute.arrays import FloatArray
+from jamroute.conditions.costs import turn_delays_ms
+from jamroute.conditions.speeds import Speeds
 from jamroute.learning.traces import Trace
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.steps import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace
 from jamroute.roads.geometry import apart_m
-from jamroute.traffic.speeds import Speeds, turn_delays_ms
-from jamroute.traffic.typical import second_of_week
+from jamroute.typical.week import second_of_week
 
 STANDING_M = 25.0
 LONGEST_WAIT_S = 150.0  # standing for longer is a stop, not traffic
@@ -86,7 +87,7 @@ def observe(speeds: Speeds, zone: ZoneInfo, followed: Followed) -> tuple[Records
         driven = parts[slice(*parts["fix"].searchsorted((own[0], own[-1]), "right"))]
         segment, way = driven["segment"], own.searchsorted(driven["fix"]) - 1
         passing = driven["end"] == 1
-        delay_s = speeds.delay_s[segment] * passing
+        delay_s = speeds.usual_delay_s[segment] * passing
         delay_s[:-1] += turn_delays_ms(speeds, speeds.arc[segment]) / 1000
         # A wait belongs to where it was made.
         waits = np.flatnonzero(np.bincount(way, minlength=len(own) - 1) == 0)

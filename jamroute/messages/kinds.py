@@ -8,13 +8,16 @@ from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.fixes import MatchRequest
 
-HERE, THERE = {"lat": 55.80, "lon": 37.55}, {"lat": 55.71, "lon": 37.68}
+HERE = {"lat": 55.80, "lon": 37.55}
+THERE = {"lat": 55.71, "lon": 37.68}
 
 
 class Kind(NamedTuple):
+    """One kind of request: its message, its solver, and its names at each door."""
+
     name: str  # the job is jamroute.NAME
     request: type[requests.Queued]
-    solver: str  # module:function in `jamroute.routing`, which takes the planner and the request
+    solver: str  # module:function in `jamroute.solvers`, which takes the planner and the request
     answer: Any = None  # a class with `from_dict`; without one, the answer is a dict
     summary: str = ""  # a kind that has one is public, at POST /v1/NAME
     example: Any = None
@@ -29,7 +32,7 @@ _ROWS = (
     Kind(
         "route",
         requests.Request,
-        "routes:solve_route",
+        "route:solve_route",
         Answer,
         "The best route, the K shortest, every route within a bound, or distinct alternatives.",
         {"origin": HERE, "destination": THERE, "k": 3},
@@ -47,7 +50,7 @@ _ROWS = (
     Kind(
         "match",
         MatchRequest,
-        "traces:solve_match",
+        "match:solve_match",
         Matched,
         "The roads that a trace of fixes was driven along.",
         {
@@ -60,7 +63,7 @@ _ROWS = (
     Kind(
         "reach",
         requests.ReachRequest,
-        "areas:solve_reach",
+        "reach:solve_reach",
         Reached,
         "The areas that can be reached within some times, as GeoJSON.",
         {"origin": HERE, "within_s": [60]},
@@ -68,20 +71,20 @@ _ROWS = (
     Kind(
         "search",
         requests.SearchRequest,
-        "gazetteer:solve_search",
+        "search:solve_search",
         Places,
         "Streets, addresses and named places.",
         {"q": "garden ring"},
     ),
-    Kind("plan_trip", requests.TripRequest, "trip_states:plan_trip"),
-    Kind("stored_trip", requests.StoredTrip, "journey:look_at_trip"),
-    Kind("list_reports", requests.ListingRequest, "traffic_view:list_reports"),
-    Kind("view_traffic", requests.ViewRequest, "traffic_view:view_traffic"),
-    Kind("osrm_route", osrm.OsrmRoute, "osrm.services:route"),
-    Kind("osrm_table", osrm.OsrmTable, "osrm.services:table"),
-    Kind("osrm_nearest", osrm.OsrmNearest, "osrm.services:nearest"),
-    Kind("osrm_match", osrm.OsrmMatch, "osrm.services:match"),
-    Kind("osrm_trip", osrm.OsrmTrip, "osrm.services:trip"),
+    Kind("plan_trip", requests.TripRequest, "trips:plan_trip"),
+    Kind("stored_trip", requests.StoredTrip, "trips:look_at_trip"),
+    Kind("list_reports", requests.ListingRequest, "traffic:list_reports"),
+    Kind("view_traffic", requests.ViewRequest, "traffic:view_traffic"),
+    Kind("osrm_route", osrm.OsrmRoute, "osrm:route"),
+    Kind("osrm_table", osrm.OsrmTable, "osrm:table"),
+    Kind("osrm_nearest", osrm.OsrmNearest, "osrm:nearest"),
+    Kind("osrm_match", osrm.OsrmMatch, "osrm:match"),
+    Kind("osrm_trip", osrm.OsrmTrip, "osrm:trip"),
 )
 KINDS = {kind.name: kind for kind in _ROWS}
 JOBS = {f"jamroute.{name}": kind for kind in _ROWS for name in (kind.also_job, kind.name) if name}

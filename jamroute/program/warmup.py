@@ -13,9 +13,10 @@ from numba.core import event
 
 from jamroute.messages.fixes import Fix
 from jamroute.roads.builder import NetworkBuilder
+from jamroute.rounds import ordering
 from jamroute.router import Position, Router, Trace
-from jamroute.routing import ordering
-from jamroute.search.engine import Ends
+from jamroute.search.query import Ends
+from jamroute.search.weights import TIME
 
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
 
@@ -68,7 +69,8 @@ def _use_the_larger_searches(router: Router) -> None:
     router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
     router.route(**_TRIP, max_overlap=0.9, within_percent=100)
     router.learner().add(Trace(np.arange(1.0, 60, 20), np.zeros(3), np.arange(3) / 1000))
-    router.planner.engine.costs_from(0, Ends([(0, 0, False)], []))
+    planner = router.planner
+    planner.query.costs_from(planner.weights(planner.forecast.live), TIME, Ends([(0, 0, False)], []))
     ordering.warm_up()
 
 

@@ -14,13 +14,12 @@ MAX_CHARS = 255
 
 @lru_cache(maxsize=4_096)
 def read_hours(text: str) -> str | None:
-    """In the strict notation, with mappers' usual slips put right. None if it is not about time."""
+    """Return some hours in the strict notation, with mappers' usual slips put right, or None if they are no hours."""
     from opening_hours import validate
 
     text = re.sub(r"(\d\d?:\d\d):\d\d", r"\1", text.strip())
-    text = (
-        re.sub(r"(^|, *|[A-Z][a-z] +)(\d\d?)-(\d\d?)(?=$|[,;])", r"\1\2:00-\3:00", text) if not validate(text) else text
-    )
+    if not validate(text):
+        text = re.sub(r"(^|, *|[A-Z][a-z] +)(\d\d?)-(\d\d?)(?=$|[,;])", r"\1\2:00-\3:00", text)
     return text if 0 < len(text) <= MAX_CHARS and '"' not in text and validate(text) else None
 
 
@@ -31,6 +30,8 @@ def checked_hours(text: str) -> str:
 
 
 class Hours:
+    """Some opening hours, on the clock of a time zone and with the holidays of a country."""
+
     def __init__(self, text: str, zone: ZoneInfo, country: str) -> None:
         from opening_hours import OpeningHours, UnknownCountryError  # type: ignore[attr-defined]
 
@@ -41,7 +42,7 @@ class Hours:
             self._hours = OpeningHours(text, max_interval_days=400)
 
     def at(self, time: float) -> tuple[bool, float]:
-        """Whether they hold, and a time before which that does not change."""
+        """Return whether they hold at a time, and a time before which that does not change."""
         local = datetime.fromtimestamp(time, self._zone).replace(tzinfo=None)
         change = self._hours.next_change(local)
         next_quarter = time - time % 900 + 900  # the clocks may be put back or forward then

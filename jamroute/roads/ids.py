@@ -25,12 +25,19 @@ class Ids:
 
     def __init__(self, ids: Sequence[str]) -> None:
         whole = "".join(ids)
-        self._separator = next((chr(code) for code in range(128) if chr(code) not in whole), "")
-        if not self._separator:
+        separator = next((chr(code) for code in range(128) if chr(code) not in whole), "")
+        if not separator:
             raise MapError("its ids or names hold every control character, so they are not text")
-        self._text = self._separator.join([*ids, ""]).encode(errors=_ERRORS)
-        text = np.frombuffer(self._text, np.uint8)
-        self.packed = Packed(text, offsets(np.diff(np.flatnonzero(text == ord(self._separator)), prepend=-1)))
+        text = np.frombuffer(separator.join([*ids, ""]).encode(errors=_ERRORS), np.uint8)
+        lengths = np.diff(np.flatnonzero(text == ord(separator)), prepend=-1)
+        self.__setstate__((separator, Packed(text, offsets(lengths))))
+
+    def __getstate__(self) -> tuple[str, Packed]:
+        return self._separator, self.packed
+
+    def __setstate__(self, state: tuple[str, Packed]) -> None:
+        self._separator, self.packed = state
+        self._text = self.packed.text.data  # memory views are quicker to index than arrays
         self._first = self.packed.first.data
         self.longest = int(np.diff(self.packed.first).max(initial=0))  # in bytes, with the separator
 
@@ -38,7 +45,7 @@ class Ids:
         return len(self._first) - 1
 
     def __getitem__(self, position: int) -> str:
-        return self._text[self._first[position] : self._first[position + 1] - 1].decode(errors=_ERRORS)
+        return str(self._text[self._first[position] : self._first[position + 1] - 1], "utf-8", _ERRORS)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.split(self._text))
@@ -50,13 +57,13 @@ class Ids:
         return self.split(text.data)
 
     def split(self, text: bytes | memoryview) -> list[str]:
-        """Undo `copy_id`."""
+        """Return the strings that `copy_id` has written into a text."""
         return str(text[:-1], "utf-8", _ERRORS).split(self._separator) if len(text) else []
 
 
 @inline_kernel
 def copy_id(ids: Packed, position: int, text: NDArray[np.uint8], length: int) -> int:
-    """Append one to `text`, and return its new length."""
+    """Append one string to `text`, and return its new length."""
     for at in range(ids.first[position], ids.first[position + 1]):
         text[length] = ids.text[at]
         length += 1
@@ -71,15 +78,24 @@ def _copy_all(ids: Packed, positions: Int32Array, text: NDArray[np.uint8]) -> No
 
 
 class IdIndex:
+    """The positions of some ids, found by their hashes."""
+
     def __init__(self, ids: Ids) -> None:
         hashes = np.fromiter(map(hash, ids), np.int64, len(ids))
+        self._ids = ids
         self._order = np.argsort(hashes).astype(np.int32)
-        self._ids, self._hashes = ids, hashes[self._order]
+        self._hashes = hashes[self._order]
         self._views = self._hashes.data, self._order.data
 
+    def __reduce__(self) -> tuple[type["IdIndex"], tuple[Ids]]:
+        """Have a pickle build the index anew, since hashes differ from process to process."""
+        return IdIndex, (self._ids,)
+
     def all(self, text: str) -> list[int]:
-        """Every position that has this id, ascending."""
-        key, (hashes, order), found = hash(text), self._views, []
+        """Return every position that has this id, ascending."""
+        hashes, order = self._views
+        key = hash(text)
+        found = []
         at = bisect_left(hashes, key)
         while at < len(hashes) and hashes[at] == key:
             if self._ids[order[at]] == text:
@@ -88,12 +104,12 @@ class IdIndex:
         return sorted(found)
 
     def find(self, text: str) -> int:
-        """Its first position, or -1."""
+        """Return an id's first position, or -1."""
         found = self.all(text)
         return found[0] if found else -1
 
     def find_each(self, texts: Sequence[str]) -> Int32Array:
-        """As `find`, for ids that do not repeat on the map. It trusts their 64-bit hashes, which are salted."""
+        """Return the position or -1 of each of many ids that do not repeat. It trusts their salted 64-bit hashes."""
         keys = np.fromiter(map(hash, texts), np.int64, len(texts))
         at = np.minimum(self._hashes.searchsorted(keys), len(self._hashes) - 1)
         return np.where(self._hashes[at] == keys, self._order[at], np.int32(-1))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jamroute.arrays import Int32Array, group_by, spread
-from jamroute.roads.arcs import lay_out
+from jamroute.roads.arcs import Arcs, Segments, lay_out
 from jamroute.roads.bypasses import find_bypasses
 from jamroute.roads.gazetteer import Gazetteer
 from jamroute.roads.grid import build_grid
@@ -17,6 +17,8 @@ from jamroute.roads.turns import allowed_turns
 
 
 class RoadMap:
+    """One vehicle's roads: the network, its arcs, segments and turns, and the indexes into them. It never changes."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.arcs, self.segments = lay_out(network)
@@ -24,16 +26,18 @@ class RoadMap:
         self.bypasses = find_bypasses(network, self.arcs, self.segments, exits) if network.vehicle.motor else []
         watched = [(bypass.approach, *bypass.side) for bypass in self.bypasses]
         self.turns, self.bypass_states, self.timed_turns = allowed_turns(network, self.arcs, exits, watched)
-        self.no_stopping = (network.is_of_class("motorway", "motorway_link") | network.is_marked("tunnel"))[
-            self.arcs.road
-        ]
+        self.turn_arc = self.turns.arc[self.turns.turn_to]  # that each turn leads into
         self.turn_ms = turn_delays_ms(network, self.arcs, self.segments, self.turns)
-        self._copies: dict[int, list[int]] = {}
-        for state, arc in enumerate(self.turns.arc[len(self.arcs.road) :].tolist(), len(self.arcs.road)):
-            self._copies.setdefault(arc, [arc]).append(state)
+        is_no_stopping = network.is_of_class("motorway", "motorway_link") | network.is_marked("tunnel")
+        self.no_stopping = is_no_stopping[self.arcs.road]
+        self.twin_segments = _twin_segments(self.arcs, self.segments)
         self.leaving = group_by(self.segments.tail, len(network.node_ids))
         self.arriving = group_by(self.segments.head, len(network.node_ids))
         self.grid = build_grid(network, self.arcs, self.segments)
+        self._states_of_copied_arcs: dict[int, list[int]] = {}
+        arc_count = len(self.arcs.road)
+        for state, arc in enumerate(self.turns.arc[arc_count:].tolist(), arc_count):
+            self._states_of_copied_arcs.setdefault(arc, [arc]).append(state)
 
     @property
     def vertex_count(self) -> int:
@@ -43,23 +47,26 @@ class RoadMap:
         return listed_turns(self.network, self.arcs, self.segments, self.turns, self.turn_ms)
 
     def position(self, node: int) -> tuple[float, float]:
+        """Return a node's (lat, lon)."""
         return self.network.lat.item(node), self.network.lon.item(node)
 
     def states_of(self, arc: int) -> Sequence[int]:
-        return self._copies.get(arc) or (arc,)
+        """Return an arc's own state, and its copies."""
+        return self._states_of_copied_arcs.get(arc) or (arc,)
 
     def segments_of(self, arc: int) -> range:
         return range(self.arcs.first_segment.item(arc), self.arcs.first_segment.item(arc + 1))
 
     def twin_segment(self, segment: int) -> int:
+        """Return the same segment driven the other way, or -1."""
         return self.twin_segments.item(segment)
 
     def joining(self, start: int, end: int) -> list[int]:
-        """The segments from one node straight to another."""
+        """Return the segments from one node straight to another."""
         return [segment for segment in self.leaving.of(start) if self.segments.head.item(segment) == end]
 
     def sole_segments(self, start: Int32Array, end: Int32Array) -> Int32Array:
-        """For each pair of nodes, the segment from the one to the other; -1 if there is none, or several."""
+        """Return for each pair of nodes the segment from the one to the other, or -1 if there is none, or several."""
         first = self.leaving.first
         pair, position = spread(np.where(start >= 0, first[start + 1] - first[start], 0))
         segment = self.leaving.items[first[start[pair]] + position]
@@ -70,11 +77,10 @@ class RoadMap:
         return found
 
     def road_id(self, segment: int) -> str:
-        return self.network.road_ids[self.arcs.road.item(self.segments.arc.item(segment))]
+        return self.network.road_ids[self._road_of(segment)]
 
     def street(self, segment: int) -> str:
-        network = self.network
-        return network.street_names[network.street.item(self.arcs.road.item(self.segments.arc.item(segment)))]
+        return self.network.street_names[self.network.street.item(self._road_of(segment))]
 
     def arcs_of_road(self, road_id: str) -> list[int]:
         of_arc = self.arcs.road.data  # ascending
@@ -85,9 +91,13 @@ class RoadMap:
     def gazetteer(self) -> Gazetteer:
         return Gazetteer(self.network)
 
-    @cached_property
-    def twin_segments(self) -> Int32Array:
-        """The same segment driven the other way, or -1."""
-        first, arc = self.arcs.first_segment, self.segments.arc
-        twin = self.arcs.twin[arc]
-        return np.where(twin < 0, -1, first[twin + 1] - 1 - (np.arange(len(arc), dtype=np.int32) - first[arc]))
+    def _road_of(self, segment: int) -> int:
+        return self.arcs.road.item(self.segments.arc.item(segment))
+
+
+def _twin_segments(arcs: Arcs, segments: Segments) -> Int32Array:
+    """Return for each segment the same one driven the other way, or -1."""
+    first = arcs.first_segment
+    twin = arcs.twin[segments.arc]
+    position_in_arc = np.arange(len(segments.arc), dtype=np.int32) - first[segments.arc]
+    return np.where(twin < 0, -1, first[twin + 1] - 1 - position_in_arc)

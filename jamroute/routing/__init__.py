@@ -1,1 +1,1 @@
-"""From a request's places to the search, and from its paths to an answer."""
+"""Searching under given conditions: routes, the matrix, and the areas within reach."""

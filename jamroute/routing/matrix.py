@@ -1,185 +1,124 @@
 """Every origin to every destination. Each cell is what a single request would answer."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, Int64Array
-from jamroute.messages.answers import Matrix
+from jamroute.arrays import Int64Array
+from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to
+from jamroute.conditions.value import Conditions
 from jamroute.messages.requests import MatrixRequest, Place
+from jamroute.places.candidates import Use, best_candidate
+from jamroute.places.locations import Location
+from jamroute.places.resolving import FallBack, locate
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Location, Use, candidates, locate
-from jamroute.routing.ends import by_arc, cost_from, cost_to, drive
-from jamroute.routing.planner import METRICS, Planner
-from jamroute.routing.reachable import NONE, Goals, Options
-from jamroute.traffic.speeds import CLOSED, DISTANCE, TIME
+from jamroute.roads.snapping import Spot, by_arc
+from jamroute.routing.planner import Planner
+from jamroute.routing.plans import METRICS
+from jamroute.search.query import End
 
-_USES = {"origins": Use.LEAVE, "destinations": Use.ARRIVE}
+_NOWHERE = Location([], [], -1, 0.0, 0.0)
 
 
-class Tabulated(NamedTuple):
+class CostTable(NamedTuple):
+    """A matrix's costs, and where its places landed. A place that is not on the map is None."""
+
     costs: Int64Array  # a table for each metric
     origins: list[Location | None]
     destinations: list[Location | None]
 
 
-def tabulate(planner: Planner, request: MatrixRequest) -> Tabulated:
-    planner = planner.at(request.depart_at)
-    origins, destinations = (
-        [
-            _locate(planner.roads, place, f"{side}.{at}", use, request.partial)
-            for at, place in enumerate(getattr(request, side))
-        ]
-        for side, use in _USES.items()
-    )
-    with planner.avoiding(request.avoid) if request.avoid else nullcontext():
-        table = _Table(planner, request, origins, destinations)
-        table.look_further()
-    return Tabulated(table.costs, origins, destinations)
+def tabulate(planner: Planner, request: MatrixRequest) -> CostTable:
+    roads = planner.roads
+    origins = _locate_all(roads, request.origins, "origins", Use.LEAVE, request.partial)
+    destinations = _locate_all(roads, request.destinations, "destinations", Use.ARRIVE, request.partial)
+    conditions = planner.forecast.at(request.depart_at, request.avoid)
+    search = _TableSearch(planner, conditions, METRICS[request.by])
+    costs = search.between([at or _NOWHERE for at in origins], [at or _NOWHERE for at in destinations])
+
+    is_placed = np.outer([at is not None for at in origins], [at is not None for at in destinations])
+    is_unsolved = (costs[TIME] >= CLOSED) & is_placed
+    if is_unsolved.any():
+        for fall_back in planner.fall_backs(conditions).for_pairs(request.origins, request.destinations, is_unsolved):
+            search.fill_in(costs, fall_back, origins)
+            is_unsolved &= costs[TIME] >= CLOSED
+    return CostTable(costs, origins, destinations)
 
 
-def solve_matrix(planner: Planner, request: MatrixRequest) -> Matrix:
-    costs, *located = tabulate(planner, request)
-    origins, destinations = (
-        [
-            at and at.describe(place) | {"street": at.street(planner.roads)}
-            for at, place in zip(side, places, strict=True)
-        ]
-        for side, places in zip(located, (request.origins, request.destinations), strict=True)
-    )
-    missing = costs[TIME] >= CLOSED
-    return Matrix(
-        _cells(costs[TIME] / 1000, missing),
-        _cells(costs[DISTANCE] / 100, missing),
-        origins,
-        destinations,
-        unplaced=[
-            f"{name}.{at}"
-            for name, side in zip(_USES, located, strict=True)
-            for at, each in enumerate(side)
-            if each is None
-        ],
-        depart_at=planner.local_time(request.depart_at),
-    )
+def _locate_all(roads: RoadMap, places: Sequence[Place], side: str, use: Use, partial: bool) -> list[Location | None]:
+    if partial:
+        return [best_candidate(roads, place, use) for place in places]
+    return [locate(roads, place, f"{side}.{index}", use) for index, place in enumerate(places)]
 
 
-def _locate(roads: RoadMap, place: Place, role: str, use: Use, partial: bool) -> Location | None:
-    if not partial:
-        return locate(roads, place, role, use)
-    if place.node is not None and roads.network.node_index.find(place.node) < 0:
-        return None
-    return next(candidates(roads, place, use), None)
+class _TableSearch:
+    """Tables of costs between locations, under one set of conditions."""
 
+    def __init__(self, planner: Planner, conditions: Conditions, metric: int) -> None:
+        self._planner = planner
+        self._roads = planner.roads
+        self._conditions = conditions
+        self._metric = metric
 
-def _cells(values: Any, missing: BoolArray) -> list[list[float | None]]:
-    cells: list[list[float | None]] = values.tolist()
-    for row in np.flatnonzero(missing.any(axis=1)).tolist():
-        for column in np.flatnonzero(missing[row]).tolist():
-            cells[row][column] = None
-    return cells
-
-
-class _Table:
-    """The steps of `Planner._plan`, each taken for all the cells that still need it."""
-
-    def __init__(
-        self,
-        planner: Planner,
-        request: MatrixRequest,
-        origins: Sequence[Location | None],
-        goals: Sequence[Location | None],
-    ) -> None:
-        self._planner, self._request, self._metric = planner, request, METRICS[request.by]
-        nowhere = Location([], [], -1, 0.0, 0.0)
-        self._origins = [origin or nowhere for origin in origins]
-        self.costs = self._between(self._origins, [goal or nowhere for goal in goals])
-        self._open = (self.costs[TIME] >= CLOSED) & np.outer(list(map(bool, origins)), list(map(bool, goals)))
-
-    def look_further(self) -> None:
-        """As `Planner._look_further`."""
-        if not self._open.any():
-            return
-        planner, roads, places = self._planner, self._planner.roads, self._request.origins
-        wanted = self._open.any(axis=0)
-        options = [
-            Options.of(roads, place, Use.ARRIVE) if needed else Options(roads, [])
-            for place, needed in zip(self._request.destinations, wanted, strict=True)
-        ]
-        rows = np.flatnonzero(self._open.any(axis=1)).tolist()
-        groups = [(row, planner.open_roads.origins(places[row]), self._open[row].copy()) for row in rows]
-        settled = self._move(Goals(roads, planner.engine.usual_reach, planner.traffic.usual, options), groups)
-
-        def facing(row: int) -> Callable[[Location], Options]:
-            return planner.either_way if places[row].heading is not None else lambda at: Options(roads, [at])
-
-        groups = [(row, facing(row)(at), left) for row, at, cells in settled if (left := cells & self._open[row]).any()]
-        if groups:
-            options = [each.with_edges_of_closures(planner.traffic.speeds) for each in options]
-            self._move(Goals(roads, planner.engine.live_reach, planner.traffic.speeds, options), groups)
-
-    def _move(
-        self, goals: Goals, groups: list[tuple[int, Options, BoolArray]]
-    ) -> list[tuple[int, Location, BoolArray]]:
-        """Solve some cells of each row between their nearest joined locations. Returns where each now sets off."""
-        settled, chosen = [], []
-        for row, origins, columns in groups:
-            start, goal = goals.nearest_connected(origins, columns)
-            for position in set(start[start != NONE].tolist()):
-                origin = origins.at(position)
-                assert origin is not None
-                settled.append((row, origin, start == position))
-                chosen.append(goal[start == position])
-        # Few origins move, and they need every destination; the many that stay need only the few that move.
-        for moved in (False, True):
-            part = [n for n, (row, origin, _) in enumerate(settled) if (origin != self._origins[row]) == moved]
-            if part:
-                used = np.unique(np.concatenate([chosen[n] for n in part]))
-                costs = self._between([settled[n][1] for n in part], [goals.locations[at] for at in used])
-                for position, n in enumerate(part):
-                    row, _, cells = settled[n]
-                    self.costs[:, row, cells] = costs[:, position, used.searchsorted(chosen[n])]
-        self._open &= self.costs[TIME] >= CLOSED
-        return settled
-
-    def _between(self, origins: Sequence[Location], goals: Sequence[Location]) -> Int64Array:
-        """A table of times, and one of distances."""
-        roads, speeds, metric = self._planner.roads, self._planner.traffic.speeds, self._metric
-        leaving = [by_arc(roads, origin.leaving) for origin in origins]
-        arriving = [by_arc(roads, goal.arriving) for goal in goals]
-        starts = [
-            [
-                (arc, both[metric], both[1 - metric])
-                for arc, spot in spots.items()
-                for both in [cost_from(roads, speeds, spot)]
-            ]
-            for spots in leaving
-        ]
-        finishes = [
-            [
-                (state, both[metric], both[1 - metric])
-                for arc, spot in spots.items()
-                for both in [cost_to(roads, speeds, spot)]
-                for state in roads.states_of(arc)
-            ]
-            for spots in arriving
-        ]
-        costs = self._planner.engine.best_costs(metric, starts, finishes)
-
-        # The search knows only routes that make a turn.
-        on_arc, at_node = defaultdict(list), defaultdict(list)
-        for column, (goal, spots) in enumerate(zip(goals, arriving, strict=True)):
-            at_node[goal.node].append(column)
-            for arc, spot in spots.items():
-                on_arc[arc].append((column, spot))
-        for row, (origin, spots) in enumerate(zip(origins, leaving, strict=True)):
-            for arc, start in spots.items():
-                for column, end in on_arc.get(arc, ()):
-                    both = drive(speeds, *start, *end, False, True) if end >= start else (CLOSED, CLOSED)
-                    if both[metric] <= costs[metric, row, column]:
-                        costs[:, row, column] = both
-            if origin.node >= 0 and origin.node in at_node:
-                costs[:, row, at_node[origin.node]] = 0
+    def between(self, origins: Sequence[Location], goals: Sequence[Location]) -> Int64Array:
+        """Return a table of times, and one of distances."""
+        leaving = [by_arc(self._roads, origin.leaving) for origin in origins]
+        arriving = [by_arc(self._roads, goal.arriving) for goal in goals]
+        starts = [self._starts(spots) for spots in leaving]
+        finishes = [self._finishes(spots) for spots in arriving]
+        costs = self._planner.query.table(self._planner.weights(self._conditions), self._metric, starts, finishes)
+        self._add_routes_along_one_arc(costs, leaving, arriving)
+        _clear_where_nodes_are_the_same(costs, origins, goals)
         return costs
+
+    def fill_in(self, costs: Int64Array, fall_back: FallBack, nearest: Sequence[Location | None]) -> None:
+        """Solve the cells that a fall-back has other ends for. `nearest` is where each origin landed at first."""
+        # Few origins move, and they need every destination; the many that stay need only the few that move.
+        staying = [pairing for pairing in fall_back.pairings if pairing.origin == nearest[pairing.row]]
+        moving = [pairing for pairing in fall_back.pairings if pairing.origin != nearest[pairing.row]]
+        for pairings in filter(None, (staying, moving)):
+            used = np.unique(np.concatenate([pairing.chosen for pairing in pairings]))
+            found = self.between([pairing.origin for pairing in pairings], [fall_back.destinations[at] for at in used])
+            for position, pairing in enumerate(pairings):
+                costs[:, pairing.row, pairing.columns] = found[:, position, used.searchsorted(pairing.chosen)]
+
+    def _starts(self, spots: dict[int, Spot]) -> list[End]:
+        starts = []
+        for arc, spot in spots.items():
+            cost = cost_from(self._conditions.speeds, spot)
+            starts.append((arc, cost[self._metric], cost[1 - self._metric]))
+        return starts
+
+    def _finishes(self, spots: dict[int, Spot]) -> list[End]:
+        finishes = []
+        for arc, spot in spots.items():
+            cost = cost_to(self._conditions.speeds, spot)
+            finishes += [(state, cost[self._metric], cost[1 - self._metric]) for state in self._roads.states_of(arc)]
+        return finishes
+
+    def _add_routes_along_one_arc(
+        self, costs: Int64Array, leaving: list[dict[int, Spot]], arriving: list[dict[int, Spot]]
+    ) -> None:
+        """Lower the cells that need no turn, since the search knows only routes that make one."""
+        ends_on_arc = defaultdict(list)
+        for column, spots in enumerate(arriving):
+            for arc, end in spots.items():
+                ends_on_arc[arc].append((column, end))
+        for row, spots in enumerate(leaving):
+            for arc, start in spots.items():
+                for column, end in ends_on_arc.get(arc, ()):
+                    if end >= start:
+                        cost = cost_between(self._conditions.speeds, start, end)
+                        if cost[self._metric] <= costs[self._metric, row, column]:
+                            costs[:, row, column] = cost
+
+
+def _clear_where_nodes_are_the_same(costs: Int64Array, origins: Sequence[Location], goals: Sequence[Location]) -> None:
+    columns_at_node = defaultdict(list)
+    for column, goal in enumerate(goals):
+        columns_at_node[goal.node].append(column)
+    for row, origin in enumerate(origins):
+        if origin.node >= 0 and origin.node in columns_at_node:
+            costs[:, row, columns_at_node[origin.node]] = 0

@@ -1,1 +1,1 @@
-"""Compiled search kernels: arrays in, arrays out."""
+"""The compiled search. A hierarchy is its shape, weights are one set of costs, and a query is its scratch."""

@@ -7,8 +7,8 @@ import numpy as np
 from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, inline_kernel
 from jamroute.heap import pop, push
 from jamroute.search.graph import Graph, Metric, turn_cost
-from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.potentials import Potentials, potential
+from jamroute.search.shortcuts import Shortcuts
 
 PASSABLE = -1
 
@@ -25,9 +25,9 @@ class Labels(NamedTuple):
     heap: Int64Array
 
 
-class Query(NamedTuple):
+class AStar(NamedTuple):
     graph: Graph
-    hierarchy: Hierarchy
+    shortcuts: Shortcuts
     metric: Metric
     potentials: Potentials
     labels: Labels
@@ -47,8 +47,8 @@ def new_labels(graph: Graph) -> Labels:
 
 
 @inline_kernel
-def still_to_go(query: Query, node: int) -> int:
-    return potential(query.hierarchy, query.metric, query.potentials, node)
+def still_to_go(astar: AStar, node: int) -> int:
+    return potential(astar.shortcuts, astar.metric, astar.potentials, node)
 
 
 @inline_kernel
@@ -69,16 +69,16 @@ def would_pad(graph: Graph, labels: Labels, onto: int, entering: int) -> bool:
 
 
 @inline_kernel
-def search(query: Query, start: int, start_cost: int, limit: int) -> tuple[int, int, int, int]:
+def search(astar: AStar, start: int, start_cost: int, limit: int) -> tuple[int, int, int, int]:
     """The cheapest way on from `start` that pads nothing. The caller opens a new round first.
 
     Returns (cost, the final node, the node before it, nodes settled); `labels.previous` leads back from the node
     before. Once the cost is sure to pass `limit` it gives up: the final node is -1, and the cost a lower bound.
     """
-    graph, labels = query.graph, query.labels
+    graph, labels = astar.graph, astar.labels
     now, heap = labels.round[0], labels.heap
     labels.cost[start], labels.reached[start] = start_cost, now
-    size = push(heap, 0, start_cost + query.potentials.to_go[start], start)
+    size = push(heap, 0, start_cost + astar.potentials.to_go[start], start)
     best, last, before_last, settled = UNREACHABLE, -1, -1, 0
     while size > 0 and heap[0, 0] < best:
         bound, node = heap[0, 0], heap[0, 1] & 0xFFFFFFFF
@@ -86,21 +86,21 @@ def search(query: Query, start: int, start_cost: int, limit: int) -> tuple[int, 
             return bound, -1, -1, settled
         size = pop(heap, size)
         here = labels.cost[node]
-        if bound > here + query.potentials.to_go[node]:
+        if bound > here + astar.potentials.to_go[node]:
             continue  # a better label has replaced this one
         settled += 1
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-            onto, entering = graph.neighbour[edge], here + turn_cost(query.metric, edge)
+            onto, entering = graph.neighbour[edge], here + turn_cost(astar.metric, edge)
             if would_pad(graph, labels, onto, entering):
                 continue
             if labels.finish[onto] != PASSABLE:
                 if entering + labels.finish[onto] < best:
                     best, last, before_last = entering + labels.finish[onto], onto, node
                 continue
-            cost = entering + query.metric.weight[onto]
+            cost = entering + astar.metric.weight[onto]
             if cost >= UNREACHABLE or (labels.reached[onto] == now and cost >= labels.cost[onto]):
                 continue
             labels.cost[onto], labels.previous[onto], labels.reached[onto] = cost, node, now
             # The newest of equal bounds goes first, which crosses a grid of ties without filling it.
-            size = push(heap, size, cost + still_to_go(query, onto), settled << 32 | onto)
+            size = push(heap, size, cost + still_to_go(astar, onto), settled << 32 | onto)
     return best, last, before_last, settled

@@ -16,7 +16,7 @@ from jamroute.arrays import (
     wide,
 )
 from jamroute.search.graph import BACKWARD, FORWARD, Graph, Metric, edge_cost, turn_cost
-from jamroute.search.hierarchy import Hierarchy
+from jamroute.search.shortcuts import Shortcuts
 
 NODE, COST = 0, 1  # the first columns of a start or a finish
 
@@ -40,7 +40,7 @@ def new_climb(node_count: int) -> Climb:
 @kernel
 def best_route(
     graph: Graph,
-    hierarchy: Hierarchy,
+    shortcuts: Shortcuts,
     metric: Metric,
     climb: Climb,
     starts: Int64Array,
@@ -48,19 +48,19 @@ def best_route(
     path: Int32Array,
 ) -> tuple[int, int]:
     """Returns its cost and the number of its nodes, which are put in `path`; 0 if there is none."""
-    ahead = climb_from(graph, hierarchy, metric, climb, FORWARD, starts)
-    behind = climb_from(graph, hierarchy, metric, climb, BACKWARD, finishes)
+    ahead = climb_from(graph, shortcuts, metric, climb, FORWARD, starts)
+    behind = climb_from(graph, shortcuts, metric, climb, BACKWARD, finishes)
     best, summit, length = UNREACHABLE, -1, 0
     for position in range(ahead):
         node = climb.nodes[FORWARD, position]
         if climb.cost[FORWARD, node] + climb.cost[BACKWARD, node] < best:
             best, summit = climb.cost[FORWARD, node] + climb.cost[BACKWARD, node], node
     if summit >= 0:
-        finish, size = _descend(hierarchy, climb, BACKWARD, summit, 0)
+        finish, size = _descend(shortcuts, climb, BACKWARD, summit, 0)
         for low in range(size // 2):  # the last shortcut must lie at the bottom of the stack
             climb.stack[low], climb.stack[size - 1 - low] = climb.stack[size - 1 - low], climb.stack[low]
-        start, size = _descend(hierarchy, climb, FORWARD, summit, size)
-        length = unpack(graph, hierarchy, metric, climb.stack, size, path) + 1
+        start, size = _descend(shortcuts, climb, FORWARD, summit, size)
+        length = unpack(graph, shortcuts, metric, climb.stack, size, path) + 1
         path[0], path[length - 1] = starts[start, NODE], finishes[finish, NODE]
     clear(climb, FORWARD, ahead)
     clear(climb, BACKWARD, behind)
@@ -68,7 +68,7 @@ def best_route(
 
 
 @kernel
-def climb_from(graph: Graph, hierarchy: Hierarchy, metric: Metric, climb: Climb, side: int, ends: Int64Array) -> int:
+def climb_from(graph: Graph, shortcuts: Shortcuts, metric: Metric, climb: Climb, side: int, ends: Int64Array) -> int:
     """Relax the shortcuts of all the ancestors of some starts or finishes, lowest first. Returns how many those are."""
     cost, came_by, fronts, count = climb.cost[side], climb.came_by[side], climb.stack, 0
     for row in range(len(ends)):
@@ -88,15 +88,15 @@ def climb_from(graph: Graph, hierarchy: Hierarchy, metric: Metric, climb: Climb,
                 lowest = front
         node = fronts[lowest]
         merged = visited > 0 and climb.nodes[side, visited - 1] == node
-        fronts[lowest] = -1 if merged else hierarchy.parent[node]
+        fronts[lowest] = -1 if merged else shortcuts.parent[node]
         if fronts[lowest] < 0:
             count -= 1
             fronts[lowest] = fronts[count]
         if not merged and cost[node] < UNREACHABLE:
             climb.nodes[side, visited], here, row = node, cost[node], 2 * node + side
             visited += 1
-            for shortcut in range(index(hierarchy.first_out[row]), index(hierarchy.first_out[row + 1])):
-                head = index(hierarchy.head[shortcut])
+            for shortcut in range(index(shortcuts.first_out[row]), index(shortcuts.first_out[row + 1])):
+                head = index(shortcuts.head[shortcut])
                 if here + metric.cost[shortcut] < cost[head]:
                     cost[head], came_by[head] = here + metric.cost[shortcut], shortcut
     return visited
@@ -109,28 +109,28 @@ def clear(climb: Climb, side: int, visited: int) -> None:
 
 
 @inline_kernel
-def _descend(hierarchy: Hierarchy, climb: Climb, side: int, node: int, size: int) -> tuple[int, int]:
+def _descend(shortcuts: Shortcuts, climb: Climb, side: int, node: int, size: int) -> tuple[int, int]:
     """Stack the shortcuts from a node down to its start or finish. Returns that one's row, and the stack's size."""
     while climb.came_by[side, node] >= 0:
         climb.stack[size] = climb.came_by[side, node]
-        node, size = row_of(hierarchy, climb.stack[size]) >> 1, size + 1
+        node, size = row_of(shortcuts, climb.stack[size]) >> 1, size + 1
     return ~climb.came_by[side, node], size
 
 
 @inline_kernel
-def row_of(hierarchy: Hierarchy, shortcut: int) -> int:
+def row_of(shortcuts: Shortcuts, shortcut: int) -> int:
     """Twice a shortcut's lower end, plus its side. Searching for it saves an array as long as the shortcuts."""
-    return first_at_least(hierarchy.first_out, shortcut + 1) - 1
+    return first_at_least(shortcuts.first_out, shortcut + 1) - 1
 
 
 @kernel
-def unpack(graph: Graph, hierarchy: Hierarchy, metric: Metric, stack: Int32Array, size: int, path: Int32Array) -> int:
+def unpack(graph: Graph, shortcuts: Shortcuts, metric: Metric, stack: Int32Array, size: int, path: Int32Array) -> int:
     """Write the nodes that the stacked shortcuts lead into from `path[1]` on, and return where they end."""
     length = 1
     while size > 0:
         shortcut = stack[size - 1]
         if metric.halves[shortcut, 0] == 0:
-            _find_halves(graph, hierarchy, metric, shortcut)
+            _find_halves(graph, shortcuts, metric, shortcut)
         first = metric.halves[shortcut, 0]
         if first < 0:
             path[length] = ~first
@@ -142,10 +142,10 @@ def unpack(graph: Graph, hierarchy: Hierarchy, metric: Metric, stack: Int32Array
 
 
 @inline_kernel
-def _find_halves(graph: Graph, hierarchy: Hierarchy, metric: Metric, shortcut: int) -> None:
+def _find_halves(graph: Graph, shortcuts: Shortcuts, metric: Metric, shortcut: int) -> None:
     """Note ~ the node that it leads into if a shortcut is one turn, and else its two parts, the first plus 1."""
-    row, cost = row_of(hierarchy, shortcut), metric.cost[shortcut]
-    lower, side, upper = row >> 1, row & 1, wide(hierarchy.head[shortcut])
+    row, cost = row_of(shortcuts, shortcut), metric.cost[shortcut]
+    lower, side, upper = row >> 1, row & 1, wide(shortcuts.head[shortcut])
     start, end = (upper, lower) if side else (lower, upper)
     metric.has_halves[lower] = True
     for edge in range(graph.first[row], graph.first[row + 1]):
@@ -153,11 +153,11 @@ def _find_halves(graph: Graph, hierarchy: Hierarchy, metric: Metric, shortcut: i
             metric.halves[shortcut, 0] = ~end
             return
     # The node between the halves is likeliest to be a high one, so this looks from the top.
-    down, up = hierarchy.first_in[2 * start + 2] - 1, hierarchy.first_in[2 * end + 1] - 1
+    down, up = shortcuts.first_in[2 * start + 2] - 1, shortcuts.first_in[2 * end + 1] - 1
     while True:
-        here, there = hierarchy.in_tail[index(down)], hierarchy.in_tail[index(up)]
+        here, there = shortcuts.in_tail[index(down)], shortcuts.in_tail[index(up)]
         if here == there:
-            first, second = hierarchy.in_shortcut[down], hierarchy.in_shortcut[up]
+            first, second = shortcuts.in_shortcut[down], shortcuts.in_shortcut[up]
             if metric.cost[first] + metric.cost[second] == cost:
                 metric.halves[shortcut, 0], metric.halves[shortcut, 1] = first + 1, second
                 return

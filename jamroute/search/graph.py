@@ -17,6 +17,7 @@ FORWARD, BACKWARD = wide(0), wide(1)
 # A cost's low bits count the arcs. So no loop is free, and of two equal routes the one that wanders less wins.
 HOP_BITS = 16
 LARGEST = UNREACHABLE >> HOP_BITS
+CLOSED_TURN = -1  # in place of its delay
 
 
 class Graph(NamedTuple):
@@ -31,7 +32,7 @@ class Metric(NamedTuple):
     """The costs of the graph and of its hierarchy, under one set of weights."""
 
     weight: Int64Array  # of driving each node's arc
-    delay: Int32Array  # of each turn, beside `neighbour`; the one cost here that has no low bits. -1 closes it
+    delay: Int32Array  # of each turn, beside `neighbour`; the one cost here that has no low bits
     cost: Int64Array  # of each shortcut
     stale: BoolArray  # nodes whose shortcuts may be out of date
     halves: Int32Array  # what each shortcut is made of, once a query has found that out; else zeros
@@ -55,7 +56,7 @@ def new_metric(weight: Int64Array, delay: Int32Array, shortcuts: int) -> Metric:
     return Metric(weight, delay, np.zeros(shortcuts, np.int64), stale, np.zeros((shortcuts, 2), np.int32), ~stale)
 
 
-def forked(metric: Metric) -> Metric:
+def copy_metric(metric: Metric) -> Metric:
     """A copy, without what queries have found out."""
     other = new_metric(metric.weight.copy(), metric.delay.copy(), len(metric.cost))
     return other if metric.stale.all() else other._replace(cost=metric.cost.copy(), stale=metric.stale.copy())

@@ -14,8 +14,8 @@ import numpy as np
 from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
 from jamroute.search.astar import PASSABLE, Labels, pass_up, would_pad
 from jamroute.search.graph import HOP_BITS, Graph, Metric, cost_between, edge_cost, turn_cost
-from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.potentials import Potentials, potential
+from jamroute.search.shortcuts import Shortcuts
 
 BUDGET, MAX_BUDGET = 150, 300  # nodes inside the bound to look at: for each alternative, and in all
 
@@ -36,7 +36,7 @@ class Taste(NamedTuple):
 
 class Survey(NamedTuple):
     graph: Graph
-    hierarchy: Hierarchy
+    shortcuts: Shortcuts
     metric: Metric
     ahead: Potentials  # to the destination
     back: Potentials  # from the origin
@@ -59,18 +59,18 @@ def candidates(
 @inline_kernel
 def _total(survey: Survey, node: int) -> int:
     """The cost of the best route that drives all of a node's arc."""
-    hierarchy, metric = survey.hierarchy, survey.metric
-    return potential(hierarchy, metric, survey.ahead, node) + potential(hierarchy, metric, survey.back, node)
+    shortcuts, metric = survey.shortcuts, survey.metric
+    return potential(shortcuts, metric, survey.ahead, node) + potential(shortcuts, metric, survey.back, node)
 
 
 @kernel
-def _next(graph: Graph, hierarchy: Hierarchy, metric: Metric, towards: Potentials, node: int) -> int:
+def _next(graph: Graph, shortcuts: Shortcuts, metric: Metric, towards: Potentials, node: int) -> int:
     """The next node on the best way to one end, or -1 where that is a start, or turns into a finish."""
-    here, row = potential(hierarchy, metric, towards, node), 2 * node + towards.side
+    here, row = potential(shortcuts, metric, towards, node), 2 * node + towards.side
     for edge in range(graph.first[row], graph.first[row + 1]):
         other: int = graph.neighbour[edge]
         cost = edge_cost(graph, metric, node, towards.side, edge)
-        if cost + potential(hierarchy, metric, towards, other) == here:
+        if cost + potential(shortcuts, metric, towards, other) == here:
             return other
     return -1
 
@@ -81,14 +81,14 @@ def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolAr
 
     Of its first and last arcs, the part counts from which no other way is as good.
     """
-    graph, hierarchy, metric = survey.graph, survey.hierarchy, survey.metric
+    graph, shortcuts, metric = survey.graph, survey.shortcuts, survey.metric
     length = metric.weight[middle]
     seen[middle] = True
     for towards in (survey.back, survey.ahead):
-        node, onward = middle, _next(graph, hierarchy, metric, towards, middle)
+        node, onward = middle, _next(graph, shortcuts, metric, towards, middle)
         while onward >= 0 and not seen[onward] and _total(survey, onward) == total:
             seen[onward], length, node = True, length + metric.weight[onward], onward
-            onward = _next(graph, hierarchy, metric, towards, node)
+            onward = _next(graph, shortcuts, metric, towards, node)
         better_by = total - (_total(survey, onward) if onward >= 0 else optimum)
         length -= min(better_by // 2, metric.weight[node])
     plateau: int = length >> HOP_BITS
@@ -104,9 +104,9 @@ def _explore(
     graph, ahead, ceiling = survey.graph, survey.ahead, (taste.ceiling + 1) << HOP_BITS
     for node in route:
         seen[node] = True
-        potential(survey.hierarchy, survey.metric, ahead, node)
+        potential(survey.shortcuts, survey.metric, ahead, node)
     for node in starts:
-        potential(survey.hierarchy, survey.metric, ahead, node)
+        potential(survey.shortcuts, survey.metric, ahead, node)
     count = position = 0
     while position < ahead.known_count[0] and budget > 0 and count < len(found):
         node = ahead.known[position]
@@ -120,7 +120,7 @@ def _explore(
             found[count, 0], found[count, 1], found[count, 2] = total, plateau, node
             count += plateau >= taste.min_plateau
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-            potential(survey.hierarchy, survey.metric, ahead, graph.neighbour[edge])
+            potential(survey.shortcuts, survey.metric, ahead, graph.neighbour[edge])
     return count
 
 
@@ -153,10 +153,10 @@ def _trace(survey: Survey, middle: int, path: Int32Array) -> int:
     for towards in (survey.back, survey.ahead):
         for low in range(length // 2):
             path[low], path[length - 1 - low] = path[length - 1 - low], path[low]
-        node = _next(graph, survey.hierarchy, survey.metric, towards, middle)
+        node = _next(graph, survey.shortcuts, survey.metric, towards, middle)
         while node >= 0:
             path[length] = node
-            length, node = length + 1, _next(graph, survey.hierarchy, survey.metric, towards, node)
+            length, node = length + 1, _next(graph, survey.shortcuts, survey.metric, towards, node)
     last = path[length - 1]
     for edge in range(graph.first[2 * last], graph.first[2 * last + 1]):
         onto = graph.neighbour[edge]

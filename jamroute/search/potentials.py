@@ -9,7 +9,7 @@ import numpy as np
 
 from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, wide
 from jamroute.search.graph import Graph, Metric, turn_cost
-from jamroute.search.hierarchy import Hierarchy
+from jamroute.search.shortcuts import Shortcuts
 
 UNKNOWN = -1
 
@@ -35,35 +35,35 @@ def forget(potentials: Potentials) -> None:
 
 
 @inline_kernel
-def potential(hierarchy: Hierarchy, metric: Metric, potentials: Potentials, node: int) -> int:
+def potential(shortcuts: Shortcuts, metric: Metric, potentials: Potentials, node: int) -> int:
     if potentials.to_go[node] == UNKNOWN:
-        _settle(hierarchy, metric.cost, potentials, wide(node))
+        _settle(shortcuts, metric.cost, potentials, wide(node))
     cost: int = potentials.to_go[node]
     return cost
 
 
 @kernel
-def _settle(hierarchy: Hierarchy, cost: Int64Array, potentials: Potentials, node: int) -> None:
+def _settle(shortcuts: Shortcuts, cost: Int64Array, potentials: Potentials, node: int) -> None:
     """Climb to the first known ancestor, then settle the nodes on the way back down."""
     to_go = potentials.to_go
     first = count = potentials.known_count[0]
     while node >= 0 and to_go[node] == UNKNOWN:
         potentials.known[count] = node
-        count, node = count + 1, hierarchy.parent[node]
+        count, node = count + 1, shortcuts.parent[node]
     potentials.known_count[0] = count
     for position in range(count - 1, first - 1, -1):
         node = potentials.known[position]
         best, row = potentials.downhill[node], 2 * node + potentials.side
-        for shortcut in range(index(hierarchy.first_out[row]), index(hierarchy.first_out[row + 1])):
-            best = min(best, cost[shortcut] + to_go[index(hierarchy.head[shortcut])])
+        for shortcut in range(index(shortcuts.first_out[row]), index(shortcuts.first_out[row + 1])):
+            best = min(best, cost[shortcut] + to_go[index(shortcuts.head[shortcut])])
         to_go[node] = min(best, UNREACHABLE)
 
 
 @kernel
-def enter_all(graph: Graph, hierarchy: Hierarchy, metric: Metric, back: Potentials, costs: Int64Array) -> None:
+def enter_all(graph: Graph, shortcuts: Shortcuts, metric: Metric, back: Potentials, costs: Int64Array) -> None:
     """Lower each arc's cost to that of turning into it, from the origin."""
     for node in range(len(graph.arc) - 1, -1, -1):
-        here = potential(hierarchy, metric, back, node)
+        here = potential(shortcuts, metric, back, node)
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
             arc = graph.arc[graph.neighbour[edge]]
             costs[arc] = min(costs[arc], here + turn_cost(metric, edge))

@@ -11,7 +11,7 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel
 from jamroute.heap import pop, push
-from jamroute.search.astar import PASSABLE, Query, pass_up, search, still_to_go, would_pad
+from jamroute.search.astar import PASSABLE, AStar, pass_up, search, still_to_go, would_pad
 from jamroute.search.graph import cost_between, turn_cost
 
 MAX_STEPS = 4_000_000
@@ -44,7 +44,7 @@ def new_tree(capacity: int) -> Tree:
 @direct
 @kernel
 def rank_routes(
-    query: Query, tree: Tree, starts: Int64Array, best: Int32Array, ceiling: int, max_work: int, found: Int32Array
+    astar: AStar, tree: Tree, starts: Int64Array, best: Int32Array, ceiling: int, max_work: int, found: Int32Array
 ) -> tuple[int, bool]:
     """Fill `found` with the last steps of the best routes, as far as they cost at most `ceiling`.
 
@@ -57,24 +57,24 @@ def rank_routes(
         if best[0] == starts[row, 0]:
             step = start
         else:
-            size = _enqueue(query, tree, size, start, ceiling)
+            size = _enqueue(astar, tree, size, start, ceiling)
     for onto in best[1:]:
-        entering = tree.cost[step] + cost_between(query.graph, query.metric, tree.node[step], onto)
-        step = _add_turn(query, tree, step, onto, entering)
+        entering = tree.cost[step] + cost_between(astar.graph, astar.metric, tree.node[step], onto)
+        step = _add_turn(astar, tree, step, onto, entering)
     count, floor, bound = 0, tree.cost[step], tree.cost[step]
-    headroom = len(query.graph.arc) + len(query.graph.neighbour)
+    headroom = len(astar.graph.arc) + len(astar.graph.neighbour)
     while True:
         if tree.arrived[step]:
             found[count] = step
             count += 1
             if count == len(found):
                 return count, True
-            size = _branch(query, tree, size, step, ceiling)
+            size = _branch(astar, tree, size, step, ceiling)
         else:
             # A turn-off that cannot reach the destination would flood the map, so it yields to the next in line.
             # Doubling its allowance each time keeps the cost of starting over in proportion.
             limit = max(tree.queue[0, 0], 2 * bound - floor) if size > 0 else ceiling
-            bound, step, effort = _follow(query, tree, step, min(limit, ceiling))
+            bound, step, effort = _follow(astar, tree, step, min(limit, ceiling))
             work += effort
             if bound <= ceiling:
                 size = push(tree.queue, size, bound, step)
@@ -106,16 +106,16 @@ def _add_step(tree: Tree, node: int, parent: int, cost: int, arrived: bool) -> i
 
 
 @inline_kernel
-def _add_turn(query: Query, tree: Tree, step: int, onto: int, entering: int) -> int:
-    arrives = query.labels.finish[onto] != PASSABLE
-    cost = query.labels.finish[onto] if arrives else query.metric.weight[onto]
+def _add_turn(astar: AStar, tree: Tree, step: int, onto: int, entering: int) -> int:
+    arrives = astar.labels.finish[onto] != PASSABLE
+    cost = astar.labels.finish[onto] if arrives else astar.metric.weight[onto]
     return _add_step(tree, onto, step, entering + cost, arrives)
 
 
 @inline_kernel
-def _enqueue(query: Query, tree: Tree, size: int, step: int, ceiling: int) -> int:
+def _enqueue(astar: AStar, tree: Tree, size: int, step: int, ceiling: int) -> int:
     """Queue the newest step by its lower bound, or take it back if that is past the ceiling."""
-    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(query, tree.node[step]))
+    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(astar, tree.node[step]))
     if bound > ceiling:
         tree.used[0] -= 1
         return size
@@ -123,15 +123,15 @@ def _enqueue(query: Query, tree: Tree, size: int, step: int, ceiling: int) -> in
 
 
 @kernel
-def _follow(query: Query, tree: Tree, step: int, limit: int) -> tuple[int, int, int]:
+def _follow(astar: AStar, tree: Tree, step: int, limit: int) -> tuple[int, int, int]:
     """Search on from a turn-off. Returns what to queue in its place, as (bound, step), and the work done."""
-    labels = query.labels
+    labels = astar.labels
     labels.round[0] += 1
     length, earlier = 0, tree.parent[step]
     while earlier >= 0:
-        pass_up(query.graph, query.metric, labels, tree.node[earlier], tree.cost[earlier])
+        pass_up(astar.graph, astar.metric, labels, tree.node[earlier], tree.cost[earlier])
         length, earlier = length + 1, tree.parent[earlier]
-    cost, last, node, settled = search(query, tree.node[step], tree.cost[step], limit)
+    cost, last, node, settled = search(astar, tree.node[step], tree.cost[step], limit)
     if last < 0:
         return cost, step, settled + length // 4
     arrival = child = _add_step(tree, last, step, cost, True)
@@ -142,9 +142,9 @@ def _follow(query: Query, tree: Tree, step: int, limit: int) -> tuple[int, int, 
 
 
 @kernel
-def _branch(query: Query, tree: Tree, size: int, arrival: int, ceiling: int) -> int:
+def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> int:
     """Queue every turn off a found route that is not queued yet and would not pad it. Returns the queue's size."""
-    graph, labels = query.graph, query.labels
+    graph, labels = astar.graph, astar.labels
     steps = labels.previous  # free between searches, and no route is longer
     length, step = 0, tree.parent[arrival]
     while step >= 0:
@@ -157,8 +157,8 @@ def _branch(query: Query, tree: Tree, size: int, arrival: int, ceiling: int) -> 
         if not tree.branched[step]:
             tree.branched[step] = True
             for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-                onto, entering = graph.neighbour[edge], tree.cost[step] + turn_cost(query.metric, edge)
+                onto, entering = graph.neighbour[edge], tree.cost[step] + turn_cost(astar.metric, edge)
                 if onto != taken and not would_pad(graph, labels, onto, entering):
-                    size = _enqueue(query, tree, size, _add_turn(query, tree, step, onto, entering), ceiling)
-        pass_up(graph, query.metric, labels, node, tree.cost[step])
+                    size = _enqueue(astar, tree, size, _add_turn(astar, tree, step, onto, entering), ceiling)
+        pass_up(graph, astar.metric, labels, node, tree.cost[step])
     return size

@@ -12,13 +12,14 @@ import numpy as np
 import orjson
 
 from jamroute.arrays import FloatArray
+from jamroute.conditions.segment_speeds import refresh, segment_speeds
+from jamroute.conditions.speeds import free_flow
+from jamroute.roads.paths import RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
-from jamroute.routing.courses import Course
-from jamroute.routing.stored_courses import restore_course
-from jamroute.routing.tracks import segments_along
 from jamroute.simulation.jams import Jams
 from jamroute.simulation.vehicles import Vehicle as Vehicle
 from jamroute.traffic.live import LiveTraffic
+from jamroute.trips.stored_paths import restore_course
 
 
 class World:
@@ -26,14 +27,17 @@ class World:
         self._roads, self._chance = roads, random.Random(seed)
         self._jams = Jams(roads, jams or min(max(len(roads.arcs.road) // 800, 1), 200), seed)
         self._traffic = LiveTraffic(roads)
-        self._traffic.rebase(_true_kmh(roads), self._traffic.speeds.shut)
+        self._usual = free_flow(roads)._replace(usual_kmh=_true_kmh(roads))
+        self._live = segment_speeds(roads, self._usual)
 
     def move_jams(self, ttl_s: float) -> list[dict[str, Any]]:
         """Move every jam on, and return the reports that say how things now stand."""
         reports, now = self._jams.step(ttl_s), time.time()
         self._traffic.apply(reports, now)
         self._traffic.advance(now)
-        self._traffic.changed_arcs()
+        targets = self._traffic.take_touched()
+        if targets is not None:
+            refresh(self._roads, self._live, self._usual.with_reports(self._traffic.rows_at(None)), targets)
         return reports
 
     def clear_jams(self) -> list[dict[str, Any]]:
@@ -51,9 +55,9 @@ class World:
         return segments_along(self._roads, course)[0].tolist() if course else []
 
     def vehicle(self, route: list[int]) -> Vehicle:
-        return Vehicle(self._roads, self._traffic.speeds, route)
+        return Vehicle(self._roads, self._usual, self._live, route)
 
-    def trace(self, course: Course, start: float, every_s: float = 15.0) -> FloatArray:
+    def trace(self, course: RoadPath, start: float, every_s: float = 15.0) -> FloatArray:
         """Generated fixes of a drive, a few metres out, as rows of (time, lat, lon)."""
         vehicle, rows = self.vehicle(segments_along(self._roads, course)[0].tolist()), list[tuple[float, ...]]()
         vehicle.fraction, end = (

@@ -1,1 +1,1 @@
-"""From reports to live speeds: matching, precedence and expiry."""
+"""Live reports: where they land on the map, which of them count, and their snapshot."""

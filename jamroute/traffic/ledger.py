@@ -43,6 +43,22 @@ class Ledger(NamedTuple):
     counters: Int64Array
 
 
+class ReportRows(NamedTuple):
+    """A ledger's rows as they count at one moment. It is only read."""
+
+    first: Int32Array  # of each target
+    rows: Rows
+    moment: float  # NaN for now, when each row's own state says whether it counts
+
+    @property
+    def are_live(self) -> bool:
+        return math.isnan(self.moment)
+
+
+def no_reports(targets: int) -> ReportRows:
+    return ReportRows(np.zeros(targets, np.int32), np.zeros(1, ROW), math.nan)
+
+
 def new_ledger(targets: int) -> Ledger:
     """Memory is taken only as far as it is used."""
     by_target = np.zeros(targets, np.int32), np.empty(targets, np.int32), np.zeros(targets, np.bool_)
@@ -180,26 +196,48 @@ def expire(ledger: Ledger, now: float) -> float:
 
 
 @inline_kernel
-def speed_from(rows: Rows, first: int, usual_kmh: float, top_kmh: float, fraction: float) -> tuple[float, float]:
-    """The slowest speed in force just beyond a point of a segment, and up to where that holds."""
-    speed_kmh, until, at = math.inf, 1.0, first
+def is_in_force(row: Any, moment: float) -> bool:
+    is_live: bool = row.state == IN_FORCE
+    return is_live if math.isnan(moment) else row.kind != CLEAR and row.starts_at <= moment < row.expires_at
+
+
+@inline_kernel
+def speed_from(
+    reports: ReportRows, segment: int, usual_kmh: float, top_kmh: float, fraction: float
+) -> tuple[float, float]:
+    """Return the slowest speed in force just beyond a point of a segment, and up to where that holds."""
+    speed_kmh = math.inf
+    until = 1.0
+    at = reports.first[segment]
     while at:
-        row = rows[at]
-        if row.state == IN_FORCE and row.start > fraction:
-            until = min(until, row.start)
-        elif row.state == IN_FORCE and row.end > fraction:
-            said = min(row.amount, usual_kmh if row.kind == LIMIT else max(usual_kmh, top_kmh))
-            if row.kind == CONGESTION:
-                said = max(usual_kmh * (1 - row.amount), min(CRAWL_KMH, usual_kmh))
-            speed_kmh, until = min(speed_kmh, said), min(until, row.end)
+        row = reports.rows[at]
         at = row.next
+        if not is_in_force(row, reports.moment):
+            continue
+        if row.start > fraction:
+            until = min(until, row.start)
+        elif row.end > fraction:
+            speed_kmh = min(speed_kmh, _speed_said(row, usual_kmh, top_kmh))
+            until = min(until, row.end)
     return speed_kmh if speed_kmh < math.inf else usual_kmh, until
 
 
 @inline_kernel
-def delay_at(rows: Rows, first: int, usual_s: float) -> float:
-    """The longest delay in force at a node."""
-    delay_s, at = -1.0, first
+def _speed_said(row: Any, usual_kmh: float, top_kmh: float) -> float:
+    amount: float = row.amount
+    if row.kind == CONGESTION:
+        return max(usual_kmh * (1 - amount), min(CRAWL_KMH, usual_kmh))
+    return min(amount, usual_kmh if row.kind == LIMIT else max(usual_kmh, top_kmh))
+
+
+@inline_kernel
+def delay_at(reports: ReportRows, target: int, usual_s: float) -> float:
+    """Return the longest delay in force at a node."""
+    delay_s = -1.0
+    at = reports.first[target]
     while at:
-        delay_s, at = max(delay_s, rows[at].amount if rows[at].state == IN_FORCE else -1.0), rows[at].next
+        row = reports.rows[at]
+        if is_in_force(row, reports.moment):
+            delay_s = max(delay_s, row.amount)
+        at = row.next
     return delay_s if delay_s >= 0 else usual_s

@@ -1,4 +1,4 @@
-"""Which reports are in force, and the speeds that follow from them.
+"""Taking in reports, and keeping track of which are in force.
 
 On each target, each source's latest observation stands, and of those the slowest counts. The state depends only on the
 reports, their order and the times of their acceptance, so that every worker arrives at the same one.
@@ -9,9 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jamroute.arrays import FloatArray, Int32Array
+from jamroute.arrays import Int32Array
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
 from jamroute.messages.reports import Outcome, Report, parse_report
@@ -19,9 +18,7 @@ from jamroute.messages.tables import ReportTable, gather, row_of
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
 from jamroute.traffic.dormant import Dormant
-from jamroute.traffic.ledger import CLEAR, CONGESTION, FREE, LIMIT, ROW, TOUCHED, VALUE, Rows
-from jamroute.traffic.settling import settle
-from jamroute.traffic.speeds import free_flow, writable
+from jamroute.traffic.ledger import CLEAR, CONGESTION, FREE, LIMIT, ROW, TOUCHED, VALUE, ReportRows, Rows
 from jamroute.traffic.targets import Part, carried_over, match, match_table
 
 MAX_OBSERVATIONS = 2_000_000
@@ -43,29 +40,24 @@ class Record(NamedTuple):
 class LiveTraffic:
     def __init__(self, roads: RoadMap, matcher: Matcher | None = None) -> None:
         self.roads, self._matcher = roads, matcher or Matcher(roads)
-        self.usual = free_flow(roads)
         self.ledger = ledger.new_ledger(len(roads.segments.arc) + len(roads.network.node_ids))
-        self.speeds = writable(self.usual)._replace(first_row=self.ledger.first, rows=self.ledger.rows)
         self.records: dict[int, Record] = {}  # by slot; some may have no row left
         self.dormant = Dormant()
         self.fleet = [self]  # every vehicle's traffic, those with the most motor roads first
         self._has_scheduled = False
-        self._closures = -1, self.ledger.rows
+        self._closures: Rows | None = None  # the rows that close something, while no row has changed
         self._free_slots: list[int] = []
         self._accepted = 0
         self._queued: list[tuple[Any, ...]] = []
         self._queued_reports: list[tuple[int, int]] = []  # each one's row in its batch, and its first queued row
         self._refused: dict[int, str] = {}  # by row in the batch
         self.next_change = math.inf  # no report begins or ends before then
-        self.changes = 0  # how often speeds have been updated
-        self.gained_s = 0.0  # the sum of all speed-ups: no route has become faster by more than this has grown
-        self.openings = 0  # how many closures have ended, which `gained_s` leaves out
 
     def __len__(self) -> int:
         return int(self.ledger.counters[ledger.REPORTS])
 
     def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
-        """Take in reports, or tables of them, for the whole fleet. `changed_arcs` then brings the speeds up to date."""
+        """Take in reports, or tables of them, for the whole fleet."""
         rows = 0
         for _, item in gather(reports):
             for traffic in self.fleet:
@@ -139,39 +131,19 @@ class LiveTraffic:
     def _answers_for(self, report: Report) -> bool:
         return self is next((traffic for traffic in self.fleet if traffic.binds(report)), self.fleet[0])
 
-    def rebase(self, usual_kmh: FloatArray, shut: NDArray[np.int8]) -> None:
-        """Put other usual speeds under the reports. Every arc must then be weighed again."""
-        self.usual = self.usual._replace(usual_kmh=usual_kmh, speed_kmh=usual_kmh)
-        self.speeds = self.speeds._replace(usual_kmh=usual_kmh, shut=shut)
-        np.multiply(usual_kmh, shut == 0, out=self.speeds.speed_kmh)
-        touched = np.flatnonzero(self.ledger.is_touched | (self.ledger.first > 0))
-        self.ledger.touched[: len(touched)], self.ledger.counters[TOUCHED] = touched, len(touched)
-        self._settle()
-        self.changes, self.openings = self.changes + 1, self.openings + 1
-
-    def rows_at(self, time: float) -> Rows:
-        """Those in force at another time, as far as that is known."""
-        rows = self.ledger.rows
-        lasting = (rows["starts_at"] <= time) & (rows["expires_at"] > time)
-        return rows.compress(lasting & (rows["state"] != FREE) & (rows["kind"] != CLEAR))
-
-    def hold_only(self, rows: Rows) -> Int32Array:
-        """For a copy that stands for another time: these are in force, for good. Returns the arcs that may change."""
-        self.advance(math.inf)
-        rows = rows.copy()
-        rows["starts_at"], rows["expires_at"], rows["record"] = 0, np.finfo(float).max, self.file(Record(""))
-        self.put(rows)
-        return self._settle()[0]
+    def rows_at(self, time: float | None) -> ReportRows:
+        """Return the reports as they count at a time, as far as that is known, or with None as they count now."""
+        return ReportRows(self.ledger.first, self.ledger.rows, math.nan if time is None else float(time))
 
     def closing(self, after: float, until: float) -> Rows:
-        """The scheduled closures that begin between two times."""
+        """Return the scheduled closures that begin between two times."""
         if not self._has_scheduled:
             return self.ledger.rows[:0]
-        if self._closures[0] != self.changes:
+        if self._closures is None:
             rows = self.ledger.rows
-            closes = rows["amount"] == np.where(rows["target"] < len(self.speeds.arc), 0, math.inf)
-            self._closures = self.changes, rows[closes & (rows["kind"] == VALUE) & (rows["state"] != FREE)]
-        rows = self._closures[1]
+            closes = rows["amount"] == np.where(rows["target"] < len(self.roads.segments.arc), 0, math.inf)
+            self._closures = rows[closes & (rows["kind"] == VALUE) & (rows["state"] != FREE)]
+        rows = self._closures
         return rows[(rows["starts_at"] > after) & (rows["starts_at"] <= until)]
 
     def finish(self) -> dict[int, str]:
@@ -201,39 +173,22 @@ class LiveTraffic:
         )
         while len(rows := rows[ledger.put(self.ledger, rows) :]):
             self.ledger = ledger.with_room(self.ledger, len(rows))
-            self.speeds = self.speeds._replace(rows=self.ledger.rows)
 
     def advance(self, now: float) -> None:
         """Let reports expire. Call it only once every report accepted before `now` has been applied."""
         if now >= self.next_change:
             self.next_change = ledger.expire(self.ledger, float(now))
 
-    def changed_arcs(self) -> Int32Array | None:
-        """Update the speeds, and return the arcs that may have changed since the last call."""
-        if not self.ledger.counters.item(TOUCHED):
+    def take_touched(self) -> Int32Array | None:
+        """Return the targets whose rows have changed since the last call, if there are any."""
+        count = self.ledger.counters.item(TOUCHED)
+        if count == 0:
             return None
-        arcs, gained_s, openings = self._settle()
-        self.changes, self.gained_s, self.openings = (
-            self.changes + 1,
-            self.gained_s + gained_s,
-            self.openings + openings,
-        )
-        return arcs
-
-    def close_for_a_moment(self, parts: Sequence[Part]) -> Int32Array:
-        """Until `reopen`. Neither counts as a change of the traffic. Both return the arcs that they bear on."""
-        slot = self.file(Record(""))
-        self.put(np.array([(*span, 0, 0, 0, -math.inf, 0, 0, 0, at, slot, 0, VALUE, 0, 0) for at, *span in parts], ROW))
-        return self._settle()[0]
-
-    def reopen(self) -> Int32Array:
-        self.advance(-math.inf)
-        return self._settle()[0]
-
-    def _settle(self) -> tuple[Int32Array, float, int]:
-        changed = np.zeros(len(self.roads.arcs.road), np.bool_)
-        gained_s, openings = settle(self.ledger, self.speeds, self.usual.delay_s, self.roads.arriving, changed)
-        return np.flatnonzero(changed).astype(np.int32), gained_s, openings
+        targets = self.ledger.touched[:count].copy()
+        self.ledger.is_touched[targets] = False
+        self.ledger.counters[TOUCHED] = 0
+        self._closures = None
+        return targets
 
     def _flush(self) -> None:
         if self._queued:

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import Int32Array, Int64Array, spread
 from jamroute.matching.lines import Part as Part
 from jamroute.matching.lines import match_line
 from jamroute.matching.matcher import Matcher
@@ -77,6 +77,16 @@ def _targets(roads: RoadMap, report: Report) -> list[int]:
         return _nearest(roads, report.at)
     assert report.node is not None
     return [len(roads.segments.arc) + _node(roads, report.node)]
+
+
+def segments_of_targets(roads: RoadMap, targets: np.ndarray) -> Int64Array:
+    """Return the targets that are segments, and the segments that lead into those that are nodes."""
+    segment_count = len(roads.segments.arc)
+    nodes = targets[targets >= segment_count] - segment_count
+    first = roads.arriving.first
+    run, position = spread(first[nodes + 1] - first[nodes])
+    into_nodes = roads.arriving.items[first[nodes[run]] + position]
+    return np.concatenate((targets[targets < segment_count], into_nodes), dtype=np.int64)
 
 
 def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from jamroute import JamrouteError, Router
 from jamroute.learning.importing import Importer
 from jamroute.learning.traces import TraceReader
 from jamroute.router import SpeedsFile, Trace
-from jamroute.traffic.speeds_file import Part
+from jamroute.typical.speeds_file import Part
 from tests.cluster import run, wait_for
 from tests.drawing import at, surveyed
 

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from jamroute import RouteError, Router
-from jamroute.search import engine
+from jamroute.search import query
 from tests.drawing import decode_polyline, draw, point, weighted
 
 A, B = {"node": "a"}, {"node": "b"}
@@ -79,7 +79,7 @@ def test_complete_says_whether_k_cut_the_list_short(k, complete):
 def test_at_the_work_limit_the_best_routes_are_listed_and_called_incomplete(monkeypatch):
     router, corner, opposite = grid(5)
     everything = durations(router.route(corner, opposite, k=1000))
-    monkeypatch.setattr(engine, "MAX_WORK", 500)
+    monkeypatch.setattr(query, "MAX_WORK", 500)
     answer = router.route(corner, opposite, k=1000)
     assert not answer.complete
     assert 0 < len(answer.routes) < 1000

@@ -101,7 +101,7 @@ def test_what_has_ended_takes_no_room(street):
         if number % 50 == 0:
             street.report("AB", speed_kmh=9, ttl_s=5, source=f"courier {number}")
         street.report("BC", speed_kmh=9, ttl_s=1e6)
-    traffic = street.router.planner.traffic
+    traffic = street.router.planner.forecast.traffic
     assert len(traffic) < 20
     assert max(len(traffic.ledger.rows), len(traffic.records)) < 1100
 
@@ -156,7 +156,7 @@ def test_a_saved_state_goes_on_exactly_as_the_original_does(street, seed):
 
 def speeds_of(router):
     router.bring_up_to_date()
-    return router.planner.traffic.speeds.speed_kmh.tolist()
+    return router.planner.forecast.live_segments.speed_kmh.tolist()
 
 
 @pytest.mark.parametrize("seed", range(20))

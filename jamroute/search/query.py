@@ -1,0 +1,175 @@
+"""The searches that can be run on a hierarchy, and their scratch arrays.
+
+Callers speak of the map's states and of plain costs. Ranks, and the low bits of a cost, stay in here.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, offsets
+from jamroute.search import plateaus
+from jamroute.search.astar import PASSABLE, AStar, Labels, new_labels
+from jamroute.search.climbing import best_route, climb_from, new_climb
+from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, with_hops
+from jamroute.search.hierarchy import Hierarchy
+from jamroute.search.many_to_many import EndTable, Search, best_costs
+from jamroute.search.potentials import Potentials, enter_all, forget, new_potentials
+from jamroute.search.ranking import MAX_STEPS, MAX_WORK, Tree, new_tree, rank_routes, trace
+from jamroute.search.weights import DISTANCE, Weights
+
+End = tuple[int, int, int]  # a start or a finish: its state, its cost, and its cost in the other metric
+
+
+class Ends(NamedTuple):
+    """Where routes may begin and end."""
+
+    starts: Sequence[tuple[int, int, bool]]  # (state, cost, whether that cost already reaches the destination)
+    finishes: Sequence[tuple[int, int]]  # (state, cost from entering it to the destination; UNREACHABLE bars it)
+
+
+class Found(NamedTuple):
+    """A route as the search gives it."""
+
+    cost: int
+    states: Int32Array
+
+
+class Query:
+    """The scratch for searching one hierarchy, under any weights. It serves one caller at a time."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self._hierarchy = hierarchy
+        self._rank = hierarchy.rank
+        self._graph = hierarchy.graph
+        self._shortcuts = hierarchy.shortcuts
+        self._climb = new_climb(len(self._rank))
+        self._nodes = np.empty(2 * len(self._rank) + 2, np.int32)
+
+    def best(self, weights: Weights, metric: int, ends: Ends) -> Found | None:
+        """Return the cheapest route, if there is any."""
+        starts, finishes = self._rows(ends)
+        costs = weights.customized(metric)
+        cost, length = best_route(self._graph, self._shortcuts, costs, self._climb, starts, finishes, self._nodes)
+        best = self._found(cost, self._nodes[:length]) if length else None
+        for state, cost, arrived in ends.starts:
+            if arrived and cost < LARGEST and (best is None or cost <= best.cost):
+                best = Found(cost, np.array([state], np.int32))
+        return best
+
+    def ranked(
+        self, weights: Weights, metric: int, ends: Ends, best: Found, count: int, ceiling: int
+    ) -> tuple[list[Found], bool]:
+        """Return up to `count` routes from the best on, cheapest first, and whether the work limit allowed them all."""
+        rows = [(self._rank.item(state), with_hops(cost), arrived) for state, cost, arrived in ends.starts]
+        starts = np.array(rows, np.int64)
+        best_nodes = self._rank[best.states]
+        last_steps = np.empty(count, np.int32)
+        tree = self._tree
+        costs = weights.customized(metric)
+        with self._aimed(costs, ends, self._ahead):
+            astar = AStar(self._graph, self._shortcuts, costs, self._ahead, self._labels)
+            limit = with_hops(ceiling + 1) - 1
+            count, finished = rank_routes(astar, tree, starts, best_nodes, limit, MAX_WORK, last_steps)
+        routes = []
+        for step in last_steps[:count].tolist():
+            first = trace(tree, step, self._nodes)
+            routes.append(self._found(tree.cost.item(step), self._nodes[first:]))
+        return routes, finished
+
+    def alternatives(
+        self, weights: Weights, metric: int, ends: Ends, best: Found, taste: plateaus.Taste, taken: Int64Array
+    ) -> Generator[Found, None, None]:
+        """Yield candidates for distinct alternatives. Close the iterator before any other search."""
+        lengths = weights.without_shortcuts(DISTANCE).weight
+        costs = weights.customized(metric)
+        with self._aimed(costs, ends, self._ahead, self._back):
+            survey = plateaus.Survey(
+                self._graph, self._shortcuts, costs, self._ahead, self._back, self._labels, lengths, taken
+            )
+            route = self._rank[best.states[:-1]]
+            starts = self._rank[[state for state, _, _ in ends.starts]]
+            for cost, nodes in plateaus.candidates(survey, route, starts, taste, self._nodes):
+                yield self._found(cost, nodes)
+
+    def table(
+        self, weights: Weights, metric: int, origins: Sequence[Sequence[End]], goals: Sequence[Sequence[End]]
+    ) -> Int64Array:
+        """Return a table for each metric, along the best routes from each origin's starts to each goal's finishes."""
+        search = Search(
+            self._graph,
+            self._shortcuts,
+            weights.customized(metric),
+            weights.without_shortcuts(1 - metric),
+            self._climb,
+            self._nodes,
+            np.zeros(len(self._shortcuts.head), np.int64),
+        )
+        costs = best_costs(search, self._end_table(origins), self._end_table(goals))
+        unreachable = costs[0] >= UNREACHABLE
+        costs >>= HOP_BITS
+        costs[:, unreachable] = UNREACHABLE
+        return costs[::-1] if metric == DISTANCE else costs
+
+    def costs_from(self, weights: Weights, metric: int, ends: Ends) -> Int64Array:
+        """Return the cost from the starts to the beginning of each arc."""
+        arc_costs = np.full(self._hierarchy.arc_count, UNREACHABLE, np.int64)
+        costs = weights.customized(metric)
+        with self._aimed(costs, ends, self._back):
+            enter_all(self._graph, self._shortcuts, costs, self._back, arc_costs)
+        return arc_costs >> HOP_BITS
+
+    def _rows(self, ends: Ends) -> tuple[Int64Array, Int64Array]:
+        """Return the starts and the finishes to climb from, as rows of (node, cost)."""
+        rank = self._rank.item
+        starts = [(rank(state), with_hops(cost)) for state, cost, arrived in ends.starts if not arrived]
+        finishes = [(rank(state), with_hops(cost)) for state, cost in ends.finishes]
+        rows = np.array(starts + finishes, np.int64).reshape(-1, 2)
+        return rows[: len(starts)], rows[len(starts) :]
+
+    def _end_table(self, places: Sequence[Sequence[End]]) -> EndTable:
+        rows = np.array([end for ends in places for end in ends], np.int64).reshape(-1, 3)
+        rows[:, 0] = self._rank[rows[:, 0]]
+        rows[:, 1:] = np.minimum(rows[:, 1:], LARGEST) << HOP_BITS
+        return EndTable(offsets(np.array([len(ends) for ends in places])), rows)
+
+    def _found(self, cost: int, nodes: Int32Array) -> Found:
+        return Found(cost >> HOP_BITS, self._graph.state.take(nodes))
+
+    @contextmanager
+    def _aimed(self, costs: Metric, ends: Ends, *potentials: Potentials) -> Iterator[None]:
+        """Set the finishes, and climb from the end that each of the potentials leads to. Clear both afterwards."""
+        rows = self._rows(ends)
+        climb = self._climb
+        sides = [1 - towards.side for towards in potentials]
+        visited = [climb_from(self._graph, self._shortcuts, costs, climb, side, rows[side]) for side in sides]
+        finish_nodes, finish_costs = rows[BACKWARD].T
+        self._labels.finish[finish_nodes] = finish_costs
+        try:
+            yield
+        finally:
+            self._labels.finish[finish_nodes] = PASSABLE
+            for towards, side, count in zip(potentials, sides, visited, strict=True):
+                forget(towards)
+                climb.cost[side, climb.nodes[side, :count]] = UNREACHABLE
+
+    # Scratch that only a request for several routes needs.
+
+    @cached_property
+    def _ahead(self) -> Potentials:
+        return new_potentials(FORWARD, self._climb.cost[BACKWARD])
+
+    @cached_property
+    def _back(self) -> Potentials:
+        return new_potentials(BACKWARD, self._climb.cost[FORWARD])
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return new_labels(self._graph)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return new_tree(MAX_STEPS + 4 * (len(self._rank) + len(self._graph.neighbour)))

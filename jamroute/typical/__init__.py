@@ -1,0 +1,1 @@
+"""Typical speeds: their file, their fit to traces, and the slots of the week."""

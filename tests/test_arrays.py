@@ -1,0 +1,14 @@
+"""Calling kernels."""
+
+import numpy as np
+import pytest
+
+from jamroute.arrays import direct, first_at_least
+
+
+@pytest.mark.parametrize("wrong", [np.arange(8, dtype=np.int64), np.arange(8, dtype=np.int32)[::2], np.zeros((2, 2))])
+def test_a_direct_call_refuses_an_array_of_another_type_or_layout(wrong):
+    find = direct(first_at_least)
+    assert find(np.arange(8, dtype=np.int32), 5) == 5
+    with pytest.raises(TypeError, match="first_at_least was compiled for another type or layout of ascending"):
+        find(wrong, 5)
