@@ -26,6 +26,8 @@ class Labels(NamedTuple):
 
 
 class AStar(NamedTuple):
+    """All that the A* reads and writes."""
+
     graph: Graph
     shortcuts: Shortcuts
     metric: Metric
@@ -55,14 +57,16 @@ def still_to_go(astar: AStar, node: int) -> int:
 def pass_up(graph: Graph, metric: Metric, labels: Labels, node: int, cost: int) -> None:
     """Note, for this round, the roads that a route could turn into from a node that it reached at this cost."""
     for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-        road, entering = graph.identity[graph.neighbour[edge]], cost + turn_cost(metric, edge)
+        road = graph.identity[graph.neighbour[edge]]
+        entering = cost + turn_cost(metric, edge)
         if labels.passed_up[road, 0] != labels.round[0] or entering < labels.passed_up[road, 1]:
-            labels.passed_up[road, 0], labels.passed_up[road, 1] = labels.round[0], entering
+            labels.passed_up[road, 0] = labels.round[0]
+            labels.passed_up[road, 1] = entering
 
 
 @inline_kernel
 def would_pad(graph: Graph, labels: Labels, onto: int, entering: int) -> bool:
-    """A route may come back to a road that it passed up only by a loop that is quicker than that turn."""
+    """Return whether entering a road that was passed up would pad a route: only a loop quicker than that turn may."""
     road = graph.identity[onto]
     padded: bool = labels.passed_up[road, 0] == labels.round[0] and entering >= labels.passed_up[road, 1]
     return padded
@@ -70,18 +74,25 @@ def would_pad(graph: Graph, labels: Labels, onto: int, entering: int) -> bool:
 
 @inline_kernel
 def search(astar: AStar, start: int, start_cost: int, limit: int) -> tuple[int, int, int, int]:
-    """The cheapest way on from `start` that pads nothing. The caller opens a new round first.
+    """Find the cheapest way on from `start` that pads nothing. The caller opens a new round first.
 
     Returns (cost, the final node, the node before it, nodes settled); `labels.previous` leads back from the node
     before. Once the cost is sure to pass `limit` it gives up: the final node is -1, and the cost a lower bound.
     """
-    graph, labels = astar.graph, astar.labels
-    now, heap = labels.round[0], labels.heap
-    labels.cost[start], labels.reached[start] = start_cost, now
+    graph = astar.graph
+    labels = astar.labels
+    now = labels.round[0]
+    heap = labels.heap
+    labels.cost[start] = start_cost
+    labels.reached[start] = now
     size = push(heap, 0, start_cost + astar.potentials.to_go[start], start)
-    best, last, before_last, settled = UNREACHABLE, -1, -1, 0
+    best = UNREACHABLE
+    last = -1
+    before_last = -1
+    settled = 0
     while size > 0 and heap[0, 0] < best:
-        bound, node = heap[0, 0], heap[0, 1] & 0xFFFFFFFF
+        bound = heap[0, 0]
+        node = heap[0, 1] & 0xFFFFFFFF
         if bound > limit:
             return bound, -1, -1, settled
         size = pop(heap, size)
@@ -90,17 +101,22 @@ def search(astar: AStar, start: int, start_cost: int, limit: int) -> tuple[int, 
             continue  # a better label has replaced this one
         settled += 1
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-            onto, entering = graph.neighbour[edge], here + turn_cost(astar.metric, edge)
+            onto = graph.neighbour[edge]
+            entering = here + turn_cost(astar.metric, edge)
             if would_pad(graph, labels, onto, entering):
                 continue
             if labels.finish[onto] != PASSABLE:
                 if entering + labels.finish[onto] < best:
-                    best, last, before_last = entering + labels.finish[onto], onto, node
+                    best = entering + labels.finish[onto]
+                    last = onto
+                    before_last = node
                 continue
             cost = entering + astar.metric.weight[onto]
             if cost >= UNREACHABLE or (labels.reached[onto] == now and cost >= labels.cost[onto]):
                 continue
-            labels.cost[onto], labels.previous[onto], labels.reached[onto] = cost, node, now
+            labels.cost[onto] = cost
+            labels.previous[onto] = node
+            labels.reached[onto] = now
             # The newest of equal bounds goes first, which crosses a grid of ties without filling it.
             size = push(heap, size, cost + still_to_go(astar, onto), settled << 32 | onto)
     return best, last, before_last, settled

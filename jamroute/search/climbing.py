@@ -47,21 +47,25 @@ def best_route(
     finishes: Int64Array,
     path: Int32Array,
 ) -> tuple[int, int]:
-    """Returns its cost and the number of its nodes, which are put in `path`; 0 if there is none."""
+    """Put the best route's nodes in `path`. Returns its cost and their number, which is 0 if there is no route."""
     ahead = climb_from(graph, shortcuts, metric, climb, FORWARD, starts)
     behind = climb_from(graph, shortcuts, metric, climb, BACKWARD, finishes)
-    best, summit, length = UNREACHABLE, -1, 0
+    best = UNREACHABLE
+    summit = -1
+    length = 0
     for position in range(ahead):
         node = climb.nodes[FORWARD, position]
         if climb.cost[FORWARD, node] + climb.cost[BACKWARD, node] < best:
-            best, summit = climb.cost[FORWARD, node] + climb.cost[BACKWARD, node], node
+            best = climb.cost[FORWARD, node] + climb.cost[BACKWARD, node]
+            summit = node
     if summit >= 0:
         finish, size = _descend(shortcuts, climb, BACKWARD, summit, 0)
         for low in range(size // 2):  # the last shortcut must lie at the bottom of the stack
             climb.stack[low], climb.stack[size - 1 - low] = climb.stack[size - 1 - low], climb.stack[low]
         start, size = _descend(shortcuts, climb, FORWARD, summit, size)
         length = unpack(graph, shortcuts, metric, climb.stack, size, path) + 1
-        path[0], path[length - 1] = starts[start, NODE], finishes[finish, NODE]
+        path[0] = starts[start, NODE]
+        path[length - 1] = finishes[finish, NODE]
     clear(climb, FORWARD, ahead)
     clear(climb, BACKWARD, behind)
     return best, length
@@ -70,7 +74,10 @@ def best_route(
 @kernel
 def climb_from(graph: Graph, shortcuts: Shortcuts, metric: Metric, climb: Climb, side: int, ends: Int64Array) -> int:
     """Relax the shortcuts of all the ancestors of some starts or finishes, lowest first. Returns how many those are."""
-    cost, came_by, fronts, count = climb.cost[side], climb.came_by[side], climb.stack, 0
+    cost = climb.cost[side]
+    came_by = climb.came_by[side]
+    fronts = climb.stack
+    count = 0
     for row in range(len(ends)):
         end = ends[row, NODE]
         for edge in range(graph.first[2 * end + 1], graph.first[2 * end + 2]) if side else range(np.int32(1)):
@@ -79,7 +86,8 @@ def climb_from(graph: Graph, shortcuts: Shortcuts, metric: Metric, climb: Climb,
             if offered < cost[node]:
                 fronts[count] = node
                 count += cost[node] == UNREACHABLE
-                cost[node], came_by[node] = offered, ~row
+                cost[node] = offered
+                came_by[node] = ~row
     visited = 0
     while count > 0:
         lowest = 0
@@ -93,12 +101,15 @@ def climb_from(graph: Graph, shortcuts: Shortcuts, metric: Metric, climb: Climb,
             count -= 1
             fronts[lowest] = fronts[count]
         if not merged and cost[node] < UNREACHABLE:
-            climb.nodes[side, visited], here, row = node, cost[node], 2 * node + side
+            climb.nodes[side, visited] = node
+            here = cost[node]
+            row = 2 * node + side
             visited += 1
             for shortcut in range(index(shortcuts.first_out[row]), index(shortcuts.first_out[row + 1])):
                 head = index(shortcuts.head[shortcut])
                 if here + metric.cost[shortcut] < cost[head]:
-                    cost[head], came_by[head] = here + metric.cost[shortcut], shortcut
+                    cost[head] = here + metric.cost[shortcut]
+                    came_by[head] = shortcut
     return visited
 
 
@@ -113,13 +124,14 @@ def _descend(shortcuts: Shortcuts, climb: Climb, side: int, node: int, size: int
     """Stack the shortcuts from a node down to its start or finish. Returns that one's row, and the stack's size."""
     while climb.came_by[side, node] >= 0:
         climb.stack[size] = climb.came_by[side, node]
-        node, size = row_of(shortcuts, climb.stack[size]) >> 1, size + 1
+        node = row_of(shortcuts, climb.stack[size]) >> 1
+        size = size + 1
     return ~climb.came_by[side, node], size
 
 
 @inline_kernel
 def row_of(shortcuts: Shortcuts, shortcut: int) -> int:
-    """Twice a shortcut's lower end, plus its side. Searching for it saves an array as long as the shortcuts."""
+    """Return twice a shortcut's lower end, plus its side. Searching for it saves an array as long as the shortcuts."""
     return first_at_least(shortcuts.first_out, shortcut + 1) - 1
 
 
@@ -134,9 +146,11 @@ def unpack(graph: Graph, shortcuts: Shortcuts, metric: Metric, stack: Int32Array
         first = metric.halves[shortcut, 0]
         if first < 0:
             path[length] = ~first
-            length, size = length + 1, size - 1
+            length = length + 1
+            size = size - 1
         else:
-            stack[size - 1], stack[size] = metric.halves[shortcut, 1], first - 1
+            stack[size - 1] = metric.halves[shortcut, 1]
+            stack[size] = first - 1
             size += 1
     return length
 
@@ -144,8 +158,11 @@ def unpack(graph: Graph, shortcuts: Shortcuts, metric: Metric, stack: Int32Array
 @inline_kernel
 def _find_halves(graph: Graph, shortcuts: Shortcuts, metric: Metric, shortcut: int) -> None:
     """Note ~ the node that it leads into if a shortcut is one turn, and else its two parts, the first plus 1."""
-    row, cost = row_of(shortcuts, shortcut), metric.cost[shortcut]
-    lower, side, upper = row >> 1, row & 1, wide(shortcuts.head[shortcut])
+    row = row_of(shortcuts, shortcut)
+    cost = metric.cost[shortcut]
+    lower = row >> 1
+    side = row & 1
+    upper = wide(shortcuts.head[shortcut])
     start, end = (upper, lower) if side else (lower, upper)
     metric.has_halves[lower] = True
     for edge in range(graph.first[row], graph.first[row + 1]):
@@ -153,12 +170,17 @@ def _find_halves(graph: Graph, shortcuts: Shortcuts, metric: Metric, shortcut: i
             metric.halves[shortcut, 0] = ~end
             return
     # The node between the halves is likeliest to be a high one, so this looks from the top.
-    down, up = shortcuts.first_in[2 * start + 2] - 1, shortcuts.first_in[2 * end + 1] - 1
+    down = shortcuts.first_in[2 * start + 2] - 1
+    up = shortcuts.first_in[2 * end + 1] - 1
     while True:
-        here, there = shortcuts.in_tail[index(down)], shortcuts.in_tail[index(up)]
+        here = shortcuts.in_tail[index(down)]
+        there = shortcuts.in_tail[index(up)]
         if here == there:
-            first, second = shortcuts.in_shortcut[down], shortcuts.in_shortcut[up]
+            first = shortcuts.in_shortcut[down]
+            second = shortcuts.in_shortcut[up]
             if metric.cost[first] + metric.cost[second] == cost:
-                metric.halves[shortcut, 0], metric.halves[shortcut, 1] = first + 1, second
+                metric.halves[shortcut, 0] = first + 1
+                metric.halves[shortcut, 1] = second
                 return
-        down, up = down - (here >= there), up - (there >= here)
+        down = down - (here >= there)
+        up = up - (there >= here)

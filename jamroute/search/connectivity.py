@@ -10,17 +10,20 @@ from jamroute.search.graph import BACKWARD, FORWARD, Graph
 
 
 class Hub(NamedTuple):
-    """One state of the main network. Most floods pass it, and so are mostly known beforehand."""
+    """What leads to and from one state of the main network. Most floods pass it, and so are known beforehand."""
 
     leading_in: BoolArray
     beyond: BoolArray
 
 
 class Connectivity:
-    """It holds while no arc opens or closes."""
+    """Which states lead to which, under one set of closures. It holds while no arc or turn opens or closes."""
 
     def __init__(self, graph: Graph, rank: Int32Array, weight: Int64Array, delay: Int32Array) -> None:
-        self._graph, self._rank, self._weight, self._delay = graph, rank, weight, delay
+        self._graph = graph
+        self._rank = rank
+        self._weight = weight
+        self._delay = delay
         self._stack = np.empty(2 * len(rank), np.int32)
         self.nothing = np.zeros(len(rank), np.bool_)
         self.hub = self._find_hub()
@@ -29,31 +32,34 @@ class Connectivity:
         return bool(self._weight.item(self._rank.item(state)) < UNREACHABLE)
 
     def onward(self, starts: Sequence[int], entered: BoolArray) -> BoolArray:
-        """`entered`, and every state that can be entered from the end of a start."""
+        """Return `entered`, and every state that can be entered from the end of a start."""
         leading_in, beyond = self.hub
         if any(leading_in[start] for start in starts):
             entered = beyond if entered is self.nothing else entered | beyond
-        return self.flood(FORWARD, [start for start in starts if not (beyond[start] and self._within(start))], entered)
+        outside = [start for start in starts if not (beyond[start] and leading_in[start] and self.is_open(start))]
+        return self.flood(FORWARD, outside, entered)
 
     def flood(self, side: int, seeds: Sequence[int], marks: BoolArray) -> BoolArray:
-        """`marks`, and every state that is reached from a seed, with the traffic or against it, without passing one."""
+        """Return `marks`, and every state reached from a seed, with the traffic or against it, short of a mark."""
         if len(seeds) == 0:
             return marks
-        marks, self._stack[: len(seeds)] = marks.copy(), self._rank.take(seeds)
+        marks = marks.copy()
+        self._stack[: len(seeds)] = self._rank.take(seeds)
         _flood(self._graph, self._weight, self._delay, side, self._stack, len(seeds), marks)
         return marks
 
-    def _within(self, state: int) -> bool:
-        return bool(self.hub.leading_in[state]) and self.is_open(state)
-
     def _find_hub(self) -> Hub:
-        """Any open state would give right results. Of a few spread over the map, the best connected is taken."""
-        count, best, most = len(self._rank), Hub(self.nothing, self.nothing), 0
+        """Return the best connected of a few states spread over the map. Any open state would give right results."""
+        count = len(self._rank)
+        best = Hub(self.nothing, self.nothing)
+        most = 0
         for state in filter(self.is_open, range(count // 14, count, count // 7 + 1)):
             if not (best.leading_in[state] and best.beyond[state]) and 2 * most < count:
                 hub = Hub(self.flood(BACKWARD, [state], self.nothing), self.flood(FORWARD, [state], self.nothing))
-                if (size := int(np.count_nonzero(hub.leading_in & hub.beyond))) > most:
-                    best, most = hub, size
+                size = int(np.count_nonzero(hub.leading_in & hub.beyond))
+                if size > most:
+                    best = hub
+                    most = size
         return best
 
 

@@ -12,7 +12,8 @@ def reweigh(graph: Graph, metric: Metric, nodes: Int32Array, weights: Int64Array
     for position, node in enumerate(nodes):
         weight = (weights[position] << HOP_BITS) + 1 if weights[position] < LARGEST else UNREACHABLE
         if metric.weight[node] != weight:
-            changed, flipped = changed + 1, flipped + (max(weight, metric.weight[node]) == UNREACHABLE)
+            changed = changed + 1
+            flipped = flipped + (max(weight, metric.weight[node]) == UNREACHABLE)
             metric.weight[node] = weight
             for edge in range(graph.first[2 * node + 1], graph.first[2 * node + 2]):
                 metric.stale[min(node, graph.neighbour[edge])] = True
@@ -45,20 +46,24 @@ def customize(graph: Graph, shortcuts: Shortcuts, metric: Metric, best: Int64Arr
         for row in range(2 * node, 2 * node + 2):
             for shortcut in range(index(first_out[row]), index(first_out[row + 1])):
                 slot = index(2 * shortcuts.head[shortcut] + (row & 1))
-                metric.cost[shortcut], best[slot] = best[slot], UNREACHABLE
+                metric.cost[shortcut] = best[slot]
+                best[slot] = UNREACHABLE
     return True
 
 
 @inline_kernel
 def _cheapest_ways_up(graph: Graph, shortcuts: Shortcuts, metric: Metric, best: Int64Array, row: int) -> None:
-    """For each of a row's upper ends, the cheapest way: a turn, or two shortcuts by way of a lower node."""
-    node, side = row >> 1, row & 1
+    """Find the cheapest way to each of a row's upper ends: a turn, or two shortcuts by way of a lower node."""
+    node = row >> 1
+    side = row & 1
     for edge in range(graph.first[row], graph.first[row + 1]):
         if graph.neighbour[edge] > node:
             best[2 * graph.neighbour[edge] + side] = min(edge_cost(graph, metric, node, side, edge), UNREACHABLE)
     for position in range(index(shortcuts.first_in[row ^ 1]), index(shortcuts.first_in[(row ^ 1) + 1])):
-        to_lower, lower = metric.cost[index(shortcuts.in_shortcut[position])], 2 * shortcuts.in_tail[position] + side
-        first, onward = shortcuts.first_out[index(lower)], shortcuts.first_out[index(lower + 1)] - 1
+        to_lower = metric.cost[index(shortcuts.in_shortcut[position])]
+        lower = 2 * shortcuts.in_tail[position] + side
+        first = shortcuts.first_out[index(lower)]
+        onward = shortcuts.first_out[index(lower + 1)] - 1
         while onward >= first and shortcuts.head[index(onward)] > node:
             slot = index(2 * shortcuts.head[index(onward)] + side)
             best[slot] = min(best[slot], to_lower + metric.cost[index(onward)])
@@ -68,8 +73,10 @@ def _cheapest_ways_up(graph: Graph, shortcuts: Shortcuts, metric: Metric, best: 
 @inline_kernel
 def _pass_on_changes(shortcuts: Shortcuts, metric: Metric, best: Int64Array, row: int) -> None:
     """Mark the upper ends of a row to which the new costs in `best` matter."""
-    head, side = shortcuts.head, row & 1
-    first, other = shortcuts.first_out[row ^ 1], shortcuts.first_out[(row ^ 1) + 1] - 1
+    head = shortcuts.head
+    side = row & 1
+    first = shortcuts.first_out[row ^ 1]
+    other = shortcuts.first_out[(row ^ 1) + 1] - 1
     while other >= first and best[index(2 * head[other] + 1 - side)] == metric.cost[other]:
         other -= 1
     highest_change = head[other] if other >= first else -1
@@ -81,8 +88,9 @@ def _pass_on_changes(shortcuts: Shortcuts, metric: Metric, best: Int64Array, row
 
 @inline_kernel
 def _bears_on(shortcuts: Shortcuts, metric: Metric, best: Int64Array, row: int, shortcut: int) -> bool:
-    """Whether a triangle of this shortcut and one of the other side has changed, and is or was the cheapest way."""
-    head, side = shortcuts.head, row & 1
+    """Return whether a triangle of this shortcut and one of the other side has changed, and is or was the best."""
+    head = shortcuts.head
+    side = row & 1
     upper = head[shortcut]
     third = shortcuts.first_out[2 * upper + 2 - side] - 1
     for other in range(shortcuts.first_out[(row ^ 1) + 1] - 1, shortcuts.first_out[row ^ 1] - 1, -1):

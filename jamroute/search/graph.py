@@ -12,7 +12,8 @@ import numpy as np
 
 from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, group_by, inline_kernel, spread, wide
 
-FORWARD, BACKWARD = wide(0), wide(1)
+FORWARD = wide(0)
+BACKWARD = wide(1)
 
 # A cost's low bits count the arcs. So no loop is free, and of two equal routes the one that wanders less wins.
 HOP_BITS = 16
@@ -21,6 +22,8 @@ CLOSED_TURN = -1  # in place of its delay
 
 
 class Graph(NamedTuple):
+    """The nodes, and the turns between them in both directions."""
+
     first: Int32Array
     neighbour: Int32Array  # FORWARD, the nodes that can be turned into; BACKWARD, those that turn into this one
     state: Int32Array
@@ -42,8 +45,9 @@ class Metric(NamedTuple):
 def lay_out(
     rank: Int32Array, first_turn: Int32Array, turn_to: Int32Array, arc: Int32Array, identity: Int32Array
 ) -> tuple[Graph, Int32Array]:
-    """From the map's turns, listed by state. Also gives the map's number for each of the graph's edges."""
-    tail, head = rank[spread(np.diff(first_turn))[0]], rank[turn_to]
+    """Return the graph of the map's turns, which are listed by state, and the map's number for each of its edges."""
+    tail = rank[spread(np.diff(first_turn))[0]]
+    head = rank[turn_to]
     first, edges = group_by(np.concatenate((2 * tail, 2 * head + 1)), 2 * len(rank))
     state = group_by(rank, len(rank)).items
     graph = Graph(first, np.concatenate((head, tail))[edges], state, arc[state], rank[identity[state]])
@@ -51,13 +55,13 @@ def lay_out(
 
 
 def new_metric(weight: Int64Array, delay: Int32Array, shortcuts: int) -> Metric:
-    """Memory for the shortcuts is taken only once they are customized."""
+    """Return a metric with every node stale. Memory for the shortcuts is taken only once they are customized."""
     stale = np.ones(len(weight), np.bool_)
     return Metric(weight, delay, np.zeros(shortcuts, np.int64), stale, np.zeros((shortcuts, 2), np.int32), ~stale)
 
 
 def copy_metric(metric: Metric) -> Metric:
-    """A copy, without what queries have found out."""
+    """Return a copy, without what queries have found out."""
     other = new_metric(metric.weight.copy(), metric.delay.copy(), len(metric.cost))
     return other if metric.stale.all() else other._replace(cost=metric.cost.copy(), stale=metric.stale.copy())
 
@@ -74,14 +78,14 @@ def turn_cost(metric: Metric, edge: int) -> int:
 
 @inline_kernel
 def edge_cost(graph: Graph, metric: Metric, node: int, side: int, edge: int) -> int:
-    """A turn, and the arc that it leads into."""
+    """Return the cost of a turn, and of the arc that it leads into."""
     weight: int = metric.weight[node if side else graph.neighbour[edge]]
     return turn_cost(metric, edge) + weight
 
 
 @inline_kernel
 def cost_between(graph: Graph, metric: Metric, node: int, onto: int) -> int:
-    """Of the turn alone, which must exist."""
+    """Return the cost of the turn from one node into another, which must exist."""
     edge = graph.first[2 * node]
     while graph.neighbour[edge] != onto:
         edge += 1

@@ -17,6 +17,8 @@ _UNKNOWN = -1
 
 
 class EndTable(NamedTuple):
+    """The starts or the finishes of many places."""
+
     first: Int32Array
     ends: Int64Array  # starts or finishes, as rows of (node, cost, cost in the other metric)
 
@@ -32,6 +34,8 @@ class Trails(NamedTuple):
 
 
 class Search(NamedTuple):
+    """All that a table's search reads and writes."""
+
     graph: Graph
     shortcuts: Shortcuts
     metric: Metric
@@ -51,8 +55,9 @@ class _Bands(NamedTuple):
 
 
 def best_costs(search: Search, origins: EndTable, destinations: EndTable) -> Int64Array:
-    """A table for the metric, and one for the cost of the same routes in the other."""
-    ahead, behind = _trails(search, FORWARD, origins), _trails(search, BACKWARD, destinations)
+    """Return a table for the metric, and one for the cost of the same routes in the other."""
+    ahead = _trails(search, FORWARD, origins)
+    behind = _trails(search, BACKWARD, destinations)
     # In order of rank, the destinations below a node lie side by side.
     order = np.argsort(np.append(behind.node, 0)[behind.first[:-1]], kind="stable")
     column = np.argsort(order).astype(np.int32)
@@ -64,10 +69,13 @@ def best_costs(search: Search, origins: EndTable, destinations: EndTable) -> Int
 
 
 def _trails(search: Search, side: int, places: EndTable) -> Trails:
-    count, room = len(places.first) - 1, 400
+    count = len(places.first) - 1
+    room = 400
     while True:
         size = count * room
-        first, node, came_by = np.zeros(count + 1, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
+        first = np.zeros(count + 1, np.int32)
+        node = np.empty(size, np.int32)
+        came_by = np.empty(size, np.int32)
         trails = Trails(first, node, np.empty(size, np.int64), came_by, np.empty(size, np.int64))
         if _climb_all(search, side, places, trails):
             return trails._replace(node=node[: first[-1]])
@@ -76,16 +84,19 @@ def _trails(search: Search, side: int, places: EndTable) -> Trails:
 
 @kernel
 def _climb_all(search: Search, side: int, places: EndTable, trails: Trails) -> bool:
-    """False if there is no room for them."""
-    climb, entry = search.climb, 0
+    """Climb from every place, and write the trails. Returns False if there is no room for them."""
+    climb = search.climb
+    entry = 0
     for place in range(len(places.first) - 1):
         ends = places.ends[places.first[place] : places.first[place + 1]]
         visited = climb_from(search.graph, search.shortcuts, search.metric, climb, side, ends)
         fits = entry + visited <= len(trails.node)
         for position in range(visited if fits else 0):
             node = climb.nodes[side, position]
-            trails.node[entry], trails.cost[entry] = node, climb.cost[side, node]
-            trails.came_by[entry], trails.other[entry] = climb.came_by[side, node], _UNKNOWN
+            trails.node[entry] = node
+            trails.cost[entry] = climb.cost[side, node]
+            trails.came_by[entry] = climb.came_by[side, node]
+            trails.other[entry] = _UNKNOWN
             entry += 1
         clear(climb, side, visited)
         trails.first[place + 1] = entry
@@ -98,14 +109,17 @@ def _bands(node_count: int, ahead: Trails, behind: Trails, column: Int32Array) -
     wanted = np.zeros(node_count, np.bool_)
     wanted[ahead.node] = True
     entry = np.flatnonzero(wanted[behind.node])
-    node, at = behind.node[entry], np.repeat(column, np.diff(behind.first))[entry]
-    low, high = np.full(node_count, len(column), np.int32), np.zeros(node_count, np.int32)
+    node = behind.node[entry]
+    at = np.repeat(column, np.diff(behind.first))[entry]
+    low = np.full(node_count, len(column), np.int32)
+    high = np.zeros(node_count, np.int32)
     np.minimum.at(low, node, at)
     np.maximum.at(high, node, at + 1)
     first = offsets(np.maximum(high - low, 0))
     bands = _Bands(low, first, np.full(first[-1], UNREACHABLE, np.int64), np.empty(first[-1], np.int32))
     slot = first[node] + at - low[node]
-    bands.cost[slot], bands.entry[slot] = behind.cost[entry], entry
+    bands.cost[slot] = behind.cost[entry]
+    bands.entry[slot] = entry
     return bands
 
 
@@ -139,14 +153,16 @@ def _fill(
                 if behind.other[down] == _UNKNOWN:
                     _work_out_other(search, BACKWARD, places[1], behind, goal, down)
                 other = ahead.other[up] + behind.other[down]
-            costs[0, origin, goal], costs[1, origin, goal] = best[column], other
+            costs[0, origin, goal] = best[column]
+            costs[1, origin, goal] = other
 
 
 @inline_kernel
 def _lower(best: Int64Array, summit: Int64Array, band: Int64Array, here: int, entry: int) -> None:
-    """The hot loop. It has no branch, so that it vectorises."""
+    """Lower a row's costs by way of one node. This is the hot loop: it has no branch, so that it vectorises."""
     for column in range(index(len(band))):
-        cost, known = here + band[column], best[column]
+        cost = here + band[column]
+        known = best[column]
         summit[column] = entry if cost < known else summit[column]
         best[column] = min(cost, known)
 
@@ -154,10 +170,15 @@ def _lower(best: Int64Array, summit: Int64Array, band: Int64Array, here: int, en
 @kernel
 def _work_out_other(search: Search, side: int, places: EndTable, trails: Trails, place: int, entry: int) -> None:
     """Go down the trail to a known cost, or to its end, and add up the shortcuts on the way back."""
-    graph, other, path = search.graph, search.other, search.path
-    pending, count, top = search.climb.nodes[side], 0, entry
+    graph = search.graph
+    other = search.other
+    path = search.path
+    pending = search.climb.nodes[side]
+    count = 0
+    top = entry
     while trails.other[entry] == _UNKNOWN and trails.came_by[entry] >= 0:
-        pending[count], lower = entry, row_of(search.shortcuts, trails.came_by[entry]) >> 1
+        pending[count] = entry
+        lower = row_of(search.shortcuts, trails.came_by[entry]) >> 1
         count += 1
         while trails.node[entry] != lower:
             entry -= 1
@@ -169,8 +190,11 @@ def _work_out_other(search: Search, side: int, places: EndTable, trails: Trails,
         upper = pending[count]
         shortcut = trails.came_by[upper]
         if search.other_cost[shortcut] == 0:
-            search.climb.stack[0], path[0], cost = shortcut, trails.node[upper if side else entry], 0
+            search.climb.stack[0] = shortcut
+            path[0] = trails.node[upper if side else entry]
+            cost = 0
             for at in range(1, unpack(graph, search.shortcuts, search.metric, search.climb.stack, wide(1), path)):
                 cost += cost_between(graph, other, path[at - 1], path[at]) + other.weight[path[at]]
             search.other_cost[shortcut] = cost
-        trails.other[upper], entry = trails.other[entry] + search.other_cost[shortcut], upper
+        trails.other[upper] = trails.other[entry] + search.other_cost[shortcut]
+        entry = upper

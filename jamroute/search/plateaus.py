@@ -35,6 +35,8 @@ class Taste(NamedTuple):
 
 
 class Survey(NamedTuple):
+    """All that the search for plateaus reads and writes."""
+
     graph: Graph
     shortcuts: Shortcuts
     metric: Metric
@@ -48,8 +50,9 @@ class Survey(NamedTuple):
 def candidates(
     survey: Survey, route: Int32Array, starts: Int32Array, taste: Taste, path: Int32Array
 ) -> Iterator[tuple[int, Int32Array]]:
-    """Routes that are not padded, cheapest first, as their cost and nodes. Those taken meanwhile are heeded."""
-    seen, found = np.zeros(len(survey.length), np.bool_), np.empty((4 * MAX_BUDGET, 3), np.int64)
+    """Yield routes that are not padded, cheapest first, as their cost and nodes. Those taken meanwhile are heeded."""
+    seen = np.zeros(len(survey.length), np.bool_)
+    found = np.empty((4 * MAX_BUDGET, 3), np.int64)
     found = found[: _explore(survey, taste, route, starts, min(BUDGET * taste.wanted, MAX_BUDGET), seen, found)]
     for cost, plateau, middle in sorted(found.tolist()):
         if length := _promising(survey, taste, cost >> HOP_BITS, plateau, middle, path):
@@ -58,15 +61,17 @@ def candidates(
 
 @inline_kernel
 def _total(survey: Survey, node: int) -> int:
-    """The cost of the best route that drives all of a node's arc."""
-    shortcuts, metric = survey.shortcuts, survey.metric
+    """Return the cost of the best route that drives all of a node's arc."""
+    shortcuts = survey.shortcuts
+    metric = survey.metric
     return potential(shortcuts, metric, survey.ahead, node) + potential(shortcuts, metric, survey.back, node)
 
 
 @kernel
 def _next(graph: Graph, shortcuts: Shortcuts, metric: Metric, towards: Potentials, node: int) -> int:
-    """The next node on the best way to one end, or -1 where that is a start, or turns into a finish."""
-    here, row = potential(shortcuts, metric, towards, node), 2 * node + towards.side
+    """Return the next node on the best way to one end, or -1 where that is a start, or turns into a finish."""
+    here = potential(shortcuts, metric, towards, node)
+    row = 2 * node + towards.side
     for edge in range(graph.first[row], graph.first[row + 1]):
         other: int = graph.neighbour[edge]
         cost = edge_cost(graph, metric, node, towards.side, edge)
@@ -77,17 +82,22 @@ def _next(graph: Graph, shortcuts: Shortcuts, metric: Metric, towards: Potential
 
 @kernel
 def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolArray) -> int:
-    """The cost of the plateau through a node, whose nodes are marked as seen.
+    """Return the cost of the plateau through a node, whose nodes are marked as seen.
 
     Of its first and last arcs, the part counts from which no other way is as good.
     """
-    graph, shortcuts, metric = survey.graph, survey.shortcuts, survey.metric
+    graph = survey.graph
+    shortcuts = survey.shortcuts
+    metric = survey.metric
     length = metric.weight[middle]
     seen[middle] = True
     for towards in (survey.back, survey.ahead):
-        node, onward = middle, _next(graph, shortcuts, metric, towards, middle)
+        node = middle
+        onward = _next(graph, shortcuts, metric, towards, middle)
         while onward >= 0 and not seen[onward] and _total(survey, onward) == total:
-            seen[onward], length, node = True, length + metric.weight[onward], onward
+            seen[onward] = True
+            length = length + metric.weight[onward]
+            node = onward
             onward = _next(graph, shortcuts, metric, towards, node)
         better_by = total - (_total(survey, onward) if onward >= 0 else optimum)
         length -= min(better_by // 2, metric.weight[node])
@@ -100,8 +110,13 @@ def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolAr
 def _explore(
     survey: Survey, taste: Taste, route: Int32Array, starts: Int32Array, budget: int, seen: BoolArray, found: Int64Array
 ) -> int:
-    """Asking for a node's cost settles its ancestors too, so the list of known nodes serves as the work list."""
-    graph, ahead, ceiling = survey.graph, survey.ahead, (taste.ceiling + 1) << HOP_BITS
+    """Write a row of (cost, plateau, a node on it) for each plateau that is long enough, and return how many.
+
+    Asking for a node's cost settles its ancestors too, so the list of known nodes serves as the work list.
+    """
+    graph = survey.graph
+    ahead = survey.ahead
+    ceiling = (taste.ceiling + 1) << HOP_BITS
     for node in route:
         seen[node] = True
         potential(survey.shortcuts, survey.metric, ahead, node)
@@ -117,7 +132,9 @@ def _explore(
         budget -= 1
         if not seen[node]:
             plateau = _measure(survey, wide(node), total, taste.optimum << HOP_BITS, seen)
-            found[count, 0], found[count, 1], found[count, 2] = total, plateau, node
+            found[count, 0] = total
+            found[count, 1] = plateau
+            found[count, 2] = node
             count += plateau >= taste.min_plateau
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
             potential(survey.shortcuts, survey.metric, ahead, graph.neighbour[edge])
@@ -128,7 +145,8 @@ def _explore(
 @kernel
 def _promising(survey: Survey, taste: Taste, cost: int, plateau: int, middle: int, path: Int32Array) -> int:
     """Put the best route through a node in `path`. Returns its length if it is to taste, and else 0."""
-    length, arc = _trace(survey, middle, path), survey.graph.arc
+    length = _trace(survey, middle, path)
+    arc = survey.graph.arc
     detour = whole = routes = 0
     for node in path[1 : length - 1]:
         detour += 0 if survey.taken[arc[node]] & 1 else survey.metric.weight[node] >> HOP_BITS
@@ -138,17 +156,21 @@ def _promising(survey: Survey, taste: Taste, cost: int, plateau: int, middle: in
     is_hop = 2 * detour < cost and (detour > taste.max_stretch * avoided or avoided < taste.min_avoided)
     promising = length == 2 or (length > 2 and plateau >= taste.plateau_of_detour * detour and not is_hop)
     while promising and routes:
-        bit, shared = routes & -routes, 0
+        bit = routes & -routes
+        shared = 0
         for node in path[1 : length - 1]:
             shared += survey.length[node] >> HOP_BITS if survey.taken[arc[node]] & bit else 0
-        promising, routes = shared <= taste.max_overlap * (whole + taste.ends_length), routes - bit
+        promising = shared <= taste.max_overlap * (whole + taste.ends_length)
+        routes = routes - bit
     return length if promising and _is_proper(survey, path[:length]) else 0
 
 
 @inline_kernel
 def _trace(survey: Survey, middle: int, path: Int32Array) -> int:
-    """`path` has room for two routes: each half is one, though together they may pass a node twice."""
-    graph, length, finish = survey.graph, 1, survey.labels.finish
+    """Write the best route through a node, and return its length. Its two halves may pass a node twice."""
+    graph = survey.graph
+    length = 1
+    finish = survey.labels.finish
     path[0] = middle
     for towards in (survey.back, survey.ahead):
         for low in range(length // 2):
@@ -156,7 +178,8 @@ def _trace(survey: Survey, middle: int, path: Int32Array) -> int:
         node = _next(graph, survey.shortcuts, survey.metric, towards, middle)
         while node >= 0:
             path[length] = node
-            length, node = length + 1, _next(graph, survey.shortcuts, survey.metric, towards, node)
+            length = length + 1
+            node = _next(graph, survey.shortcuts, survey.metric, towards, node)
     last = path[length - 1]
     for edge in range(graph.first[2 * last], graph.first[2 * last + 1]):
         onto = graph.neighbour[edge]
@@ -167,11 +190,15 @@ def _trace(survey: Survey, middle: int, path: Int32Array) -> int:
 
 @inline_kernel
 def _is_proper(survey: Survey, path: Int32Array) -> bool:
-    """Whether it passes neither of its own ends, and is not padded."""
-    graph, metric, labels, cost = survey.graph, survey.metric, survey.labels, 0
+    """Return whether it passes neither of its own ends, and is not padded."""
+    graph = survey.graph
+    metric = survey.metric
+    labels = survey.labels
+    cost = 0
     labels.round[0] += 1
     for position in range(1, len(path)):
-        node, onto = path[position - 1], path[position]
+        node = path[position - 1]
+        onto = path[position]
         entering = cost + cost_between(graph, metric, node, onto)
         if would_pad(graph, labels, onto, entering) or (position > 1 and labels.finish[node] != PASSABLE):
             return False

@@ -15,6 +15,8 @@ UNKNOWN = -1
 
 
 class Potentials(NamedTuple):
+    """The costs between nodes and one end of a route, as far as they have been asked for."""
+
     side: int  # the way from a node to that end: FORWARD to the destination, BACKWARD to the origin
     downhill: Int64Array  # to that end by descending shortcuts alone, as a climb from it leaves them
     to_go: Int64Array  # UNKNOWN until asked for; a known node's ancestors are all known
@@ -49,11 +51,13 @@ def _settle(shortcuts: Shortcuts, cost: Int64Array, potentials: Potentials, node
     first = count = potentials.known_count[0]
     while node >= 0 and to_go[node] == UNKNOWN:
         potentials.known[count] = node
-        count, node = count + 1, shortcuts.parent[node]
+        count = count + 1
+        node = shortcuts.parent[node]
     potentials.known_count[0] = count
     for position in range(count - 1, first - 1, -1):
         node = potentials.known[position]
-        best, row = potentials.downhill[node], 2 * node + potentials.side
+        best = potentials.downhill[node]
+        row = 2 * node + potentials.side
         for shortcut in range(index(shortcuts.first_out[row]), index(shortcuts.first_out[row + 1])):
             best = min(best, cost[shortcut] + to_go[index(shortcuts.head[shortcut])])
         to_go[node] = min(best, UNREACHABLE)

@@ -19,6 +19,8 @@ MAX_WORK = 20_000_000  # nodes settled: a second or two
 
 
 class Tree(NamedTuple):
+    """The steps of all routes and turn-offs so far. Each is one node, and leads back to the origin."""
+
     node: Int32Array
     parent: Int32Array  # -1 at the origin
     cost: Int64Array
@@ -29,7 +31,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(capacity: int) -> Tree:
-    """Memory is taken only as far as it is used."""
+    """Return an empty tree. Memory is taken only as far as it is used."""
     return Tree(
         np.empty(capacity, np.int32),
         np.empty(capacity, np.int32),
@@ -61,7 +63,9 @@ def rank_routes(
     for onto in best[1:]:
         entering = tree.cost[step] + cost_between(astar.graph, astar.metric, tree.node[step], onto)
         step = _add_turn(astar, tree, step, onto, entering)
-    count, floor, bound = 0, tree.cost[step], tree.cost[step]
+    count = 0
+    floor = tree.cost[step]
+    bound = tree.cost[step]
     headroom = len(astar.graph.arc) + len(astar.graph.neighbour)
     while True:
         if tree.arrived[step]:
@@ -80,7 +84,8 @@ def rank_routes(
                 size = push(tree.queue, size, bound, step)
         if size == 0 or work > max_work or tree.used[0] + headroom > len(tree.node):
             return count, size == 0
-        bound, step = tree.queue[0, 0], tree.queue[0, 1]
+        bound = tree.queue[0, 0]
+        step = tree.queue[0, 1]
         size = pop(tree.queue, size)
 
 
@@ -100,8 +105,11 @@ def trace(tree: Tree, step: int, nodes: Int32Array) -> int:
 def _add_step(tree: Tree, node: int, parent: int, cost: int, arrived: bool) -> int:
     step: int = tree.used[0]
     tree.used[0] += 1
-    tree.node[step], tree.parent[step], tree.cost[step] = node, parent, cost
-    tree.arrived[step], tree.branched[step] = arrived, False
+    tree.node[step] = node
+    tree.parent[step] = parent
+    tree.cost[step] = cost
+    tree.arrived[step] = arrived
+    tree.branched[step] = False
     return step
 
 
@@ -127,37 +135,45 @@ def _follow(astar: AStar, tree: Tree, step: int, limit: int) -> tuple[int, int, 
     """Search on from a turn-off. Returns what to queue in its place, as (bound, step), and the work done."""
     labels = astar.labels
     labels.round[0] += 1
-    length, earlier = 0, tree.parent[step]
+    length = 0
+    earlier = tree.parent[step]
     while earlier >= 0:
         pass_up(astar.graph, astar.metric, labels, tree.node[earlier], tree.cost[earlier])
-        length, earlier = length + 1, tree.parent[earlier]
+        length = length + 1
+        earlier = tree.parent[earlier]
     cost, last, node, settled = search(astar, tree.node[step], tree.cost[step], limit)
     if last < 0:
         return cost, step, settled + length // 4
     arrival = child = _add_step(tree, last, step, cost, True)
     while node != tree.node[step]:
         tree.parent[child] = _add_step(tree, node, step, labels.cost[node], False)
-        child, node = tree.parent[child], labels.previous[node]
+        child = tree.parent[child]
+        node = labels.previous[node]
     return cost, arrival, settled + length // 4
 
 
 @kernel
 def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> int:
     """Queue every turn off a found route that is not queued yet and would not pad it. Returns the queue's size."""
-    graph, labels = astar.graph, astar.labels
+    graph = astar.graph
+    labels = astar.labels
     steps = labels.previous  # free between searches, and no route is longer
-    length, step = 0, tree.parent[arrival]
+    length = 0
+    step = tree.parent[arrival]
     while step >= 0:
         steps[length] = step
-        length, step = length + 1, tree.parent[step]
+        length = length + 1
+        step = tree.parent[step]
     labels.round[0] += 1
     for position in range(length - 1, -1, -1):
         step = steps[position]
-        node, taken = tree.node[step], tree.node[steps[position - 1] if position else arrival]
+        node = tree.node[step]
+        taken = tree.node[steps[position - 1] if position else arrival]
         if not tree.branched[step]:
             tree.branched[step] = True
             for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-                onto, entering = graph.neighbour[edge], tree.cost[step] + turn_cost(astar.metric, edge)
+                onto = graph.neighbour[edge]
+                entering = tree.cost[step] + turn_cost(astar.metric, edge)
                 if onto != taken and not would_pad(graph, labels, onto, entering):
                     size = _enqueue(astar, tree, size, _add_turn(astar, tree, step, onto, entering), ceiling)
         pass_up(graph, astar.metric, labels, node, tree.cost[step])

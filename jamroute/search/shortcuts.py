@@ -14,7 +14,7 @@ from jamroute.search.graph import Graph
 
 
 class Shortcuts(NamedTuple):
-    """Each shortcut is stored at its lower end: FORWARD if it is driven from there, and BACKWARD if towards it."""
+    """A graph's shortcuts. Each is stored at its lower end: FORWARD if it is driven from there, else BACKWARD."""
 
     first_out: Int32Array
     head: Int32Array  # the upper end, ascending within each row
@@ -29,7 +29,8 @@ def rank_states(first_turn: Int32Array, turn_to: Int32Array) -> Int32Array:
     import pymetis  # a worker is handed the ranks, and starts sooner without these
     from scipy.sparse import csr_array
 
-    count, tail = len(first_turn) - 1, spread(np.diff(first_turn))[0]
+    count = len(first_turn) - 1
+    tail = spread(np.diff(first_turn))[0]
     proper = tail != turn_to
     if not proper.any():
         return np.arange(count, dtype=np.int32)
@@ -55,12 +56,13 @@ def contract(graph: Graph) -> Shortcuts:
 
 @kernel
 def _elimination_tree(graph: Graph, parent: Int32Array, top: Int32Array) -> None:
-    """Liu's algorithm. `top` leads from a node to the root of its tree so far, by ever shorter ways."""
+    """Fill `parent` by Liu's algorithm. `top` leads from a node to the root of its tree so far."""
     for node in range(len(parent)):
         for edge in range(graph.first[2 * node], graph.first[2 * node + 2]):
             lower = graph.neighbour[edge]
             while 0 <= lower < node:
-                onward, top[lower] = top[lower], node
+                onward = top[lower]
+                top[lower] = node
                 if onward < 0:
                     parent[lower] = node
                 lower = onward
@@ -68,14 +70,17 @@ def _elimination_tree(graph: Graph, parent: Int32Array, top: Int32Array) -> None
 
 @allocating_kernel
 def _shortcuts(graph: Graph) -> tuple[Int32Array, Int32Array]:
-    """A row's upper ends are its own neighbours above it, and those of each lower node that it reaches.
+    """Return each row's upper ends: its own neighbours above it, and those of each lower node that it reaches.
 
     As in a sparse LU factorization, each finished row waits in a list at the next of its upper ends.
     """
     rows = len(graph.first) - 1
-    first_out, head = np.zeros(rows + 1, np.int32), np.empty(rows, np.int32)
-    seen, waiting = np.full(rows, -1, np.int32), np.full(rows, -1, np.int32)
-    behind, cursor = np.empty(rows, np.int32), np.empty(rows, np.int32)
+    first_out = np.zeros(rows + 1, np.int32)
+    head = np.empty(rows, np.int32)
+    seen = np.full(rows, -1, np.int32)
+    waiting = np.full(rows, -1, np.int32)
+    behind = np.empty(rows, np.int32)
+    cursor = np.empty(rows, np.int32)
     count = 0
     for row in range(rows):
         node = row >> 1
@@ -84,7 +89,8 @@ def _shortcuts(graph: Graph) -> tuple[Int32Array, Int32Array]:
         for edge in range(graph.first[row], graph.first[row + 1]):
             upper = graph.neighbour[edge]
             if upper > node and seen[upper] != row:
-                seen[upper], head[count] = row, upper
+                seen[upper] = row
+                head[count] = upper
                 count += 1
         lower = waiting[row ^ 1]
         while lower >= 0:
@@ -93,7 +99,8 @@ def _shortcuts(graph: Graph) -> tuple[Int32Array, Int32Array]:
                 if upper <= node:
                     break
                 if seen[index(upper)] != row:
-                    seen[upper], head[count] = row, upper
+                    seen[upper] = row
+                    head[count] = upper
                     count += 1
             following = behind[lower]
             cursor[lower] += 1
@@ -111,14 +118,16 @@ def _wait(
 ) -> None:
     if cursor[row] < first_out[row + 1]:
         upper_row = 2 * head[cursor[row]] + (row & 1)
-        behind[row], waiting[upper_row] = waiting[upper_row], row
+        behind[row] = waiting[upper_row]
+        waiting[upper_row] = row
 
 
 @kernel
 def _sort(values: Int32Array, first: int, end: int) -> None:
-    """By insertion: rows are short, and Numba's own sort takes seconds to compile."""
+    """Sort a run by insertion: rows are short, and Numba's own sort takes seconds to compile."""
     for position in range(first + 1, end):
-        value, hole = values[position], position
+        value = values[position]
+        hole = position
         while hole > first and values[hole - 1] > value:
             values[hole] = values[hole - 1]
             hole -= 1
