@@ -29,20 +29,22 @@ T = TypeVar("T")
 
 
 class _Call(Generic[P, T]):
-    """Makes a conversation a method: a plain one on `Client`, and a coroutine on `AsyncClient`."""
+    """A decorator that makes a conversation a method: a plain one on `Client`, and a coroutine on `AsyncClient`."""
 
     def __init__(self, talk: Callable[Concatenate[Any, P], Conversation[T]]) -> None:
         timeout = inspect.signature(talk).parameters.get("timeout")
-        usual_s = timeout.default if timeout else DEFAULT_TIMEOUT_S
+        default_timeout_s = timeout.default if timeout else DEFAULT_TIMEOUT_S
 
         def run(client: Any, /, *arguments: Any, **options: Any) -> Any:
-            patience_s = options.get("timeout", usual_s) + options.get("wait", 0)
-            return client._link.run(talk(client, *arguments, **options), patience_s)
+            patience_s = options.get("timeout", default_timeout_s) + options.get("wait", 0)
+            conversation = talk(client, *arguments, **options)
+            return client._link.run(conversation, patience_s)
 
         async def run_async(client: Any, /, *arguments: Any, **options: Any) -> Any:
             return await run(client, *arguments, **options)
 
-        self._plain, self._coroutine = functools.wraps(talk)(run), functools.wraps(talk)(run_async)
+        self._plain = functools.wraps(talk)(run)
+        self._coroutine = functools.wraps(talk)(run_async)
 
     @overload
     def __get__(self, client: "Client", owner: type) -> Callable[P, T]: ...
@@ -54,6 +56,8 @@ class _Call(Generic[P, T]):
 
 
 class _Methods:
+    """The calls that `Client` and `AsyncClient` share."""
+
     _calls: Calls
 
     @_Call
@@ -61,7 +65,7 @@ class _Methods:
         self, reports: Reports, *, wait: bool = False, timeout: float = DEFAULT_TIMEOUT_S
     ) -> Conversation[Outcome]:
         """Send traffic reports. Malformed ones are rejected here. To hear of those that the workers reject, `wait`."""
-        outcome = yield from push_reports(reports, wait_s=timeout * wait)
+        outcome = yield from push_reports(reports, wait_s=timeout if wait else 0.0)
         if wait and not outcome.confirmed:
             raise RouteError(
                 "timeout", "The reports are in the log, but no worker with a map has said what became of them."
@@ -99,14 +103,14 @@ class _Methods:
         timeout: float = DEFAULT_HEAVY_TIMEOUT_S,
         **fields: Any,
     ) -> Conversation[Matrix]:
-        """The duration and the distance of the best route from every origin to every destination."""
+        """Return the duration and the distance of the best route from every origin to every destination."""
         return self._ask("matrix", {"origins": origins, "destinations": destinations, "by": by, **fields}, timeout)
 
     @_Call
     def match(
         self, /, fixes: Sequence[PlaceLike], *, timeout: float = DEFAULT_HEAVY_TIMEOUT_S, **fields: Any
     ) -> Conversation[Matched]:
-        """The roads that a trace was driven along."""
+        """Return the roads that a trace was driven along."""
         return self._ask("match", {"fixes": fixes, **fields}, timeout)
 
     @_Call
@@ -119,12 +123,12 @@ class _Methods:
         timeout: float = DEFAULT_HEAVY_TIMEOUT_S,
         **fields: Any,
     ) -> Conversation[Reached]:
-        """The areas that can be reached within some times."""
+        """Return the areas that can be reached within some times."""
         return self._ask("reach", {"origin": origin, "within_s": within_s, **fields}, timeout)
 
     @_Call
     def search(self, /, q: str, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any) -> Conversation[Places]:
-        """Streets, addresses and named places."""
+        """Find streets, addresses and named places."""
         return self._ask("search", {"q": q, **fields}, timeout)
 
     @_Call
@@ -136,59 +140,70 @@ class _Methods:
 
     @_Call
     def trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[TripStatus]:
-        """Where it is, what remains of it, and the answer that it follows."""
+        """Return where a trip's courier is, what remains of the trip, and the answer that it follows."""
         return self._calls.trip(trip_id, timeout)
 
     @_Call
     def trips(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[list[TripStatus]]:
+        """Return every trip that is under way, as the workers last noted it."""
         return trips.list_trips()
 
     @_Call
     def change_trip(
         self, trip_id: str, /, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
     ) -> Conversation[Answer]:
-        """Replace its `destination` or its `via`, and answer the new route from where the courier is."""
+        """Replace a trip's `destination` or its `via`, and answer the new route from where the courier is."""
         return self._calls.change_trip(trip_id, fields, timeout)
 
     @_Call
     def send_position(
         self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S
     ) -> Conversation[None]:
+        """Say where a trip's courier is."""
         return trips.move(trip_id, position)
 
     @_Call
     def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> Conversation[list[TripEvent]]:
-        """The events that follow the one with id `after`. If there are none yet, wait up to `wait` seconds."""
+        """Return a trip's events after the one with id `after`. If there are none yet, wait up to `wait` seconds."""
         return trips.events(trip_id, after, wait)
 
     @_Call
     def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[None]:
+        """Stop watching a trip. Ending one twice is no error."""
         return trips.end(trip_id)
 
     @_Call
     def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Status]:
+        """Return the state of the whole service: its map, its workers and its queue."""
         return fetch_status()
 
     def _ask(self, kind: str, request: Any, timeout_s: float) -> Conversation[Any]:
-        return kind_named(kind).read((yield from self._calls.call(kind, request, timeout_s)))
+        read_answer = kind_named(kind).read
+        reply = yield from self._calls.call(kind, request, timeout_s)
+        return read_answer(reply)
 
 
 def _from_pair(request: Any) -> Any:
+    """Return an (origin, destination) pair as a request, and anything else as it is."""
     if isinstance(request, tuple | list) and len(request) == 2:
         return {"origin": request[0], "destination": request[1]}
     return request
 
 
 class Client(_Methods):
-    """Threads may share one. Each call rides out faults of Redis until its `timeout`, in seconds.
+    """A connection to a running jamroute service, through its Redis.
+
+    Threads may share one. Each call rides out faults of Redis until its `timeout`, in seconds.
 
     `url` defaults to JAMROUTE_REDIS_URL. A request is refused as `overloaded` while `max_queue_depth` are waiting.
     """
 
     def __init__(self, url: str | None = None, *, max_queue_depth: int | None = None) -> None:
-        self._link, self._calls = Link(url), Calls(max_queue_depth)
+        self._link = Link(url)
+        self._calls = Calls(max_queue_depth)
 
     def close(self) -> None:
+        """Delete from Redis the results that have been read, and disconnect."""
         with contextlib.suppress(RouteError):
             self._link.run(self._calls.asker.tidy())
         self._link.close()
@@ -204,7 +219,8 @@ class AsyncClient(_Methods):
     """`Client` for asyncio. Tasks of one event loop may share one."""
 
     def __init__(self, url: str | None = None, *, max_queue_depth: int | None = None) -> None:
-        self._link, self._calls = AsyncLink(url), Calls(max_queue_depth)
+        self._link = AsyncLink(url)
+        self._calls = Calls(max_queue_depth)
 
     async def close(self) -> None:
         with contextlib.suppress(RouteError):

@@ -1,4 +1,4 @@
-"""The jobs that a worker holds. The loop works through them, and the keeper steps in when one takes long."""
+"""The jobs that a worker has claimed, and their results until Redis has them."""
 
 import time
 from collections import deque
@@ -7,15 +7,20 @@ from jamroute.bus.jobs import Job, Result
 
 
 class Batch:
-    """Two threads use it without a lock: each item is taken by one atomic pop, so only one of them gets it."""
+    """The jobs that the loop works through. When one takes long, the heartbeat takes the others and the results.
+
+    The two threads need no lock: each item is taken by one atomic pop, so only one of them gets it.
+    """
 
     def __init__(self) -> None:
         self.waiting: deque[Job] = deque()
         self.results: deque[Result] = deque()
-        self.busy_since: float | None = None
-        self.answered = self.failed = 0
+        self.busy_since: float | None = None  # when the job in hand was begun, on the monotonic clock
+        self.answered = 0  # since the worker started
+        self.failed = 0
 
     def next_job(self) -> Job | None:
+        """Take the next job in hand, if one is waiting."""
         try:
             job = self.waiting.popleft()
         except IndexError:
@@ -24,8 +29,12 @@ class Batch:
         return job
 
     def finish(self, result: Result | None) -> None:
+        """End the job in hand. It has no result here if the heavy lane has taken it."""
         self.busy_since = None
-        if result:
-            self.results.append(result)
-            self.answered += result.ok
-            self.failed += bool(result.payload) and not result.ok
+        if result is None:
+            return
+        self.results.append(result)
+        if result.ok:
+            self.answered += 1
+        elif result.payload:  # a job that is put off has none
+            self.failed += 1

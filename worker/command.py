@@ -1,4 +1,4 @@
-"""`jamroute worker`."""
+"""The command `jamroute worker`."""
 
 import gc
 import signal

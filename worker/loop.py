@@ -6,44 +6,50 @@ import time
 
 from jamroute.bus.jobs import drain
 from jamroute.bus.link import BULK_TIMEOUT_S, Link, RedisUnavailableError, pauses
-from jamroute.bus.serving import Delivery, Desk
+from jamroute.bus.serving import Delivery
+from jamroute.bus.worker_queue import WorkerQueue
 from jamroute.messages.errors import RouteError
 from jamroute.replica import Replica
 
-from . import functions, metrics
+from . import metrics
 from .batch import Batch
-from .keeper import Keeper
-from .lane import Lane
+from .heartbeat import Heartbeat
+from .heavy_lane import HeavyLane
+from .run_job import run_job
 from .trips import TripWatch
 
 logger = logging.getLogger("jamroute.worker")
 
 IDLE_WAIT_S = 0.1  # for a job, before looking at the log again
-BATCH_S = 0.03  # results are published this often,
-LONGEST_BATCH_S = 0.1  # or less often while reports pour in, so that following them takes a fifth of the time
-MAX_BATCH = 256
+# Results are published after each batch. While reports pour in, batches grow longer, so that following the log takes
+# a fifth of the time.
+SHORTEST_BATCH_S = 0.03
+LONGEST_BATCH_S = 0.1
+MAX_BATCH_JOBS = 256
 IDLE_SHARE = 50  # an idle worker spends one part in so many on keeping its search up to date
 
 
 class Worker:
+    """A process's work on the queue: it keeps a replica up to date, answers jobs from it, and watches trips."""
+
     def __init__(self, url: str, metrics_url: str = "") -> None:
         self.name = secrets.token_hex(6)
         link = Link(url)
-        self._desk = Desk(link, self.name)
+        self._queue = WorkerQueue(link, self.name)
         self._trips = TripWatch(link, self.name)
         self._replica = Replica(Link(url, BULK_TIMEOUT_S))
         self._batch = Batch()
-        self._lane = Lane(self._desk, self._batch)
-        self._keeper = Keeper(self._desk, self._batch, self._replica, metrics_url)
-        self._job_s = 0.001  # a running mean
-        self._following_s = 0.0  # likewise, for each batch
-        self._get_ready_at = 0.0
+        self._heartbeat = Heartbeat(self._queue, self._batch, self._replica, metrics_url)
+        self._lane = HeavyLane(self._queue, self._batch)
+        self._mean_job_s = 0.001
+        self._mean_following_s = 0.0  # spent on the log and the trips before each batch
+        self._next_idle_update_at = 0.0
         self._stopping = False
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
 
     def is_ready(self) -> bool:
-        """Whether it is serving a map."""
+        """Return whether the worker is serving a map."""
         return bool(self._replica.bookmark.position)
 
     def stop(self) -> None:
@@ -51,14 +57,18 @@ class Worker:
         self._stopping = True
 
     def work(self) -> None:
-        self._keeper.start()
+        """Answer jobs until `stop` is called."""
+        self._heartbeat.start()
         try:
             self._work_through_faults()
         finally:
             self._leave()
 
     def _work_through_faults(self) -> None:
-        waits, failing, idle = pauses(), False, False
+        """Run cycles until stopped. While Redis fails, try again after growing pauses."""
+        waits = pauses()
+        failing = False
+        idle = False
         while not self._stopping:
             try:
                 idle = self._cycle(idle=idle, verify=failing)
@@ -67,7 +77,9 @@ class Worker:
                 self._trips.distrust()
                 if not failing:
                     logger.warning("%s Trying again.", error)
-                    waits, failing, idle = pauses(), True, False
+                    waits = pauses()
+                    failing = True
+                    idle = False
                 time.sleep(next(waits))
             else:
                 if failing:
@@ -75,73 +87,100 @@ class Worker:
                 failing = False
 
     def _cycle(self, *, idle: bool, verify: bool) -> bool:
-        """One exchange, and the work that it brings. Returns whether there was none."""
-        replica = self._replica
-        most = max(1, min(MAX_BATCH, int(self._batch_s() / self._job_s)))
-        # Results that Redis does not get stay held, and are solved again on the traffic of that time.
-        results = drain(self._batch.results)
-        delivery = self._desk.exchange(replica.bookmark, results, most, IDLE_WAIT_S * idle, verify=verify or idle)
-        received = time.monotonic()
+        """Make one exchange with Redis, and do the work that it brings. Return whether the worker is idle."""
+        delivery = self._exchange(idle=idle, verify=verify)
+        received_at = time.monotonic()
         metrics.QUEUE_DEPTH.set(delivery.queue_depth)
         if delivery.state == "lost":
             self._start_over()
             return False
         self._follow(delivery)
-        replica.write_back(hurry=self._desk.redis_is_full)
-        tending = False
-        if delivery.state != "behind" and replica.bookmark.position:
-            tending = self._trips.tend(replica.router, beside_jobs=bool(delivery.jobs))
+        self._replica.write_back(hurry=self._queue.redis_is_full)
+        trips_are_waiting = self._tend_trips(delivery)
         if delivery.jobs:
-            if delivery.entries and replica.loaded:
-                replica.loaded.get_ready()
-            self._following_s += (time.monotonic() - received - self._following_s) / 4
-            self._solve(delivery, received)
+            self._solve_batch(delivery, received_at)
             return False
-        if delivery.state == "suspended" and not tending:
+        if delivery.state == "suspended" and not trips_are_waiting:
             time.sleep(IDLE_WAIT_S)
-        elif delivery.state == "current" and replica.loaded and received > self._get_ready_at:
-            replica.loaded.get_ready()
-            self._get_ready_at = received + IDLE_SHARE * (time.monotonic() - received)
-        return delivery.state == "current" and not tending
+        elif delivery.state == "current":
+            self._update_search_while_idle(received_at)
+        return delivery.state == "current" and not trips_are_waiting
+
+    def _exchange(self, *, idle: bool, verify: bool) -> Delivery:
+        """Give the results so far, and claim about one batch's worth of jobs."""
+        max_jobs = max(1, min(MAX_BATCH_JOBS, int(self._batch_s() / self._mean_job_s)))
+        wait_s = IDLE_WAIT_S if idle else 0.0
+        # If Redis does not get the results, their jobs stay held, and are solved again on the traffic of that time.
+        results = drain(self._batch.results)
+        return self._queue.exchange(self._replica.bookmark, results, max_jobs, wait_s, verify=verify or idle)
 
     def _batch_s(self) -> float:
-        return min(max(4 * self._following_s, BATCH_S), LONGEST_BATCH_S)
+        return min(max(4 * self._mean_following_s, SHORTEST_BATCH_S), LONGEST_BATCH_S)
 
     def _start_over(self) -> None:
         metrics.MAP_INFO.clear()
         self._trips.forget()
         self._replica.start_over()
-        if router := self._replica.loaded:
+        router = self._replica.loaded
+        if router:
             metrics.MAP_INFO.labels(router.map_version).set(1)
 
     def _follow(self, delivery: Delivery) -> None:
-        started, progress = time.perf_counter(), self._replica.follow(delivery)
-        metrics.TRAFFIC_LAG_SECONDS.set(progress.lag_s)
+        started = time.perf_counter()
+        read = self._replica.follow(delivery)
+        metrics.TRAFFIC_LAG_SECONDS.set(read.lag_s)
         if delivery.entries:
             metrics.TRAFFIC_APPLY_SECONDS.observe(time.perf_counter() - started)
-            metrics.REPORTS_APPLIED.inc(progress.applied)
-            metrics.REPORTS_REJECTED.inc(progress.rejected)
+            metrics.REPORTS_APPLIED.inc(read.applied)
+            metrics.REPORTS_REJECTED.inc(read.rejected)
+
+    def _tend_trips(self, delivery: Delivery) -> bool:
+        """Give the trips a slice of time, if the traffic is up to date. Return whether more of them are waiting."""
+        if delivery.state == "behind" or not self.is_ready():
+            return False
+        return self._trips.tend(self._replica.router, beside_jobs=bool(delivery.jobs))
+
+    def _solve_batch(self, delivery: Delivery, received_at: float) -> None:
+        """Run the delivered jobs, for at most twice a batch's time."""
+        if delivery.entries and self._replica.loaded:
+            self._replica.loaded.get_ready()  # which is then no part of the first job's solve time
+        started = time.monotonic()
+        self._mean_following_s = _running_mean(self._mean_following_s, started - received_at)
+        longest_s = 2 * self._batch_s()
+        self._batch.waiting.extend(delivery.jobs)
+        now = started
+        job_count = 0
+        while not self._stopping and now - started < longest_s:
+            job = self._batch.next_job()
+            if job is None:
+                break
+            redis_now = delivery.now + now - received_at
+            self._batch.finish(run_job(job, redis_now, self._replica, self._lane))
+            now = time.monotonic()
+            job_count += 1
+        self._batch.waiting.clear()  # still held: the next exchange brings them again
+        if job_count:
+            self._mean_job_s = _running_mean(self._mean_job_s, (now - started) / job_count)
+
+    def _update_search_while_idle(self, received_at: float) -> None:
+        """Bring the search up to date, so that the next request need not, within `IDLE_SHARE` of the time."""
+        if self._replica.loaded and received_at > self._next_idle_update_at:
+            self._replica.loaded.get_ready()
+            self._next_idle_update_at = received_at + IDLE_SHARE * (time.monotonic() - received_at)
 
     def _count_slowed(self) -> tuple[int, int]:
+        """Return how many segments are jammed, and how many are closed."""
         router = self._replica.loaded
         return router.count_slowed() if router else (0, 0)
 
-    def _solve(self, delivery: Delivery, received: float) -> None:
-        batch, count = self._batch, 0
-        batch.waiting.extend(delivery.jobs)
-        started = now = time.monotonic()
-        while not self._stopping and now - started < 2 * self._batch_s() and (job := batch.next_job()):
-            batch.finish(functions.run(job, delivery.now + now - received, self._replica, self._lane))
-            now, count = time.monotonic(), count + 1
-        batch.waiting.clear()  # still held: the next exchange brings them again
-        if count:
-            self._job_s += ((now - started) / count - self._job_s) / 4
-
     def _leave(self) -> None:
-        self._lane.finish()
-        self._keeper.done.set()
-        self._keeper.join(1.0)
+        self._lane.wait()
+        self._heartbeat.stop(timeout_s=1.0)
         try:
-            self._desk.settle(drain(self._batch.results), leaving=True)
+            self._queue.leave(drain(self._batch.results))
         except RedisUnavailableError:
             logger.warning("Redis is away. Other workers will take over this one's jobs when its lease ends.")
+
+
+def _running_mean(mean: float, latest: float) -> float:
+    return mean + (latest - mean) / 4

@@ -1,4 +1,4 @@
-"""What a worker tells Prometheus beside its solve times. No label takes a caller's text."""
+"""A worker's Prometheus metrics, other than its solve times. No label takes a caller's text."""
 
 from prometheus_client import Counter, Gauge, Histogram
 
@@ -6,7 +6,8 @@ from jamroute.program.solving import BUCKETS
 
 _reports = Counter("jamroute_reports_total", "Traffic reports read from the log.", ["outcome"])
 
-REPORTS_APPLIED, REPORTS_REJECTED = _reports.labels("applied"), _reports.labels("rejected")
+REPORTS_APPLIED = _reports.labels("applied")
+REPORTS_REJECTED = _reports.labels("rejected")
 QUEUE_WAIT_SECONDS = Histogram("jamroute_queue_wait_seconds", "Time from queueing to solving.", buckets=BUCKETS)
 QUEUE_DEPTH = Gauge("jamroute_queue_depth", "Jobs waiting for any worker.")
 TRAFFIC_LAG_SECONDS = Gauge("jamroute_traffic_lag_seconds", "Age of the oldest report in the last read of the log.")

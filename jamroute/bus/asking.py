@@ -3,7 +3,7 @@
 import os
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain, islice
 
 from jamroute.bus import keys
@@ -15,56 +15,78 @@ from jamroute.messages.errors import RouteError
 
 Reply = bytes | RouteError
 
-_WINDOW = 400  # of one call's jobs in the queue at a time, so that other callers get their turn
-_SLICE_S = 0.5
+_MAX_JOBS_IN_QUEUE = 400  # of one call at a time, so that other callers get their turn
+_LONGEST_BLOCK_S = 0.5
 _RESULT_TTL_S = 60
 
 
 class Asker:
+    """One caller's way into the queue: it queues jobs, waits for their results, and deletes those that it has read.
+
+    With `needs_worker`, a job is refused while no worker is running, instead of waiting for one.
+    """
+
     def __init__(self, max_queue_depth: int, *, needs_worker: bool = False) -> None:
-        """With `needs_worker`, a job is refused while no worker is running, instead of waiting for one."""
         self._needs_worker = needs_worker
         self.max_depth = max_queue_depth
-        self._read: deque[str] = deque()  # deleted with the next call, which saves a round trip
+        self._read_ids: deque[str] = deque()  # these jobs are deleted with the next call, which saves a round trip
 
     def ask(self, jobs: Sequence[bytes], timeout_s: float) -> Conversation[list[Reply]]:
-        """Run jobs, given as `job_data`. A lone job takes one round trip."""
-        deadline, prefix = time.monotonic() + timeout_s, os.urandom(12).hex()
-        unsent = ((f"{prefix}-{number}", data) for number, data in enumerate(jobs))
-        window = max(1, min(_WINDOW, self.max_depth // 2))
+        """Run jobs, given as `job_data`, and return their replies in order. A lone job takes one round trip."""
+        deadline = time.monotonic() + timeout_s
+        prefix = os.urandom(12).hex()
+        job_ids = [f"{prefix}-{number}" for number in range(len(jobs))]
+        unsent = zip(job_ids, jobs, strict=True)
+        window = max(1, min(_MAX_JOBS_IN_QUEUE, self.max_depth // 2))
         waiting: dict[str, bytes] = {}
         replies: dict[str, Reply] = {}
-        streams = True
-        while len(replies) < len(jobs) and (left_s := deadline - time.monotonic()) > 0:
+        was_silent = False
+        while len(replies) < len(jobs):
+            left_s = deadline - time.monotonic()
+            if left_s <= 0:
+                late = yield from _timeout_error(timeout_s)
+                return [replies.get(job_id, late) for job_id in job_ids]
             fresh = dict(islice(unsent, window - len(waiting)))
             waiting |= fresh
-            block_ms = max(1, round(1000 * min(left_s, _SLICE_S)))
-            # After a silence everything is offered again, in case Redis has lost it.
-            _, streams = yield [
-                self._enqueue(fresh if streams else waiting),
-                ("XREAD", "BLOCK", block_ms, "STREAMS", *(keys.RESULT + job for job in waiting), *["0"] * len(waiting)),
-            ]
+            offered = waiting if was_silent else fresh  # after a silence, Redis may have lost them
+            _, streams = yield [self._enqueue(offered), _wait_for_results(waiting, left_s)]
+            was_silent = not streams
             for key, entries in streams or ():
                 job_id = key[len(keys.RESULT) :].decode()
-                replies[job_id] = read_result(pairs(entries[-1][1]))
+                _, fields = entries[-1]
+                replies[job_id] = read_result(pairs(fields))
                 del waiting[job_id]
-                self._read.append(job_id)
-        if len(replies) == len(jobs):
-            return [replies[f"{prefix}-{number}"] for number in range(len(jobs))]
-        late = yield from _why_late(timeout_s)
-        return [replies.get(f"{prefix}-{number}", late) for number in range(len(jobs))]
+                self._read_ids.append(job_id)
+        return [replies[job_id] for job_id in job_ids]
 
     def tidy(self) -> Conversation[None]:
-        if self._read:
+        """Delete the jobs whose results have been read, without waiting for another call."""
+        if self._read_ids:
             yield [self._enqueue({})]
 
     def _enqueue(self, jobs: dict[str, bytes]) -> Command:
-        read = drain(self._read)
-        head = self.max_depth, timestamp(time.time()), _RESULT_TTL_S, int(self._needs_worker), len(read)
-        return script("enqueue", *head, *read, *chain.from_iterable(jobs.items()))
+        read_ids = drain(self._read_ids)
+        return script(
+            "enqueue",
+            self.max_depth,
+            timestamp(time.time()),
+            _RESULT_TTL_S,
+            int(self._needs_worker),
+            len(read_ids),
+            *read_ids,
+            *chain.from_iterable(jobs.items()),
+        )
 
 
-def _why_late(timeout_s: float) -> Conversation[RouteError]:
+def _wait_for_results(job_ids: Collection[str], left_s: float) -> Command:
+    block_ms = max(1, round(1000 * min(left_s, _LONGEST_BLOCK_S)))
+    streams = [keys.RESULT + job_id for job_id in job_ids]
+    beginnings = ["0"] * len(streams)
+    return ("XREAD", "BLOCK", block_ms, "STREAMS", *streams, *beginnings)
+
+
+def _timeout_error(timeout_s: float) -> Conversation[RouteError]:
+    """Return the error for a job that got no result, which says whether any worker is running."""
     status = yield from fetch_status()
     if status.workers:
         why = f"; {len(status.workers)} running, with {status.queued:,} requests waiting. Wait longer, or add workers."

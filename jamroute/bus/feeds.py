@@ -1,4 +1,4 @@
-"""Where each snapshot feed last had reports, so that a later run can clear what has left the feed."""
+"""The places at which each snapshot feed last had reports, kept so that a later run can clear what has left it."""
 
 import hashlib
 import zlib
@@ -15,7 +15,7 @@ def _key(source: str) -> str:
 
 
 def recall_places(source: str) -> Conversation[set[bytes]]:
-    """Each place is the JSON of a report's `where` fields."""
+    """Return the places that were last remembered for a source. Each is the JSON of a report's `where` fields."""
     ((version, places),) = yield [("HMGET", _key(source), "format", "places")]
     if version not in (None, b"%d" % FORMAT):
         raise InputError("A newer jamroute has fed this source. Upgrade jamroute.")
@@ -23,6 +23,7 @@ def recall_places(source: str) -> Conversation[set[bytes]]:
 
 
 def remember_places(source: str, places: set[bytes], for_s: float) -> Conversation[None]:
+    """Replace a source's places. They are kept a minute longer than `for_s`."""
     packed = zlib.compress(b"\n".join(sorted(places)), 1)
     yield [
         ("HSET", _key(source), "format", FORMAT, "places", packed),

@@ -20,6 +20,9 @@ RESULT_TTL_S = 500
 FAILURE_TTL_S = 3_600
 MAX_TTL_S = 86_400
 
+_ZLIB_MARK = b"x"
+_PICKLE_MARK = b"\x80"
+
 
 class JobError(JamrouteError):
     """A job is not one that a worker runs. It fails, with this as its reason."""
@@ -30,23 +33,23 @@ class Job(NamedTuple):
 
     id: bytes
     data: bytes
-    deaths: bytes | None
-    queued_us: bytes | None
-    enqueued_at: bytes | None
+    deaths: bytes | None  # how many workers died or froze while they held it
+    queued_us: bytes | None  # by Redis's clock; only our own client sets it
+    enqueued_at: bytes | None  # by the sender's clock
     result_ttl: bytes | None
     failure_ttl: bytes | None
 
     def call(self) -> tuple[str, list[Any], dict[str, Any]]:
-        """The function's name and its arguments."""
+        """Return the function's name, its arguments and its keywords. Raises JobError if they cannot be read."""
         data = self.data
-        if data.startswith(b"x") and len(data) <= MAX_JOB_BYTES:
+        if data.startswith(_ZLIB_MARK) and len(data) <= MAX_JOB_BYTES:
             try:
                 data = zlib.decompressobj().decompress(data, MAX_JOB_BYTES + 1)
             except zlib.error as error:
                 raise JobError(f"The job's data is damaged: {error}.") from None
         if len(data) > MAX_JOB_BYTES:
             raise JobError(f"The job is too large: the limit is {MAX_JOB_BYTES >> 20} MB.")
-        if data.startswith(b"\x80"):
+        if data.startswith(_PICKLE_MARK):
             raise JobError("The job is pickled. Only JSON is accepted: use Queue(..., serializer=JSONSerializer).")
         try:
             call = load_json(data)
@@ -59,60 +62,74 @@ class Job(NamedTuple):
 
 
 def waited_s(queued_us: bytes | None, enqueued_at: bytes | None, now: float) -> float:
-    """By Redis's clock if our client queued the job, else by its sender's."""
+    """Return how long a job has waited: by Redis's clock if our client queued it, and otherwise by its sender's."""
     try:
-        since = int(queued_us) / 1e6 if queued_us else datetime.fromisoformat((enqueued_at or b"").decode()).timestamp()
+        if queued_us:
+            since = int(queued_us) / 1e6
+        else:
+            since = datetime.fromisoformat((enqueued_at or b"").decode()).timestamp()
     except (ValueError, OverflowError):
         return 0.0
     return max(now - since, 0.0)
 
 
 class Result(NamedTuple):
+    """What became of a job, in the order and the encoding in which the Lua function `publish` reads it."""
+
     job_id: bytes
-    ok: int
-    payload: bytes
+    ok: int  # 1 if the job has finished, and 0 if it has failed or is put off
+    payload: bytes  # base64; empty if the job is put off
     ttl_s: int
     started_at: str
     ended_at: str
 
 
 def put_off(job: Job) -> Result:
-    """No result yet: the job is to wait among the heavy ones."""
-    return Result(job.id, 0, b"", 0, "", "")
+    """Return the stand-in for a result that makes a job wait among the heavy ones."""
+    return Result(job.id, ok=0, payload=b"", ttl_s=0, started_at="", ended_at="")
 
 
 def answered(job: Job, reply: bytes | RouteError, started: float) -> Result:
-    payload = binascii.b2a_base64(reply if isinstance(reply, bytes) else orjson.dumps(reply.to_dict()), newline=False)
-    return Result(job.id, 1, payload, _ttl(job.result_ttl, RESULT_TTL_S), timestamp(started), timestamp(time.time()))
+    """Return the result of a finished job. An error in answer to its request also finishes a job."""
+    text = reply if isinstance(reply, bytes) else orjson.dumps(reply.to_dict())
+    payload = binascii.b2a_base64(text, newline=False)
+    ttl_s = _ttl_s(job.result_ttl, RESULT_TTL_S)
+    return Result(job.id, 1, payload, ttl_s, timestamp(started), timestamp(time.time()))
 
 
 def failed(job: Job, reason: str, started: float) -> Result:
-    payload = binascii.b2a_base64(zlib.compress(reason.encode(errors="replace")), newline=False)
-    return Result(job.id, 0, payload, _ttl(job.failure_ttl, FAILURE_TTL_S), timestamp(started), timestamp(time.time()))
+    """Return the result of a job that a worker refuses to run."""
+    compressed = zlib.compress(reason.encode(errors="replace"))
+    payload = binascii.b2a_base64(compressed, newline=False)
+    ttl_s = _ttl_s(job.failure_ttl, FAILURE_TTL_S)
+    return Result(job.id, 0, payload, ttl_s, timestamp(started), timestamp(time.time()))
 
 
 def job_data(function: str, argument: bytes) -> bytes:
-    """A call with one argument, given as JSON."""
+    """Return the `data` field of a job that calls a function with one argument, which is given as JSON."""
     if len(argument) > MAX_JOB_BYTES - 100:
         raise RouteError("too_big", f"The request is larger than {MAX_JOB_BYTES >> 20} MB, which is the limit.")
     return b'["%b",null,[%b],{}]' % (function.encode(), argument)
 
 
 def read_result(fields: dict[bytes, bytes]) -> bytes | RouteError:
-    """An answer stays JSON."""
+    """Return the answer in an entry of a result stream, still as JSON, or else the error that the entry stands for."""
     if b"return_value" in fields:
         reply = binascii.a2b_base64(fields[b"return_value"])
-        return RouteError(**orjson.loads(reply)["error"]) if reply.startswith(b'{"status":"error"') else reply
+        if reply.startswith(b'{"status":"error"'):
+            return RouteError(**orjson.loads(reply)["error"])
+        return reply
     if b"deserted" in fields:
         return RouteError("unavailable", "No worker is running. Start one with `jamroute worker`.")
     if b"overloaded" in fields:
         waiting = int(fields[b"overloaded"])
         return RouteError("overloaded", f"{waiting:,} requests are already waiting. Try again later, or add workers.")
-    return RouteError("internal", zlib.decompress(binascii.a2b_base64(fields[b"exc_string"])).decode())
+    reason = zlib.decompress(binascii.a2b_base64(fields[b"exc_string"]))
+    return RouteError("internal", reason.decode())
 
 
 def timestamp(moment: float) -> str:
-    """In RQ's format."""
+    """Return a Unix time in RQ's format."""
     return f"{_whole_second(int(moment))}.{int(moment % 1 * 1e6):06d}Z"
 
 
@@ -121,7 +138,8 @@ def _whole_second(second: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
-def _ttl(field: bytes | None, default_s: int) -> int:
+def _ttl_s(field: bytes | None, default_s: int) -> int:
+    """Return how long to keep a result. A negative time, which to RQ is for ever, gives the longest."""
     try:
         seconds = int(field) if field else default_s
     except ValueError:

@@ -1,4 +1,4 @@
-"""A lean line to Redis: one write and one read for a list of commands, with raw replies.
+"""Connections to Redis that take one write and one read for a list of commands, and give raw replies.
 
 Work that takes several round trips is written once, as a `Conversation`, and run by either kind of link. A conversation
 yields commands and is sent their replies. Its commands may be sent twice, so they must be safe to repeat.
@@ -33,10 +33,12 @@ TIMEOUT_S = 2.0
 BULK_TIMEOUT_S = 60.0  # for a map or a snapshot
 FULL = "Redis is full"
 _ANY_COMMAND = ("",) if redis.VERSION[:2] < (5, 3) else ()  # older pools want to be told one
-_PASSING = (redis.ConnectionError, redis.TimeoutError, ReadOnlyError, MasterDownError, OSError)
+_PASSING_FAULTS = (redis.ConnectionError, redis.TimeoutError, ReadOnlyError, MasterDownError, OSError)
 
 
 class RedisUnavailableError(RouteError):
+    """Redis cannot be reached, or has refused a command. A `passing` fault may be gone at the next try."""
+
     def __init__(self, message: str, passing: bool) -> None:
         super().__init__("unavailable", message)
         self.passing = passing
@@ -46,13 +48,16 @@ class RedisUnavailableError(RouteError):
 
 
 def _unavailable(url: str, cause: BaseException) -> RedisUnavailableError:
-    if "maxmemory" in str(cause):
-        return RedisUnavailableError(f"{FULL}. The workers trim what they can; if it lasts, raise maxmemory.", True)
-    busy = str(cause).startswith(("UNBLOCKED", "BUSY", "TRYAGAIN", "NOREPLICAS"))  # as during a failover
-    passing = busy or (isinstance(cause, _PASSING) and not isinstance(cause, AuthenticationError))
+    """Return the error to show for a fault of Redis or of the network."""
+    text = str(cause)
+    if "maxmemory" in text:
+        message = f"{FULL}. The workers trim what they can; if it lasts, raise maxmemory."
+        return RedisUnavailableError(message, passing=True)
+    busy = text.startswith(("UNBLOCKED", "BUSY", "TRYAGAIN", "NOREPLICAS"))  # as during a failover
+    passing = busy or (isinstance(cause, _PASSING_FAULTS) and not isinstance(cause, AuthenticationError))
     where = without_secrets(url)
     # Sentinel's own message lists its connections, and a password might be among their details.
-    reason = "Sentinel knows no master of that name" if "No master found" in str(cause) else str(cause).rstrip(".")
+    reason = "Sentinel knows no master of that name" if "No master found" in text else text.rstrip(".")
     if isinstance(cause, AuthenticationError):
         message = f"Redis at {where} refused the password, or needs one. Put it in the URL: redis://:PASSWORD@HOST."
     elif passing:
@@ -63,11 +68,11 @@ def _unavailable(url: str, cause: BaseException) -> RedisUnavailableError:
 
 
 def pauses() -> Iterator[float]:
-    """Back-off with jitter: quick at first, and never more than a second."""
-    pause = 0.02
+    """Yield the pause before each further try: short at first, never more than a second, and with jitter."""
+    pause_s = 0.02
     while True:
-        yield pause * random.uniform(0.5, 1)
-        pause = min(2 * pause, 1.0)
+        yield pause_s * random.uniform(0.5, 1)
+        pause_s = min(2 * pause_s, 1.0)
 
 
 def _script_loads() -> list[Command]:
@@ -75,14 +80,14 @@ def _script_loads() -> list[Command]:
 
 
 class Link:
-    """Threads may share one."""
+    """A pool of connections to one Redis, for blocking calls. Threads may share one."""
 
     def __init__(self, url: str | None = None, timeout_s: float = TIMEOUT_S) -> None:
         self.url = resolve_url(url)
         self._pool = open_pool(redis, self.url, timeout_s)
 
     def send(self, *commands: Command, deadline: float = 0.0) -> list[Any]:
-        """The replies. A passing fault is retried until `deadline`, on the monotonic clock."""
+        """Return the replies to commands. A passing fault is retried until `deadline`, on the monotonic clock."""
         waits = pauses()
         while True:
             try:
@@ -95,11 +100,13 @@ class Link:
                 time.sleep(_pause_or_raise(self.url, cause, next(waits), deadline))
 
     def run(self, conversation: Conversation[T], patience_s: float = 0.0) -> T:
+        """Hold a conversation and return its result. Passing faults are retried for `patience_s` from now."""
         deadline = time.monotonic() + patience_s
         try:
             commands = next(conversation)
             while True:
-                commands = conversation.send(self.send(*commands, deadline=deadline))
+                replies = self.send(*commands, deadline=deadline)
+                commands = conversation.send(replies)
         except StopIteration as end:
             result: T = end.value
             return result
@@ -143,7 +150,8 @@ class AsyncLink:
         try:
             commands = next(conversation)
             while True:
-                commands = conversation.send(await self.send(*commands, deadline=deadline))
+                replies = await self.send(*commands, deadline=deadline)
+                commands = conversation.send(replies)
         except StopIteration as end:
             result: T = end.value
             return result
@@ -164,33 +172,40 @@ class AsyncLink:
 
 
 class AsyncLine(AsyncLink):
-    """For one task alone. It keeps its connection and sets one timer, which counts in a short round trip."""
+    """An `AsyncLink` for one task alone.
+
+    It keeps its connection and sets one timer for a whole round trip, which makes a short one noticeably quicker.
+    """
 
     _held: Any = None
 
     async def _round_trip(self, commands: Sequence[Command]) -> list[Any]:
-        if (connection := self._held) is None:
+        connection = self._held
+        if connection is None:
             connection = await self._pool.get_connection(*_ANY_COMMAND)
-            self._held, connection.socket_timeout = connection, None
+            connection.socket_timeout = None
+            self._held = connection
         try:
             async with asyncio.timeout(TIMEOUT_S):
                 await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
                 return [await connection.read_response() for _ in commands]
         except BaseException:
-            self._held, connection.socket_timeout = None, TIMEOUT_S
+            self._held = None
+            connection.socket_timeout = TIMEOUT_S
             await connection.disconnect(nowait=True)
             await self._pool.release(connection)
             raise
 
 
-def _pause_or_raise(url: str, cause: BaseException, pause: float, deadline: float) -> float:
+def _pause_or_raise(url: str, cause: BaseException, pause_s: float, deadline: float) -> float:
+    """Return how long to wait before trying again. Raise if the fault will not pass, or if the time is up."""
     error = _unavailable(url, cause)
-    left = deadline - time.monotonic()
-    if not error.passing or left <= 0:
+    left_s = deadline - time.monotonic()
+    if not error.passing or left_s <= 0:
         raise error from None
-    return min(pause, left)
+    return min(pause_s, left_s)
 
 
 def pairs(flat: Sequence[bytes]) -> dict[bytes, bytes]:
-    """The fields of a hash or of a stream entry, from a raw reply."""
+    """Return the fields of a hash or of a stream entry, from a raw reply."""
     return dict(zip(flat[::2], flat[1::2], strict=True))

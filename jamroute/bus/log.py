@@ -20,7 +20,9 @@ MAX_REJECTIONS_KEPT = 1_000
 _EXCERPT_CHARS = 300
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
+    """One entry of the traffic log: the reports that were sent together."""
+
     id: str
     reports: list[Any]
     refused: list[Rejection]  # by the sender, or because the entry cannot be read
@@ -28,36 +30,51 @@ class Entry(NamedTuple):
 
     @property
     def accepted_at(self) -> float:
+        """When Redis took the entry, by its own clock."""
         return int(self.id.partition("-")[0]) / 1000
 
 
-def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> Entry:
+class RejectedReports(NamedTuple):
+    """The rejected reports of one log entry."""
+
+    entry_id: str  # empty for reports that are not from the log
+    at: float
+    rejections: list[Rejection]
+
+
+def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> LogEntry:
+    """Decode a raw entry. One that cannot be read has no reports, and one refusal that says why."""
     fields = pairs(flat_fields)
     data = fields.get(b"data", fields.get(b"table"))
     if data is None:
-        problem = (
-            f"the log entry has no field named data, only {quote([name.decode(errors='replace') for name in fields])}"
-        )
+        names = [name.decode(errors="replace") for name in fields]
+        problem = f"the log entry has no field named data, only {quote(names)}"
     elif len(data) > MAX_ENTRY_BYTES:
         problem = f"the log entry is larger than {MAX_ENTRY_BYTES >> 20} MB, which is the limit"
     else:
         try:
-            reports = load_json(data) if b"data" in fields else ReportTable.model_validate(orjson.loads(data))
-            refused = [Rejection(report, str(reason)) for report, reason in orjson.loads(fields.get(b"refused", b"[]"))]
-            return Entry(
-                entry_id.decode(),
-                reports if isinstance(reports, list) else [reports],
-                refused,
-                fields.get(b"reply", b""),
-            )
+            return _decode_entry(entry_id.decode(), fields)
         except ValidationError as error:
             problem = f"the log entry's table cannot be read: {explain(error)}"
         except (ValueError, TypeError) as error:
             problem = f"the log entry is not JSON: {error}"
-    return Entry(entry_id.decode(), [], [Rejection((data or b"")[:_EXCERPT_CHARS].decode(errors="replace"), problem)])
+    beginning = (data or b"")[:_EXCERPT_CHARS].decode(errors="replace")
+    return LogEntry(entry_id.decode(), reports=[], refused=[Rejection(beginning, problem)])
+
+
+def _decode_entry(entry_id: str, fields: dict[bytes, bytes]) -> LogEntry:
+    if b"data" in fields:
+        content = load_json(fields[b"data"])
+    else:
+        content = ReportTable.model_validate(orjson.loads(fields[b"table"]))
+    reports = content if isinstance(content, list) else [content]
+    refusals = orjson.loads(fields.get(b"refused", b"[]"))
+    refused = [Rejection(report, str(reason)) for report, reason in refusals]
+    return LogEntry(entry_id, reports, refused, fields.get(b"reply", b""))
 
 
 def excerpt(report: Any) -> str:
+    """Return the beginning of a report, however malformed it is, as text that can be stored."""
     try:
         text = report if isinstance(report, str) else orjson.dumps(report).decode()
     except TypeError:
@@ -65,8 +82,8 @@ def excerpt(report: Any) -> str:
     return text[:_EXCERPT_CHARS].encode(errors="replace").decode()
 
 
-def keep_rejections(by_entry: Iterable[tuple[str, float, list[Rejection]]]) -> Conversation[None]:
-    """Each item is (log entry id, time, its rejections). An empty id is for reports that are not from the log."""
+def keep_rejections(by_entry: Iterable[RejectedReports]) -> Conversation[None]:
+    """Count rejected reports, and keep the latest for `jamroute status`. Each log entry's are taken only once."""
     arguments: list[str | bytes | int] = []
     for entry_id, at, rejections in by_entry:
         records = [
@@ -78,7 +95,7 @@ def keep_rejections(by_entry: Iterable[tuple[str, float, list[Rejection]]]) -> C
 
 
 def give_verdicts(verdicts: Iterable[tuple[bytes, Outcome]]) -> Conversation[None]:
-    """Each is an entry's `reply`, and what became of its reports."""
+    """Tell waiting senders what became of their reports. Each verdict is an entry's `reply` and its outcome."""
     arguments: list[bytes] = []
     for reply, outcome in verdicts:
         token, _, number = reply.partition(b" ")
@@ -88,17 +105,20 @@ def give_verdicts(verdicts: Iterable[tuple[bytes, Outcome]]) -> Conversation[Non
 
 
 def lock_snapshot() -> Conversation[bool]:
+    """Return whether this worker may make the next snapshot. The others are then refused for a while."""
     (granted,) = yield [script("lock_snapshot")]
     return granted is not None
 
 
 def save_snapshot(load: bytes, position: str, version: int, data: bytes) -> Conversation[None]:
+    """Store a snapshot of the log up to `position`, unless the map or the log has moved on from under it."""
     yield [script("save_snapshot", load, position, version, data)]
 
 
 def fetch_snapshot() -> Conversation[tuple[str, tuple[int, bytes] | None]]:
-    """The log position that the snapshot covers; then its format and its data, if there is one."""
+    """Return the log position that the snapshot covers, and the snapshot as (format, data) if there is one."""
     ((position, version, data),) = yield [("HMGET", keys.SNAPSHOT, "position", "format", "data")]
     if position is None:
         return BEGINNING, None
-    return position.decode(), (int(version) if version and version.isdigit() else 0, data or b"")
+    format_number = int(version) if version and version.isdigit() else 0
+    return position.decode(), (format_number, data or b"")

@@ -1,4 +1,4 @@
-"""The published map."""
+"""The published map in Redis, and the coming one that replicas prepare before it is published."""
 
 import secrets
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ NO_MAP = "No map is loaded. Publish one with `jamroute map load MAP`."
 
 
 class Published(NamedTuple):
+    """One publication of a map."""
+
     load: bytes  # new with every publication, so that workers also notice the same map in a Redis that lost its data
     version: str
-    since: float
+    since: float  # when it was published, by Redis's clock
 
 
 NONE = Published(b"", "", 0.0)
@@ -26,14 +28,16 @@ _ABOUT = "load", "version", "since_ms"
 
 
 def publish_map(compiled: bytes, summary: dict[str, Any], replaces: str | None = None) -> Conversation[None]:
-    """`summary` is shown by `status`, and holds at least the map's version.
+    """Publish a compiled map. `summary` is shown by `status`, and holds at least the map's version.
 
     With `replaces`, nothing is published unless that is the version now there ("" for none).
     """
     if len(compiled) > MAX_BYTES:
         raise MapError(f"The compiled map is larger than {MAX_BYTES >> 20} MB, which is the limit. Split it by region.")
-    fields = secrets.token_hex(8), summary["version"], orjson.dumps(summary), compiled
-    if not (yield [script("publish_map", "*" if replaces is None else replaces, *fields)])[0]:
+    expected = "*" if replaces is None else replaces
+    load = secrets.token_hex(8)
+    (published,) = yield [script("publish_map", expected, load, summary["version"], orjson.dumps(summary), compiled)]
+    if not published:
         raise RouteError("conflict", CHANGED)
 
 
@@ -43,16 +47,19 @@ def announce_map(compiled: bytes, version: str, within_s: int) -> Conversation[N
 
 
 def fetch_coming_map() -> Conversation[bytes]:
+    """Return the announced map, compiled, or nothing if there is none."""
     (compiled,) = yield [("HGET", keys.COMING_MAP, "data")]
     return compiled or b""
 
 
 def published_map() -> Conversation[Published | None]:
+    """Return which map is published, if any, without fetching it."""
     ((load, *about),) = yield [("HMGET", keys.MAP, *_ABOUT)]
     return _published(load, *about) if load else None
 
 
 def fetch_map() -> Conversation[tuple[Published, bytes]]:
+    """Return which map is published, and the compiled map itself. Raises RouteError if there is none."""
     ((load, *about, compiled),) = yield [("HMGET", keys.MAP, *_ABOUT, "data")]
     if not load:
         raise RouteError("no_map", NO_MAP)

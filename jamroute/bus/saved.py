@@ -15,6 +15,7 @@ MAX_SAVED = 1_000
 
 
 def save(name: str, request: dict[str, Any], answer: dict[str, Any]) -> Conversation[dict[str, Any]]:
+    """Store a request with its answer, and return its entry in the list."""
     (count,) = yield [("HLEN", keys.SAVED)]
     if count >= MAX_SAVED:
         raise RouteError("too_big", f"{MAX_SAVED:,} results are saved, which is the limit. Delete some.")
@@ -26,7 +27,7 @@ def save(name: str, request: dict[str, Any], answer: dict[str, Any]) -> Conversa
 
 
 def list_saved() -> Conversation[list[dict[str, Any]]]:
-    """Newest first, without their answers."""
+    """Return the entries of all saved results, newest first, without their requests and answers."""
     (entries,) = yield [("HVALS", keys.SAVED)]
     return sorted(map(orjson.loads, entries), key=lambda entry: -entry["saved_at"])
 

@@ -9,23 +9,36 @@ from jamroute.bus import keys
 
 Command: TypeAlias = tuple[bytes | str | int | float, ...]
 
-SOURCES: dict[str, str] = {}  # by digest
-_FOLLOWING = {"exchange", "follow"}
-_ADDING = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "status"}
+SOURCES: dict[str, str] = {}  # of the scripts that have been used, by digest
+
+_READING_THE_LOG = {"exchange", "follow"}
+# The other scripts also run in a full Redis, since they are what lets it be emptied.
+_REFUSED_WHEN_FULL = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "status"}
 
 
 def script(name: str, *arguments: Any) -> Command:
-    return ("EVALSHA", _digest(name), 0, *arguments)
+    """Return the command that runs `lua/NAME.lua`. A link loads the script if Redis does not know it."""
+    return ("EVALSHA", _register(name), 0, *arguments)
 
 
 @cache
-def _digest(name: str) -> str:
-    folder = files("jamroute.bus") / "lua"
-    parts = ["prelude", *["trip_prelude"] * name.startswith("trip_"), *["log_prelude"] * (name in _FOLLOWING), name]
-    constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
-    # What lets a full Redis be emptied must be able to run in one.
-    flags = "" if name in _ADDING else "#!lua flags=allow-oom\n"
-    source = flags + constants + "".join((folder / f"{part}.lua").read_text() for part in parts)
+def _register(name: str) -> str:
+    """Add a script to `SOURCES`, and return its digest."""
+    source = _source(name)
     digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
     SOURCES[digest] = source
     return digest
+
+
+def _source(name: str) -> str:
+    parts = ["prelude"]
+    if name.startswith("trip_"):
+        parts.append("trip_prelude")
+    if name in _READING_THE_LOG:
+        parts.append("log_prelude")
+    parts.append(name)
+
+    folder = files("jamroute.bus") / "lua"
+    flags = "" if name in _REFUSED_WHEN_FULL else "#!lua flags=allow-oom\n"
+    constants = "".join(f"local {key} = '{value}' " for key, value in vars(keys).items() if key[0].isupper())
+    return flags + constants + "".join((folder / f"{part}.lua").read_text() for part in parts)

@@ -10,6 +10,8 @@ from jamroute.messages.errors import InputError
 
 
 class Heard(NamedTuple):
+    """A courier's position, as it is passed on to the learner."""
+
     courier: str  # a digest of the trip's id
     vehicle: str
     received_at: float
@@ -17,10 +19,14 @@ class Heard(NamedTuple):
 
 
 def publish_speeds(version: str, data: bytes, replaces: str | None = None) -> Conversation[bool]:
-    """With `replaces`, nothing is published unless that is the version now there ("" for none)."""
+    """Publish typical speeds, and return whether that was done.
+
+    With `replaces`, nothing is published unless that is the version now there ("" for none).
+    """
     if len(data) > MAX_BYTES:
         raise InputError(f"The typical speeds are larger than {MAX_BYTES >> 20} MB, which is the limit.")
-    (published,) = yield [script("publish_speeds", "*" if replaces is None else replaces, version, data)]
+    expected = "*" if replaces is None else replaces
+    (published,) = yield [script("publish_speeds", expected, version, data)]
     return bool(published)
 
 
@@ -30,19 +36,23 @@ def speeds_version() -> Conversation[str]:
 
 
 def fetch_speeds() -> Conversation[tuple[str, bytes]]:
+    """Return the version and the data of the published speeds. Both are empty if there are none."""
     ((version, data),) = yield [("HMGET", keys.SPEEDS, "version", "data")]
     return (version or b"").decode(), data or b""
 
 
 def hear_positions(follower: str, wait_s: float) -> Conversation[list[Heard] | None]:
-    """Take the positions that have come. None while another follower has them."""
+    """Take the positions that have come, waiting up to `wait_s` for one. Return None if another follower has them."""
     _, entries = yield [
         ("XREAD", "COUNT", 1, "BLOCK", round(1000 * wait_s), "STREAMS", keys.POSITIONS, 0),
         script("take_positions", follower),
     ]
     if entries is None:
         return None
-    return [
-        Heard(courier.decode(), vehicle.decode(), int(at.partition(b"-")[0]) / 1000, fix)
-        for at, (_, courier, _, vehicle, _, fix) in entries
-    ]
+    return [_read_position(entry_id, fields) for entry_id, fields in entries]
+
+
+def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> Heard:
+    courier, vehicle, fix = flat_fields[1::2]
+    received_ms = int(entry_id.partition(b"-")[0])
+    return Heard(courier.decode(), vehicle.decode(), received_ms / 1000, fix)

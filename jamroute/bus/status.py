@@ -1,7 +1,7 @@
 """The state of the whole service, read from Redis."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -12,6 +12,8 @@ from jamroute.bus.scripts import script
 
 @dataclass(frozen=True)
 class WorkerStatus:
+    """A live worker, as of its last heartbeat."""
+
     name: str
     pid: int
     state: str
@@ -28,6 +30,8 @@ class WorkerStatus:
 
 @dataclass(frozen=True)
 class Status:
+    """The map, the workers, the queue, the traffic log and the trips, at one moment."""
+
     map: dict[str, Any] | None
     workers: list[WorkerStatus]
     queued: int
@@ -43,28 +47,49 @@ class Status:
     coming_version: str = ""  # of a map that the workers are preparing
 
 
+class _StatusReply(NamedTuple):
+    """The raw reply of `lua/status.lua`."""
+
+    map_summary: bytes | None
+    workers: list[Any]  # each as its name, its lag in milliseconds, and the fields of its hash
+    queued: int
+    running: int
+    failed: int
+    log_entries: int
+    rejected: bytes | None
+    latest_rejected: list[bytes]
+    trips: int
+    speeds_version: bytes
+    suspended: int
+    now_us: int
+    next_job_queued_us: bytes
+    next_job_enqueued_at: bytes
+    coming_version: bytes
+
+
 def fetch_status(rejections: int = 5) -> Conversation[Status]:
-    (reply,) = yield [script("status", rejections)]
-    summary, workers, queued, running, failed, entries, rejected, latest, trips, speeds = reply[:10]
-    suspended, now_us, queued_us, enqueued_at, coming = reply[10:]
+    """Return the service's status, with this many of the latest rejected reports."""
+    (values,) = yield [script("status", rejections)]
+    reply = _StatusReply(*values)
+    workers = [_read_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(reply.workers) if fields]
     return Status(
-        orjson.loads(summary) if summary else None,
-        [_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(workers) if fields],
-        queued,
-        running,
-        failed,
-        entries,
-        int(rejected or 0),
-        [orjson.loads(record) for record in latest],
-        trips,
-        speeds.decode(),
-        bool(suspended),
-        waited_s(queued_us, enqueued_at, now_us / 1e6),
-        coming.decode(),
+        map=orjson.loads(reply.map_summary) if reply.map_summary else None,
+        workers=workers,
+        queued=reply.queued,
+        running=reply.running,
+        failed=reply.failed,
+        log_entries=reply.log_entries,
+        rejected=int(reply.rejected or 0),
+        latest_rejected=[orjson.loads(record) for record in reply.latest_rejected],
+        trips=reply.trips,
+        speeds_version=reply.speeds_version.decode(),
+        suspended=bool(reply.suspended),
+        queue_wait_s=waited_s(reply.next_job_queued_us, reply.next_job_enqueued_at, reply.now_us / 1e6),
+        coming_version=reply.coming_version.decode(),
     )
 
 
-def _worker(name: bytes, lag_ms: int, fields: dict[bytes, bytes]) -> WorkerStatus:
+def _read_worker(name: bytes, lag_ms: int, fields: dict[bytes, bytes]) -> WorkerStatus:
     return WorkerStatus(
         name=name.decode(),
         pid=int(fields[b"pid"]),

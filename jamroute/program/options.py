@@ -71,7 +71,7 @@ _CONNECT_S = 2.0
 
 
 def connect(url: str | None) -> "Link":
-    """A link for long transfers, to a Redis that has answered. A wrong URL fails here, and quickly."""
+    """Return a link for long transfers, to a Redis that has answered. A wrong URL fails here, and quickly."""
     from jamroute.bus.link import BULK_TIMEOUT_S, Link
 
     probe = Link(url)
@@ -81,7 +81,7 @@ def connect(url: str | None) -> "Link":
 
 
 def serve_metrics(host: str, port: int | None, is_ready: Callable[[], bool] = lambda: True) -> str:
-    """The URL of this process's metrics, or nothing without a port. `/readyz` is served beside them."""
+    """Serve this process's metrics and `/readyz`, and return the metrics' URL. Without a port, do nothing."""
     if port is None:
         return ""
     from prometheus_client import disable_created_metrics, start_http_server

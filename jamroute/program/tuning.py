@@ -1,4 +1,4 @@
-"""Setting up a process."""
+"""Settings of a whole process: the signal that it gets when its parent ends, and how often it collects garbage."""
 
 import ctypes
 import gc
@@ -23,5 +23,8 @@ def lighten_numba() -> None:
 
 
 def collect_rarely() -> None:
-    """A feed's rows are millions of objects with no cycles, and looking for some takes as long as reading them."""
+    """Run the garbage collector less often.
+
+    A feed's rows are millions of objects with no cycles, and looking for cycles takes as long as reading the rows.
+    """
     gc.set_threshold(200_000, 20, 20)

@@ -14,7 +14,7 @@ from rq.results import Result
 from rq.serializers import JSONSerializer
 from rq.suspension import resume, suspend
 
-from jamroute.bus import serving
+from jamroute.bus import worker_queue
 from jamroute.bus.link import Link
 from tests.cluster import wait_for
 
@@ -153,10 +153,10 @@ def test_results_and_registries_are_bounded(service, monkeypatch):
     assert 0 < service.redis.ttl(jobs[-1].key) <= 86_400
     wait_for(lambda: service.redis.zcard("rq:finished:routes") == 3 and not service.redis.exists(brief.key))
 
-    monkeypatch.setattr(serving, "MAX_RESULTS", 2)
-    desk = serving.Desk(Link(service.url), "another")
-    desk.beat({"state": "idle"}, may_reap=False)
-    desk.settle([], leaving=True)
+    monkeypatch.setattr(worker_queue, "MAX_RESULTS", 2)
+    another = worker_queue.WorkerQueue(Link(service.url), "another")
+    another.beat({"state": "idle"}, may_reap=False)
+    another.leave([])
     assert [job.latest_result() is not None for job in jobs] == [False, True, True]
 
 

@@ -1,8 +1,10 @@
 -- A worker's heartbeat, and the housekeeping that all workers share. Fields for its RQ hash follow the arguments.
+-- `evict_before` is a time while Redis is full, and is otherwise empty.
 local worker, may_reap, max_results = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3])
-local moment, spare_before = ARGV[4], ARGV[5]
+local moment, evict_before = ARGV[4], ARGV[5]
 local GATEWAYS_READ_MS = 2000
 
+-- Hand back the jobs of the workers whose lease has run out, and count a death for each job.
 local function reap()
   for _, dead in ipairs(call('ZRANGE', LEASES, '-inf', '(' .. now_ms, 'BYSCORE')) do
     for _, id in ipairs(call('LRANGE', HELD .. dead, 0, -1)) do
@@ -10,12 +12,13 @@ local function reap()
       if job then call('HSET', JOB .. id, 'deaths', (tonumber(job[2]) or 0) + 1) end
     end
     hand_back_all(dead)
-    strike_off(dead)
+    unregister(dead)
   end
   -- A frozen worker's last blocking read may still catch a job, so its lease is watched a while longer.
   call('ZREMRANGEBYSCORE', LEASES, '-inf', now_ms - 60000)
 end
 
+-- Forget expired results, and delete the oldest ones beyond the limit.
 local function prune(registry)
   call('ZREMRANGEBYSCORE', registry, '-inf', now_s)
   local excess = math.min(call('ZCARD', registry) - max_results, 5000)
@@ -25,10 +28,10 @@ local function prune(registry)
   end
 end
 
--- While Redis is full: results that have had time to be read.
-local function spare(registry)
+-- Make room in a full Redis: delete the results that have had time to be read.
+local function evict(registry)
   for _, id in ipairs(call('ZRANGE', registry, 0, 2000)) do
-    if ((job_fields(id, 'ended_at') or {})[2] or '') < spare_before then
+    if ((job_fields(id, 'ended_at') or {})[2] or '') < evict_before then
       call('DEL', JOB .. id, RESULT .. id)
       call('ZREM', registry, id)
     end
@@ -43,7 +46,7 @@ local function release_scheduled()
   end
 end
 
--- Only what the snapshot covers, and no live worker has yet to read.
+-- Drop the log entries that the snapshot covers and that every live worker has read.
 local function trim_log()
   local keep_from = call('HGET', SNAPSHOT, 'position')
   if not keep_from then return end
@@ -51,10 +54,10 @@ local function trim_log()
     local position = call('HGET', WORKER .. name, 'traffic_version')
     if position and position ~= '' and earlier(position, keep_from) then keep_from = position end
   end
-  if spare_before == '' then -- gateways do not say how far they are, so they get a moment
-    local settled = call('XREVRANGE', TRAFFIC, now_ms - GATEWAYS_READ_MS, '-', 'COUNT', 1)[1]
-    if not settled then return end
-    if earlier(settled[1], keep_from) then keep_from = settled[1] end
+  if evict_before == '' then -- gateways do not say how far they are, so they get a moment
+    local old_enough = call('XREVRANGE', TRAFFIC, now_ms - GATEWAYS_READ_MS, '-', 'COUNT', 1)[1]
+    if not old_enough then return end
+    if earlier(old_enough[1], keep_from) then keep_from = old_enough[1] end
   end
   call('XTRIM', TRAFFIC, 'MINID', keep_from)
 end
@@ -68,9 +71,9 @@ call('SADD', QUEUES, QUEUE)
 if may_reap then reap() end
 prune(FINISHED)
 prune(FAILED)
-if spare_before ~= '' then
-  spare(FINISHED)
-  spare(FAILED)
+if evict_before ~= '' then
+  evict(FINISHED)
+  evict(FAILED)
 end
 release_scheduled()
 trim_log()

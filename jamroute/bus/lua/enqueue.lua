@@ -8,7 +8,7 @@ for i = 6, 5 + read_count do
 end
 local depth = queue_depth()
 
--- As a result, so that the client's blocking read returns at once.
+-- A refusal is stored as the job's result, so that the client's blocking read returns at once.
 local function refuse(id, why)
   if call('EXISTS', RESULT .. id) == 1 then return end
   call('XADD', RESULT .. id, '*', why, depth)

@@ -76,8 +76,8 @@ local function release_dependents(id, moment)
   end
 end
 
--- Write results as RQ does. ARGV[at] says how many there are, and six values follow for each.
--- Returns the position after them.
+-- Write results as RQ does. ARGV[at] says how many there are, and the six fields of a `Result` follow for each.
+-- An empty payload puts the job off, and '*' stands for the worker's staged result. Returns the position after them.
 local function publish(worker, at)
   for i = at + 1, at + 6 * ARGV[at], 6 do
     local id, ok, payload, ttl = ARGV[i], ARGV[i + 1] == '1', ARGV[i + 2], ARGV[i + 3]
@@ -103,7 +103,7 @@ local function publish(worker, at)
   return at + 1 + 6 * ARGV[at]
 end
 
-local function strike_off(worker)
+local function unregister(worker)
   call('DEL', WORKER .. worker)
   call('SREM', WORKERS, WORKER .. worker)
   call('SREM', QUEUE_WORKERS, WORKER .. worker)

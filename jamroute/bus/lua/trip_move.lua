@@ -1,5 +1,5 @@
 -- Note a courier's position. Returns 0 if the trip is not under way.
--- `fixes` has a line for each that no worker has settled yet: its number, when it came, and its JSON.
+-- `fixes` has a line for each fix that the trip's state does not cover yet: its number, when it came, and its JSON.
 local id, position, fix = unpack(ARGV)
 local MAX_FIXES_BYTES = 60000
 local silence_ms, fixes = unpack(call('HMGET', TRIP .. id, 'silence_ms', 'fixes'))

@@ -3,6 +3,6 @@ local worker, leaving = ARGV[1], ARGV[2] == '1'
 for i = #ARGV, publish(worker, 3), -1 do hand_back(worker, ARGV[i]) end
 if leaving then
   hand_back_all(worker)
-  strike_off(worker)
+  unregister(worker)
   call('ZREM', LEASES, worker)
 end
