@@ -53,6 +53,7 @@ class Replica:
 
         self._coming_version = ""
         self._coming: Router | None = None
+        self._preparers: list[threading.Thread] = []  # several, if a map is announced while another is being built
 
         # What `write_back` has yet to store.
         self._rejections: list[log.RejectedReports] = []
@@ -73,6 +74,11 @@ class Replica:
         """The version of a coming map, once that has been prepared."""
         coming = self._coming
         return coming.map_version if coming else ""
+
+    @property
+    def is_preparing_map(self) -> bool:
+        """Whether a thread is building a coming map. Only `follow` starts one."""
+        return any(thread.is_alive() for thread in self._preparers)
 
     # The map and the typical speeds
 
@@ -135,8 +141,11 @@ class Replica:
         """Start to prepare the coming map in another thread. An empty version means that none is coming."""
         self._coming_version = version
         self._coming = None
+        self._preparers = [thread for thread in self._preparers if thread.is_alive()]
         if version:
-            threading.Thread(target=self._prepare_map, args=(version,), name="coming map", daemon=True).start()
+            preparer = threading.Thread(target=self._prepare_map, args=(version,), name="coming map", daemon=True)
+            preparer.start()
+            self._preparers.append(preparer)
 
     def _prepare_map(self, version: str) -> None:
         """Build the coming map. If that fails, the map is built when it is published."""

@@ -24,7 +24,7 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.sta
 
 
 def wait_for(condition, timeout_s=30):
-    """The condition's first true value."""
+    """Return the condition's first true value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still not so after {timeout_s} s"
@@ -33,16 +33,18 @@ def wait_for(condition, timeout_s=30):
 
 
 def run(*arguments, redis_url=None, **options):
+    """Run a jamroute command to its end, and return the finished process."""
     environment = ENVIRONMENT | ({"JAMROUTE_REDIS_URL": redis_url} if redis_url else {})
     command = [*JAMROUTE, *map(str, arguments)]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200, **options)
 
 
 def scrape(url):
-    """Every sample, by its name followed by its label values."""
+    """Return the value of every sample, by its name followed by its label values."""
     with urllib.request.urlopen(url, timeout=10) as reply:
         families = text_string_to_metric_families(reply.read().decode())
-    return {" ".join((s.name, *s.labels.values())): s.value for family in families for s in family.samples}
+    samples = [sample for family in families for sample in family.samples]
+    return {" ".join([sample.name, *sample.labels.values()]): sample.value for sample in samples}
 
 
 class Server:
@@ -51,13 +53,17 @@ class Server:
     def __init__(self, folder, *settings, durable=False, password=None):
         folder.mkdir(parents=True, exist_ok=True)
         self.port = choose_port(0, 0)
-        self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{self.port}"
+        credentials = f":{password}@" if password else ""
+        self.url = f"redis://{credentials}127.0.0.1:{self.port}"
         self.command = [*server_command(self.port, folder, durable=durable), *settings]
-        self.command += ["--requirepass", password] if password else []
+        if password:
+            self.command += ["--requirepass", password]
         if program := os.environ.get("TEST_REDIS_SERVER"):
             self.command[0] = program
-            del self.command[(at := self.command.index("--locale-collate")) : at + 2]  # not in Redis 7.0
-        self.redis = redis.Redis.from_url(self.url, **({"protocol": 2} if redis.VERSION[0] >= 5 else {}))
+            option = self.command.index("--locale-collate")  # not in Redis 7.0
+            del self.command[option : option + 2]
+        protocol = {"protocol": 2} if redis.VERSION[0] >= 5 else {}
+        self.redis = redis.Redis.from_url(self.url, **protocol)
         self.start()
 
     def start(self):
@@ -76,7 +82,8 @@ class Cluster:
     def __init__(self, folder, *settings, **options):
         self.folder = Path(folder)
         self.server = Server(self.folder / "server", *settings, **options)
-        self.url, self.redis = self.server.url, self.server.redis
+        self.url = self.server.url
+        self.redis = self.server.redis
         self.client = Client(self.url)
         self.queue = Queue("routes", connection=self.redis, serializer=JSONSerializer)
         self.processes = []
@@ -96,26 +103,28 @@ class Cluster:
     def run(self, *arguments, **options):
         return run(*arguments, redis_url=self.url, **options)
 
-    def spawn(self, *arguments, url=None, environment=None, **options):
+    def spawn(self, *arguments, url=None, environment=None, program=JAMROUTE, **options):
+        """Start a jamroute command, and return its process, whose `log` is the file that takes its output."""
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         settings = ENVIRONMENT | {"JAMROUTE_REDIS_URL": url or self.url} | (environment or {})
         with log.open("w") as file:
             process = subprocess.Popen(
-                [*JAMROUTE, *map(str, arguments)], env=settings, stdout=file, stderr=file, **options
+                [*program, *map(str, arguments)], env=settings, stdout=file, stderr=file, **options
             )
         process.log = log
         self.processes.append(process)
         return process
 
-    def start_workers(self, count=1, url=None):
-        workers = [self.spawn("worker", "--metrics-port", 0, url=url) for _ in range(count)]
+    def start_workers(self, count=1, url=None, **options):
+        """Start workers, and return their processes once each has shown itself in Redis."""
+        workers = [self.spawn("worker", "--metrics-port", 0, url=url, **options) for _ in range(count)]
         for worker in workers:
             wait_for(lambda worker=worker: worker.poll() is not None or self.status_of(worker), 120)
             assert worker.poll() is None, worker.log.read_text()
         return workers
 
     def start_gateway(self, *arguments, url=None, **settings):
-        """Returns its address."""
+        """Start a gateway with these environment variables, and return its address."""
         gateway = self.spawn("serve", "--port", 0, *arguments, url=url, environment=settings)
         wait_for(lambda: "Serving" in gateway.log.read_text() or gateway.poll() is not None)
         self.gateway_log = gateway.log
@@ -131,7 +140,7 @@ class Cluster:
         return self.redis.llen(f"jamroute:held:{name}")
 
     def answers_of_each(self, workers, requests):
-        """What each worker alone answers, without what may differ: solve times."""
+        """Return what each worker alone answers, without the solve times, which may differ."""
         answers = []
         for worker in workers:
             others = [other for other in workers if other is not worker]

@@ -16,15 +16,20 @@ def worker(
     logger = terminal.start_logging("jamroute.worker")
 
     tuning.lighten_numba()
+    from jamroute.program.metrics_server import MetricsServer
+
     from .loop import Worker
 
-    instance: Worker | None = None
-    metrics_url = options.serve_metrics(metrics_host, metrics_port, lambda: bool(instance and instance.is_ready()))
+    metrics_server = None if metrics_port is None else MetricsServer(metrics_host, metrics_port)
+    instance = Worker(link.url, metrics_server)
+    if metrics_server:
+        metrics_server.is_ready = instance.is_ready
+        metrics_server.start()  # before the kernels, which may take a minute to compile
     terminal.load_kernels()
-    instance = Worker(link.url, metrics_url)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: instance.stop())
     gc.freeze()  # Numba's many objects would make every full collection a long pause
-    logger.info("Worker %s is ready%s.", instance.name, f", with metrics at {metrics_url}" if metrics_url else "")
+    with_metrics = f", with metrics at {metrics_server.url}" if metrics_server else ""
+    logger.info("Worker %s is ready%s.", instance.name, with_metrics)
     instance.work()
     logger.info("Worker %s has stopped.", instance.name)

@@ -50,8 +50,9 @@ class Heartbeat:
 
     def start(self) -> None:
         self._stopping.clear()
-        self._thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
-        self._thread.start()
+        thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
+        thread.start()
+        self._thread = thread
 
     def stop(self, timeout_s: float | None = None) -> None:
         """End the thread, and wait for that. It first finishes any round trip to Redis."""
@@ -60,6 +61,7 @@ class Heartbeat:
             self._thread.join(timeout_s)
 
     def _run(self) -> None:
+        """Beat until stopped. A beat that is due is made first, so that frequent restarts cannot cost the lease."""
         while True:
             with contextlib.suppress(RedisUnavailableError):  # the loop meets the same fault, and logs it
                 self._rescue_batch()

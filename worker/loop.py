@@ -9,10 +9,12 @@ from jamroute.bus.link import BULK_TIMEOUT_S, Link, RedisUnavailableError, pause
 from jamroute.bus.serving import Delivery
 from jamroute.bus.worker_queue import WorkerQueue
 from jamroute.messages.errors import RouteError
+from jamroute.program.metrics_server import MetricsServer
 from jamroute.replica import Replica
 
 from . import metrics
 from .batch import Batch
+from .forking import RestartableThread
 from .heartbeat import Heartbeat
 from .heavy_lane import HeavyLane
 from .run_job import run_job
@@ -32,15 +34,19 @@ IDLE_SHARE = 50  # an idle worker spends one part in so many on keeping its sear
 class Worker:
     """A process's work on the queue: it keeps a replica up to date, answers jobs from it, and watches trips."""
 
-    def __init__(self, url: str, metrics_url: str = "") -> None:
+    def __init__(self, url: str, metrics_server: MetricsServer | None = None) -> None:
         self.name = secrets.token_hex(6)
         link = Link(url)
         self._queue = WorkerQueue(link, self.name)
         self._trips = TripWatch(link, self.name)
         self._replica = Replica(Link(url, BULK_TIMEOUT_S))
         self._batch = Batch()
+        metrics_url = metrics_server.url if metrics_server else ""
         self._heartbeat = Heartbeat(self._queue, self._batch, self._replica, metrics_url)
-        self._lane = HeavyLane(self._queue, self._batch)
+        threads: list[RestartableThread] = [self._heartbeat]
+        if metrics_server:
+            threads.append(metrics_server)
+        self._lane = HeavyLane(self._queue, self._batch, self._replica, threads)
         self._mean_job_s = 0.001
         self._mean_following_s = 0.0  # spent on the log and the trips before each batch
         self._next_idle_update_at = 0.0
@@ -112,7 +118,9 @@ class Worker:
         wait_s = IDLE_WAIT_S if idle else 0.0
         # If Redis does not get the results, their jobs stay held, and are solved again on the traffic of that time.
         results = drain(self._batch.results)
-        return self._queue.exchange(self._replica.bookmark, results, max_jobs, wait_s, verify=verify or idle)
+        return self._queue.exchange(
+            self._replica.bookmark, results, max_jobs, wait_s, verify=verify or idle, takes_heavy=self._lane.is_open
+        )
 
     def _batch_s(self) -> float:
         return min(max(4 * self._mean_following_s, SHORTEST_BATCH_S), LONGEST_BATCH_S)

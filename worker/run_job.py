@@ -27,7 +27,7 @@ def run_job(job: Job, now: float, replica: Replica, lane: HeavyLane) -> Result |
         _check_deaths(job)
         kind, request = _read_request(job)
         is_heavy = request.effort > HEAVY
-        if is_heavy and lane.is_busy:
+        if is_heavy and not lane.is_open:
             return jobs.put_off(job)
         _check_wait(jobs.waited_s(job.queued_us, job.enqueued_at, now), request)
         router = replica.router

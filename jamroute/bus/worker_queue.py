@@ -13,6 +13,7 @@ from jamroute.bus.serving import Bookmark, Delivery, read_delivery
 
 MAX_RESULTS = 100_000
 _READ_WITHIN_S = 10.0  # an older result is deleted while Redis is full
+_NO_JOB_ID = b"jamroute-no-job"  # the script gives no heavy job to a worker that names one as running
 _STAGED_TTL_S = 60
 _STAGED_PAYLOAD = b"*"  # tells the script to take the result from the worker's staging key
 
@@ -27,12 +28,23 @@ class WorkerQueue:
         self.heavy_job_id = b""  # of the one that is running, which stays held and is not delivered again
 
     def exchange(
-        self, bookmark: Bookmark, results: Sequence[Result], max_jobs: int, wait_s: float, *, verify: bool
+        self,
+        bookmark: Bookmark,
+        results: Sequence[Result],
+        max_jobs: int,
+        wait_s: float,
+        *,
+        verify: bool,
+        takes_heavy: bool,
     ) -> Delivery:
         """Give results, and take new log entries and jobs. With `wait_s`, first wait up to that long for a job.
 
-        `verify` checks that the log still holds the worker's position even if nothing is new.
+        `verify` checks that the log still holds the worker's position even if nothing is new. Without `takes_heavy`,
+        the jobs that have been put off are left for later, or for other workers.
         """
+        running_id = self.heavy_job_id
+        if not running_id and not takes_heavy:
+            running_id = _NO_JOB_ID
         exchange = script(
             "exchange",
             self._name,
@@ -41,7 +53,7 @@ class WorkerQueue:
             max_jobs,
             MAX_JOB_BYTES,
             int(verify),
-            self.heavy_job_id,
+            running_id,
             len(results),
             *chain(*results),
         )

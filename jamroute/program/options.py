@@ -1,13 +1,10 @@
 """Options that several commands share."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from jamroute.messages.errors import JamrouteError
 
 if TYPE_CHECKING:
     from jamroute.bus.link import Link
@@ -80,24 +77,12 @@ def connect(url: str | None) -> "Link":
     return Link(url, BULK_TIMEOUT_S)
 
 
-def serve_metrics(host: str, port: int | None, is_ready: Callable[[], bool] = lambda: True) -> str:
+def serve_metrics(host: str, port: int | None) -> str:
     """Serve this process's metrics and `/readyz`, and return the metrics' URL. Without a port, do nothing."""
     if port is None:
         return ""
-    from prometheus_client import disable_created_metrics, start_http_server
+    from jamroute.program.metrics_server import MetricsServer
 
-    disable_created_metrics()  # type: ignore[no-untyped-call]
-    try:
-        server, _ = start_http_server(port, host)
-    except OSError as error:
-        raise JamrouteError(f"Cannot serve metrics on {host}:{port}: {error.strerror}. Give another port.") from None
-    metrics = server.get_app()
-
-    def serve(request: Any, start_response: Any) -> Any:
-        if request["PATH_INFO"] != "/readyz" and metrics is not None:
-            return metrics(request, start_response)
-        start_response("200 OK" if is_ready() else "503 Service Unavailable", [("Content-Length", "0")])
-        return []
-
-    server.set_app(serve)
-    return f"http://{host}:{server.server_port}/metrics"
+    server = MetricsServer(host, port)
+    server.start()
+    return server.url

@@ -3,7 +3,7 @@
 -- The reply lists all that the worker holds, so a lost reply loses nothing.
 local worker, known_load, position = ARGV[1], ARGV[2], ARGV[3]
 local most, max_job_bytes, verify = tonumber(ARGV[4]), tonumber(ARGV[5]), ARGV[6] == '1'
-local running = ARGV[7] -- the heavy job that it is working on, if any
+local running = ARGV[7] -- the heavy job that it is working on, or the id of no job if it can take none; else empty
 
 local function claim()
   if running == '' then call('LMOVE', HEAVY, HELD .. worker, 'LEFT', 'RIGHT') end
