@@ -48,9 +48,8 @@ def test_a_client_never_loads_numba(service):
 def test_the_worker_answers_as_the_router_does(service, town):
     reports = town.reports("AB", congestion=0.9) + town.reports("E", delay_s=4)
     assert service.client.report(reports).applied == town.router.apply(reports).applied == 2
-    assert (
-        service.client.route(A, (0.0, 10.0015), within=999).routes == town.answer(A, (0.0, 10.0015), within=999).routes
-    )
+    place = (0.0, 10.0015)
+    assert service.client.route(A, place, within=999).routes == town.answer(A, place, within=999).routes
 
 
 def test_every_answer_reflects_the_report_just_before_it(service, town):
@@ -89,7 +88,8 @@ def test_rejected_reports_are_counted_and_kept_with_their_reasons(service):
     assert service.client.route(A, C).routes[0].streets == ["ADEC"]
     reasons = [json.loads(record)["reason"] for record in reversed(service.redis.lrange("jamroute:rejected", 0, -1))]
     expected = ["speed_kmh is nan", "unknown road '404'", "not JSON", "no field named data", "nested", "ttl_s is inf"]
-    assert [words in reason for words, reason in zip(expected, reasons, strict=True)] == [True] * 6
+    for words, reason in zip(expected, reasons, strict=True):
+        assert words in reason
     assert service.client.status().rejected == 6
     assert service.metrics_of(service.worker)["jamroute_reports_total rejected"] == before + 6
 
@@ -113,9 +113,8 @@ def test_the_contracts_metrics_are_served(service, town):
         "jamroute_traffic_apply_seconds_count": 1,
     }
     assert {name: after[name] - before[name] for name in growth} == growth
-    assert {"jamroute_traffic_lag_seconds", "jamroute_queue_depth", "jamroute_solve_seconds_bucket best 0.0001"} < set(
-        after
-    )
+    others = {"jamroute_traffic_lag_seconds", "jamroute_queue_depth", "jamroute_solve_seconds_bucket best 0.0001"}
+    assert others < set(after)
     assert not any("secret" in name for name in after)
 
 
@@ -146,7 +145,9 @@ def test_the_asyncio_client_does_the_same(service, town):
             await client.report(town.reports("AB", closed=True))
             with pytest.raises(RouteError, match="no node"):
                 await client.route(A, {"node": 1})
-            return [*await asyncio.gather(*(client.route(A, C) for _ in range(40))), *await client.route_many([(A, C)])]
+            singly = await asyncio.gather(*(client.route(A, C) for _ in range(40)))
+            together = await client.route_many([(A, C)])
+            return [*singly, *together]
 
     assert [answer.routes[0].streets for answer in asyncio.run(use())] == [["ADEC"]] * 41
 
@@ -173,7 +174,8 @@ def test_a_speed_file_goes_through_the_log_and_the_snapshot_in_tables(service, m
     rows = [(nodes[start], nodes[end], 5 + number % 40) for number, (start, end, _) in enumerate(graph.edges)]
     (tmp_path / "speeds.csv").write_text("".join(f"{a},{b},{kmh}\n" for a, b, kmh in [*rows, (1, 99_999, 5)]))
     done = service.run("feed", tmp_path / "speeds.csv")
-    assert (done.stdout, "line 7921: unknown node" in done.stderr) == ("7,921 read, 7,920 applied, 1 rejected.\n", True)
+    assert done.stdout == "7,921 read, 7,920 applied, 1 rejected.\n"
+    assert "line 7921: unknown node" in done.stderr
 
     router.apply([{"from": a, "to": b, "speed_kmh": kmh} for a, b, kmh in rows])
     ends = {"node": 0}, {"node": 2024}

@@ -34,9 +34,8 @@ def test_a_blocked_call_that_is_unblocked_is_retried(service):
         events = pool.submit(service.client.trip_events, trip, wait=30)
 
         def unblocked():
-            readers = [
-                each["id"] for each in service.redis.client_list() if each["cmd"] == "xread" and "b" in each["flags"]
-            ]
+            clients = service.redis.client_list()
+            readers = [client["id"] for client in clients if client["cmd"] == "xread" and "b" in client["flags"]]
             return sum(service.redis.client_unblock(reader, error=True) for reader in readers) > 0
 
         wait_for(unblocked)

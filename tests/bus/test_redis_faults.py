@@ -44,11 +44,17 @@ def test_workers_producers_and_clients_ride_it_out(tmp_path, town, fault):
 
         send({"road": 1, "closed": True, "ttl_s": None})
         wait_for(lambda: streets(cluster.client) == ["ADEC"])
-        cluster.server.kill() if fault == "restart" else cluster.server.process.send_signal(signal.SIGSTOP)
+        if fault == "restart":
+            cluster.server.kill()
+        else:
+            cluster.server.process.send_signal(signal.SIGSTOP)
         asked = [threads.submit(streets, cluster.client), threads.submit(async_streets, cluster.url)]
         send({"road": 3, "speed_kmh": 18})
         wait_for(lambda: "Trying again" in worker.log.read_text())
-        cluster.server.start() if fault == "restart" else cluster.server.process.send_signal(signal.SIGCONT)
+        if fault == "restart":
+            cluster.server.start()
+        else:
+            cluster.server.process.send_signal(signal.SIGCONT)
 
         assert [future.result() for future in asked] == [["ADEC"]] * 2
         feed.stdin.close()
@@ -91,12 +97,14 @@ def test_an_unreachable_redis_is_named_without_its_password():
         Client(url).route(A, C, timeout=0.1)
     assert caught.value.code == "unavailable"
     failed = run("worker", redis_url=url)
-    assert (failed.returncode, "Cannot reach Redis" in failed.stderr, "hunter2" in failed.stderr) == (1, True, False)
+    assert failed.returncode == 1
+    assert "Cannot reach Redis" in failed.stderr
+    assert "hunter2" not in failed.stderr
 
 
 @contextlib.contextmanager
 def tls_in_front_of(port, authority):
-    """The embedded server is built without TLS, so a relay ends it. Yields the relay's port."""
+    """Yield the port of a relay that takes TLS, since the embedded server is built without it."""
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
 
@@ -110,7 +118,8 @@ def tls_in_front_of(port, authority):
         await asyncio.gather(copy(reader, inner_writer), copy(inner_reader, writer))
 
     with asyncio.Runner() as runner:
-        server, done = runner.run(asyncio.start_server(relay, "127.0.0.1", 0, ssl=context)), threading.Event()
+        server = runner.run(asyncio.start_server(relay, "127.0.0.1", 0, ssl=context))
+        done = threading.Event()
         thread = threading.Thread(target=runner.run, args=[asyncio.to_thread(done.wait)])
         thread.start()
         try:
@@ -140,7 +149,8 @@ def test_sentinel_fails_over(tmp_path, town):
         Cluster(tmp_path, "--repl-diskless-sync-delay", "0", password="pw") as cluster,
         contextlib.ExitStack() as stack,
     ):
-        master, port = cluster.server, choose_port(0, 0)
+        master = cluster.server
+        port = choose_port(0, 0)
         follow = "--replicaof", "127.0.0.1", str(master.port), "--masterauth", "pw"
         replica = Server(tmp_path / "replica", *follow, password="pw")
         stack.callback(replica.kill)

@@ -27,7 +27,7 @@ def rq_info(url):
 
 
 def tampered(service, **fields):
-    """A good job, with fields of its hash overwritten before any worker sees it."""
+    """Queue and return a good job, with fields of its hash overwritten before any worker sees it."""
     with service.redis.pipeline() as pipeline:
         job = service.queue.enqueue("jamroute.solve", REQUEST, pipeline=pipeline)
         pipeline.hset(job.key, mapping=fields).execute()

@@ -2,12 +2,13 @@
 
 import re
 import signal
+from collections import defaultdict
 from functools import partial
 
 import pytest
 
 from jamroute import RouteError
-from tests.cluster import wait_for
+from tests.cluster import scrape, wait_for
 from tests.drawing import draw, point
 
 PICTURE = """
@@ -18,33 +19,89 @@ PICTURE = """
 ROADS = ["SA", "AB", "BC", "CT", "ADE", "EFC"]
 S, T = {"node": ord("S")}, {"node": ord("T")}
 
+# Roads that no test's traffic touches, far to the east. Trips on them show how far the worker has got.
+ISLAND = f"""
+    {" " * 200}U-------V-------W
+    {" " * 200}        |
+    {" " * 200}        Y
+"""
+ISLAND_ROADS = ["UV", "VW", "VY"]
+U, W, Y = ({"node": ord(letter)} for letter in "UWY")
+
 
 class Dispatch:
-    """S to T takes 80 s along the top, and 120 s round the bottom."""
+    """A dispatcher's view of the town. S to T takes 80 s along the top, and 120 s round the bottom."""
 
     def __init__(self, cluster):
-        self.cluster, self.client, self.town = cluster, cluster.client, draw(PICTURE, roads=ROADS)
-        self.read = {}
-        cluster.publish(self.town.router)
+        self.cluster = cluster
+        self.client = cluster.client
+        self.last = None  # the event that `next_event` last returned
+        self._last_read = defaultdict(int)  # an event's id, by trip
+        self._fix_times = defaultdict(list)  # by trip: Redis's clock before and after each position was sent
+        self.publish(PICTURE, ROADS)
+
+    def publish(self, picture, roads):
+        self.town = draw(picture + ISLAND, roads=roads + ISLAND_ROADS)
+        self.cluster.publish(self.town.router)
 
     def start(self, destination=T, **fields):
         return self.client.start_trip(S, destination, **fields).id
+
+    def move(self, trip, position):
+        self._fix_times[trip].append(self._redis_time())
+        self.client.send_position(trip, position)
+        self._fix_times[trip].append(self._redis_time())
 
     def report(self, where, **what):
         self.client.report(self.town.reports(where, **what))
 
     def next_event(self, trip):
-        """As (type, reason, the letters that its route passes)."""
-        event = self.client.trip_events(trip, after=self.read.get(trip, 0), wait=30)[0]
-        self.read[trip] = event.id
+        """Wait for a trip's next event, and return it as (type, reason, the letters that its route passes)."""
+        event = self.client.trip_events(trip, after=self._last_read[trip], wait=30)[0]
+        self._last_read[trip] = event.id
         self.last = event
         return event.type, event.reason, event.answer and self.town.spell(event.answer.routes[0])
 
     def is_quiet(self, trip):
-        """Workers take trips in turn, so after two later trips have each been judged, so has this one."""
-        for _ in range(2):
-            self.next_event(self.client.start_trip(T, T).id)
-        return self.client.trip_events(trip, after=self.read.get(trip, 0)) == []
+        """Return whether a trip has no new event, once the workers have judged all its fixes and all the traffic."""
+        if self._fix_times[trip]:
+            self._outlast_patience(self._fix_times[trip])
+        self._outlast_judging()
+        return self.client.trip_events(trip, after=self._last_read[trip]) == []
+
+    def _outlast_patience(self, fix_times):
+        """Wait until the worker no longer waits for another fix before it believes a trip's last one.
+
+        Its patience is the longer of a minimum and twice the gap between the trip's fixes. So after twice the longest
+        possible gap, another courier sends one fix off the route, and is told so once the minimum has passed too.
+        A fix that no vehicle could have reached gets more patience, which this does not cover.
+        """
+        longest_gap_s = fix_times[-1] - fix_times[0]
+        wait_for(lambda: self._redis_time() > fix_times[-1] + 2 * longest_gap_s)
+        witness = self.client.start_trip(U, W).id
+        self.client.send_position(witness, Y)
+        assert self.client.trip_events(witness, wait=30)[0].reason == "off_route"
+        self.client.end_trip(witness)
+
+    def _outlast_judging(self):
+        """Start trips that arrive at once, one after another, until every worker has ended three of them.
+
+        A worker judges what is waiting between one of these and the next. The first count may be of an earlier trip.
+        """
+        urls = [worker.metrics_url for worker in wait_for(lambda: self.client.status().workers)]
+
+        def arrivals(url):
+            return scrape(url)["jamroute_trip_events_total arrived"]
+
+        for url in urls:
+            enough = arrivals(url) + 3
+            while arrivals(url) < enough:
+                witness = self.client.start_trip(U, U).id
+                assert self.client.trip_events(witness, wait=30)[0].reason == "arrived"
+
+    def _redis_time(self):
+        seconds, microseconds = self.cluster.redis.time()
+        return seconds + microseconds / 1e6
 
 
 @pytest.fixture
@@ -52,9 +109,15 @@ def dispatch(service):
     return Dispatch(service)
 
 
+def test_the_check_for_quiet_sees_an_event_that_comes_only_after_the_patience(dispatch):
+    trip = dispatch.start()
+    dispatch.move(trip, point(200, 100, heading=180))
+    assert not dispatch.is_quiet(trip)
+
+
 def test_a_closure_ahead_gives_one_reroute_from_where_the_courier_is(dispatch):
     trip = dispatch.start()
-    dispatch.client.send_position(trip, point(100, 4))
+    dispatch.move(trip, point(100, 4))
     dispatch.report("BC", closed=True)
     assert dispatch.next_event(trip) == ("reroute", "closed", "ADEFCT")
     assert round(dispatch.last.answer.routes[0].duration_s) == 110
@@ -65,7 +128,7 @@ def test_a_closure_ahead_gives_one_reroute_from_where_the_courier_is(dispatch):
 
 def test_a_reroute_sets_off_the_way_that_the_courier_faces(dispatch):
     trip = dispatch.start()
-    dispatch.client.send_position(trip, point(250))
+    dispatch.move(trip, point(250))
     dispatch.report("BC", speed_kmh=1)
     assert dispatch.is_quiet(trip)  # going back to A would be far quicker, but there is nowhere to turn
     dispatch.report("BC", closed=True)
@@ -73,7 +136,9 @@ def test_a_reroute_sets_off_the_way_that_the_courier_faces(dispatch):
 
 
 def test_another_route_must_be_better_by_the_margin_and_a_cleared_jam_counts(dispatch):
-    trip, keen, calm = dispatch.start(), dispatch.start(margin=5), dispatch.start(margin_percent=50)
+    trip = dispatch.start()
+    keen = dispatch.start(margin=5)
+    calm = dispatch.start(margin_percent=50)
     dispatch.report("B", delay_s=40 + 29)
     assert dispatch.next_event(keen) == ("reroute", "faster", "SADEFCT")
     assert dispatch.is_quiet(trip)
@@ -91,11 +156,12 @@ def test_a_jam_that_expires_counts_too(dispatch):
 
 
 def test_a_jam_behind_or_a_wobbling_speed_gives_nothing(dispatch):
-    behind, wobbling = dispatch.start(), dispatch.start()
+    behind = dispatch.start()
+    wobbling = dispatch.start()
     for delay_s in (35, 50, 30, 55, 38, 60):
         dispatch.report("B", delay_s=delay_s)
         assert dispatch.is_quiet(wobbling)
-    dispatch.client.send_position(behind, point(450, heading=90))
+    dispatch.move(behind, point(450, heading=90))
     dispatch.report("SAB", closed=True)
     assert dispatch.is_quiet(behind)
 
@@ -106,16 +172,16 @@ def test_a_jam_behind_or_a_wobbling_speed_gives_nothing(dispatch):
 )
 def test_a_position_off_the_route_gives_off_route_once(dispatch, position, route):
     trip = dispatch.start()
-    dispatch.client.send_position(trip, position)
+    dispatch.move(trip, position)
     assert dispatch.next_event(trip) == ("reroute", "off_route", route)
     assert dispatch.is_quiet(trip)
 
 
 def test_a_courier_in_a_yard_is_told_once(dispatch):
     trip = dispatch.start()
-    dispatch.client.send_position(trip, point(100, -80))
+    dispatch.move(trip, point(100, -80))
     assert dispatch.next_event(trip) == ("reroute", "off_route", "ABCT")
-    dispatch.client.send_position(trip, point(110, -70))
+    dispatch.move(trip, point(110, -70))
     assert dispatch.is_quiet(trip)
 
 
@@ -123,7 +189,7 @@ def test_a_trip_with_no_way_left_is_told_so_and_told_when_one_opens(dispatch):
     trip = dispatch.start()
     dispatch.report("CT", closed=True)
     assert dispatch.next_event(trip) == ("no_route", None, None)
-    dispatch.client.send_position(trip, point(100))
+    dispatch.move(trip, point(100))
     dispatch.report("AB", closed=True)
     assert dispatch.is_quiet(trip)
     dispatch.report("CT", clear=True)
@@ -143,17 +209,18 @@ def test_a_destination_that_a_closure_moved_moves_back(dispatch):
 
 def test_a_via_is_kept_until_it_is_passed(dispatch):
     before, after = (dispatch.start(via=[point(250)]) for _ in range(2))
-    dispatch.client.send_position(after, point(300))
+    dispatch.move(after, point(300))
     assert dispatch.is_quiet(after)
     for trip in (before, after):
-        dispatch.client.send_position(trip, point(400, 200, heading=90))
+        dispatch.move(trip, point(400, 200, heading=90))
     assert dispatch.next_event(after) == ("reroute", "off_route", "EFCT")
     assert dispatch.next_event(before) == ("reroute", "off_route", "EFCBADEFCT")
 
 
 def test_arrival_silence_or_the_caller_ends_a_trip(dispatch):
-    client, trips = dispatch.client, [dispatch.start(), dispatch.start(silence_s=0.3), dispatch.start()]
-    client.send_position(trips[0], point(785, 6))
+    client = dispatch.client
+    trips = [dispatch.start(), dispatch.start(silence_s=0.3), dispatch.start()]
+    dispatch.move(trips[0], point(785, 6))
     client.end_trip(trips[2])
     client.end_trip(trips[2])
     assert [dispatch.next_event(trip)[:2] for trip in trips] == [
@@ -172,12 +239,10 @@ def test_arrival_silence_or_the_caller_ends_a_trip(dispatch):
 
 
 def test_a_new_map_tells_only_the_trips_whose_road_has_gone(dispatch):
-    along_top, along_bottom = dispatch.start(), dispatch.start({"node": ord("E")})
+    along_top = dispatch.start()
+    along_bottom = dispatch.start({"node": ord("E")})
     assert dispatch.is_quiet(along_top)
-    dispatch.town = draw(
-        PICTURE.replace("D-------E", "D---X---E"), roads=["EFC", "SA", "AB", "C>B", "CT", "ADXE"][::-1]
-    )
-    dispatch.cluster.publish(dispatch.town.router)
+    dispatch.publish(PICTURE.replace("D-------E", "D---X---E"), ["ADXE", "CT", "C>B", "AB", "SA", "EFC"])
     assert dispatch.next_event(along_top) == ("reroute", "closed", "SADXEFCT")
     assert dispatch.is_quiet(along_bottom)
     dispatch.report("XE", closed=True)
@@ -197,6 +262,7 @@ def test_trips_are_shared_out_and_survive_a_worker_with_no_event_lost_or_doubled
     wait_for(shared_out)
     dispatch.report("BC", closed=True)
     victim.send_signal(fault)
+    wait_for(lambda: cluster.status_of(victim) is None)
     assert {dispatch.next_event(trip) for trip in trips} == {("reroute", "closed", "SADEFCT")}
     if fault == signal.SIGSTOP:
         victim.send_signal(signal.SIGCONT)
@@ -225,13 +291,16 @@ def test_simulated_couriers_save_time(service, maze):
     arrived, rerouted, saved = re.search(
         r"(\d+) couriers arrived, (\d+) of them.* saved ([\d.-]+) min", done.stdout
     ).groups()
-    assert (arrived, int(rerouted) > 0, float(saved) > 0) == ("30", True, True)
+    assert arrived == "30"
+    assert int(rerouted) > 0
+    assert float(saved) > 0
     assert service.client.status().trips == 0
 
 
 def test_a_trip_tells_its_label_and_what_remains(dispatch):
-    client, trip = dispatch.client, dispatch.start(label="Van 7")
-    client.send_position(trip, point(100))
+    client = dispatch.client
+    trip = dispatch.start(label="Van 7")
+    dispatch.move(trip, point(100))
     dispatch.report("C", delay_s=20)
     status = client.trip(trip)
     assert (status.label, status.position) == ("Van 7", point(100))
@@ -241,7 +310,8 @@ def test_a_trip_tells_its_label_and_what_remains(dispatch):
 
 
 def test_an_eta_event_comes_only_when_asked_for_and_past_its_margin(dispatch):
-    watched, plain = dispatch.start(eta_margin_s=60), dispatch.start()
+    watched = dispatch.start(eta_margin_s=60)
+    plain = dispatch.start()
     dispatch.report("C", delay_s=20)
     assert dispatch.is_quiet(watched)
     dispatch.report("C", delay_s=100)
@@ -255,13 +325,15 @@ def test_a_stop_is_told_by_the_index_that_the_caller_gave_it(dispatch):
     trip = dispatch.start(via=[point(700, stay_s=60), point(100, stay_s=60), point(300)], reorder=True)
     for east_m, index in ((100, 1), (700, 0)):
         for on_the_way in range(max(east_m - 500, 0), east_m + 1, 100):
-            dispatch.client.send_position(trip, point(on_the_way))
-        assert (dispatch.next_event(trip)[0], dispatch.last.data) == ("stop", {"index": index})
+            dispatch.move(trip, point(on_the_way))
+        assert dispatch.next_event(trip)[0] == "stop"
+        assert dispatch.last.data == {"index": index}
 
 
 def test_a_changed_trip_goes_on_from_where_the_courier_is(dispatch):
-    client, trip = dispatch.client, dispatch.start(steps=True, label="Van 7")
-    client.send_position(trip, point(100))
+    client = dispatch.client
+    trip = dispatch.start(steps=True, label="Van 7")
+    dispatch.move(trip, point(100))
     route = client.change_trip(trip, destination=point(400, 200)).routes[0]
     assert (dispatch.town.spell(route), route.steps[1]["instruction"]) == ("ADE", "Turn right onto ADE.")
     assert client.trip(trip).answer.routes[0] == route

@@ -38,7 +38,8 @@ def test_the_gateway_and_the_client_give_the_workers_verdict(service, http):
 def test_feed_names_a_superseded_row(service, tmp_path):
     (tmp_path / "a.csv").write_text("road,speed,observed_at\n1,5,1700000060000\n1,9,1700000000000\n")
     done = service.run("feed", tmp_path / "a.csv")
-    assert ("1 applied, 1 rejected" in done.stdout, "line 3: its source has already" in done.stderr) == (True, True)
+    assert "1 applied, 1 rejected" in done.stdout
+    assert "line 3: its source has already" in done.stderr
 
 
 def test_with_no_worker_the_map_alone_judges(cluster, town, tmp_path):
