@@ -3,7 +3,7 @@
 import gc
 import signal
 
-from jamroute.program import options, terminal, tuning
+from jamroute.program import options, terminal
 
 
 def worker(
@@ -15,7 +15,6 @@ def worker(
     link = options.connect(redis)
     logger = terminal.start_logging("jamroute.worker")
 
-    tuning.lighten_numba()
     from jamroute.program.metrics_server import MetricsServer
 
     from .loop import Worker
