@@ -14,14 +14,6 @@ def end_with_parent(signal_number: int) -> None:
         _prctl(_PR_SET_PDEATHSIG, signal_number)
 
 
-def lighten_numba() -> None:
-    """Numba loads SciPy's linear algebra if it can. No kernel uses it, and it costs memory and time at the start.
-
-    Call this before any kernel runs, and only in a process that needs no part of SciPy that depends on it.
-    """
-    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
-
-
 def collect_rarely() -> None:
     """Run the garbage collector less often.
 
