@@ -37,7 +37,7 @@ from jamroute.routing.plans import Plan
 from jamroute.simulation.world import Vehicle as Vehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
-from jamroute.traffic.live import LiveTraffic, join_fleet
+from jamroute.traffic.live import LiveTraffic, link_vehicles
 from jamroute.trips.monitor import Journey as Journey
 from jamroute.trips.monitor import News
 from jamroute.trips.monitor import Urgency as Urgency
@@ -75,7 +75,7 @@ class Router:
         self._planners = [Planner(built) for built in maps]
         self.planner = self._planners[0]
         self.roads = self.planner.roads
-        join_fleet([planner.forecast.traffic for planner in self._planners])
+        link_vehicles([planner.forecast.traffic for planner in self._planners])
 
     # The map
 
@@ -366,7 +366,8 @@ class Router:
     def save_traffic(self) -> tuple[int, bytes]:
         """Return the number of the snapshot's format, and a snapshot of the reports in force."""
         with self._lock:
-            return snapshot.FORMAT, snapshot.dump_snapshot(self.planner.forecast.traffic.fleet, self.clock())
+            all_vehicles = self.planner.forecast.traffic.all_vehicles
+            return snapshot.FORMAT, snapshot.dump_snapshot(all_vehicles, self.clock())
 
     def restore_traffic(self, saved: tuple[int, bytes] | None, map_since: float = 0.0) -> list[Rejection]:
         """Replace all traffic with a snapshot's, from any map. Returns the reports that do not fit this one.
@@ -375,12 +376,14 @@ class Router:
         """
         with self._lock:
             for planner, traffic in zip(self._planners, self._new_traffic(), strict=True):
-                traffic.dormant.map_since = map_since
+                traffic.for_later_map.map_since = map_since
                 planner.forecast.use_traffic(traffic)
             if not saved:
                 return []
-            misfits = [snapshot.restore_snapshot(traffic, *saved) for traffic in self.planner.forecast.traffic.fleet]
-            return misfits[0]
+            version, data = saved
+            all_vehicles = self.planner.forecast.traffic.all_vehicles
+            misfits_by_vehicle = [snapshot.restore_snapshot(traffic, version, data) for traffic in all_vehicles]
+            return misfits_by_vehicle[0]
 
     @property
     def traffic_changes(self) -> int:
@@ -389,6 +392,7 @@ class Router:
 
     @property
     def report_count(self) -> int:
+        """How many reports are held, for the vehicle with the most. One that has ended counts until it is forgotten."""
         return max(len(planner.forecast.traffic) for planner in self._planners)
 
     def count_slowed(self) -> tuple[int, int]:
@@ -398,7 +402,7 @@ class Router:
     def _new_traffic(self) -> list[LiveTraffic]:
         """Return an empty store of reports for each vehicle."""
         stores = [planner.new_traffic() for planner in self._planners]
-        join_fleet(stores)
+        link_vehicles(stores)
         return stores
 
 

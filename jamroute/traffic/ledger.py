@@ -1,7 +1,8 @@
-"""What each source says of each part of the map: rows in one array, chained by their target.
+"""The ledger: what each source says of each part of the map, as rows in one array, and the kernels that work on it.
 
 A target is a segment, or a node, numbered after the segments. A row covers part of its target, from `start` to `end`,
-and the rows of one source never overlap. Row 0 is not used, so that 0 can end a chain.
+and the rows of one source never overlap. The rows of a target form a chain, and so do the free rows. Row 0 is not used,
+so that 0 can end a chain.
 """
 
 import math
@@ -13,33 +14,69 @@ from numpy.typing import NDArray
 from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, inline_kernel, kernel, wide
 
 MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
-CRAWL_KMH = 1.0
-VALUE, LIMIT, CONGESTION, CLEAR = range(4)  # a value is a speed, or at a node a delay
-FREE, IN_FORCE, REMEMBERED, WAITING = range(4)
-NEXT_FREE, FREE_ROWS, TOUCHED, REPORTS = range(4)  # the counters
-BLOCK = 256  # rows that share a time of next change
+CRAWL_KMH = 1.0  # congestion makes no road slower than this
+BLOCK_ROWS = 256  # so many rows share one time of next change
 
-ROW = np.dtype(
-    [
-        *((name, np.float64) for name in ("start", "end", "amount", "accepted_at", "observed_at", "expires_at")),
-        ("starts_at", np.float64),
-        ("source", np.int64),  # each time for which a source schedules something counts as a source of its own,
-        ("owner", np.int64),  # which the real one can clear
-        *((name, np.int32) for name in ("target", "record", "next")),
-        *((name, np.int8) for name in ("kind", "plain", "state")),  # a plain row is a whole report by itself
-    ],
-    align=True,
-)
+# A row's kind, which says what its amount is. Snapshots store these numbers.
+VALUE = 0  # a speed in km/h, or at a node a delay in seconds
+LIMIT = 1  # a speed in km/h, which counts only where the usual speed is higher
+CONGESTION = 2  # the share of the usual speed that is lost
+CLEAR = 3  # no amount: the source takes back what it said
+
+# A row's state.
+FREE = 0  # not in use
+IN_FORCE = 1
+REMEMBERED = 2  # ended, or a clear: see MEMORY_S
+WAITING = 3  # scheduled for later
+
+# The positions in `Ledger.counters`.
+NEXT_FREE = 0  # the first row in the chain of free ones
+FREE_ROWS = 1
+TOUCHED = 2  # how much of `Ledger.touched` is in use
+REPORTS = 3  # how many reports have rows
+
+
+class Row(NamedTuple):
+    """What one source says of one stretch of a target. An array of rows has the dtype `ROW`, with the same fields."""
+
+    amount: float
+    accepted_at: float
+    observed_at: float
+    expires_at: float
+    starts_at: float
+    source: int  # a hash; each time for which a source schedules something counts as a source of its own
+    owner: int  # the hash of the real source, which can clear what it has scheduled
+    record: int  # the slot of the record that says what the row was made from
+    kind: int
+    plain: bool  # a plain row is a whole report by itself, which names one segment by its two nodes
+    state: int = FREE
+    target: int = -1
+    next: int = 0  # the row that follows it in its chain
+    start: float = 0.0  # the fraction of the way along the target at which the stretch begins
+    end: float = 1.0
+
+
+_NARROW_FIELDS = {
+    "record": np.int32,
+    "kind": np.int8,
+    "plain": np.int8,
+    "state": np.int8,
+    "target": np.int32,
+    "next": np.int32,
+}
+ROW = np.dtype([(name, _NARROW_FIELDS.get(name, hint)) for name, hint in Row.__annotations__.items()], align=True)
 Rows: TypeAlias = NDArray[Any]
 
 
 class Ledger(NamedTuple):
+    """One vehicle's rows, with the arrays that find them and keep count of them."""
+
     rows: Rows
-    first: Int32Array  # of each target
-    due: FloatArray  # for each block, no later than when a row of it next changes
-    standing: Int32Array  # how many rows each record has
+    first: Int32Array  # for each target, the first row of its chain
+    due: FloatArray  # for each block, a time no later than that at which one of its rows next changes
+    rows_of_record: Int32Array  # for each record's slot, how many rows it has
     touched: Int32Array  # the targets whose rows have changed
-    is_touched: BoolArray
+    is_touched: BoolArray  # by target
     counters: Int64Array
 
 
@@ -55,68 +92,82 @@ class ReportRows(NamedTuple):
         return math.isnan(self.moment)
 
 
-def no_reports(targets: int) -> ReportRows:
-    return ReportRows(np.zeros(targets, np.int32), np.zeros(1, ROW), math.nan)
+def no_reports(target_count: int) -> ReportRows:
+    return ReportRows(np.zeros(target_count, np.int32), np.zeros(1, ROW), math.nan)
 
 
-def new_ledger(targets: int) -> Ledger:
-    """Memory is taken only as far as it is used."""
-    by_target = np.zeros(targets, np.int32), np.empty(targets, np.int32), np.zeros(targets, np.bool_)
-    empty = Ledger(np.zeros(1, ROW), by_target[0], np.empty(0), np.zeros(0, np.int32), *by_target[1:], np.zeros(4, int))
+def new_ledger(target_count: int) -> Ledger:
+    """Return an empty ledger. Its arrays take memory only as far as they are used."""
+    empty = Ledger(
+        rows=np.zeros(1, ROW),
+        first=np.zeros(target_count, np.int32),
+        due=np.empty(0),
+        rows_of_record=np.zeros(0, np.int32),
+        touched=np.empty(target_count, np.int32),
+        is_touched=np.zeros(target_count, np.bool_),
+        counters=np.zeros(4, np.int64),
+    )
     return with_room(empty, 0)
 
 
-def with_room(ledger: Ledger, wanted: int) -> Ledger:
-    """With at least so many more free rows, and half as many again as there are."""
-    known, counters = len(ledger.rows), ledger.counters
-    blocks = (known + max(wanted, known // 2)) // BLOCK + 1
-    rows = np.zeros(blocks * BLOCK, ROW)
+def with_room(ledger: Ledger, wanted_rows: int) -> Ledger:
+    """Return a ledger that has grown by at least so many free rows, and by at least half. The old one is spent."""
+    old_count = len(ledger.rows)
+    block_count = (old_count + max(wanted_rows, old_count // 2)) // BLOCK_ROWS + 1
+    rows = np.zeros(block_count * BLOCK_ROWS, ROW)
     rows.view(np.uint8)[: ledger.rows.nbytes] = ledger.rows.view(np.uint8)
-    rows["next"][known:] = np.append(np.arange(known + 1, len(rows)), counters[NEXT_FREE])
-    counters[NEXT_FREE], counters[FREE_ROWS] = known, counters[FREE_ROWS] + len(rows) - known
-    return ledger._replace(rows=rows, due=np.append(ledger.due, np.full(blocks - len(ledger.due), math.inf)))
+
+    # The new rows go to the front of the chain of free ones.
+    counters = ledger.counters
+    rows["next"][old_count:] = np.append(np.arange(old_count + 1, len(rows)), counters[NEXT_FREE])
+    counters[NEXT_FREE] = old_count
+    counters[FREE_ROWS] += len(rows) - old_count
+
+    due = np.append(ledger.due, np.full(block_count - len(ledger.due), math.inf))
+    return ledger._replace(rows=rows, due=due)
+
+
+# Entering and expiring rows
 
 
 @kernel
 def put(ledger: Ledger, new: Rows) -> int:
-    """Enter rows in order, each wherever its source has no later observation, and note in its `state` if anywhere.
+    """Enter rows in order, each wherever its source has no later observation.
 
-    Returns how many were done before the free rows ran short.
+    Each new row's `state` is set, and is FREE if it was entered nowhere. Returns how many were done before the free
+    rows ran short.
     """
-    rows = ledger.rows
     for position in range(len(new)):
-        row, needed = new[position], 2
-        at = ledger.first[row.target]
-        while at:
-            at, needed = rows[at].next, needed + 1
-        if ledger.counters[FREE_ROWS] < needed:
+        most_rows_needed = _chain_length(ledger, wide(new[position].target)) + 2
+        if ledger.counters[FREE_ROWS] < most_rows_needed:
             return position
         _make_way(ledger, new, position)
-        cursor, row.state = row.start, FREE
-        while cursor < row.end:  # fill the gaps between the rows that stayed
-            gap_end, resume, at = row.end, row.end, ledger.first[row.target]
-            while at:
-                if rows[at].source == row.source and rows[at].end > cursor and rows[at].start < gap_end:
-                    gap_end, resume = rows[at].start, rows[at].end
-                at = rows[at].next
-            if gap_end > cursor:
-                row.state = (
-                    REMEMBERED if row.kind == CLEAR else WAITING if row.starts_at > row.accepted_at else IN_FORCE
-                )
-                _link(ledger, new, position, cursor, gap_end)
-            cursor = resume
+        _fill_gaps(ledger, new, position)
     return len(new)
+
+
+@inline_kernel
+def _chain_length(ledger: Ledger, target: int) -> int:
+    length = 0
+    at = ledger.first[target]
+    while at:
+        length += 1
+        at = ledger.rows[at].next
+    return length
 
 
 @inline_kernel
 def _make_way(ledger: Ledger, new: Rows, position: int) -> None:
     """Cut a new row's stretch out of its source's earlier observations."""
-    row, at = new[position], wide(ledger.first[new[position].target])
+    row = new[position]
+    at = wide(ledger.first[row.target])
     while at:
-        old, following = ledger.rows[at], wide(ledger.rows[at].next)
+        old = ledger.rows[at]
+        following = wide(old.next)
+        is_same_source = old.source == row.source or (row.kind == CLEAR and old.owner == row.source)
+        overlaps = old.start < row.end and row.start < old.end
         stays = old.observed_at > row.observed_at and old.expires_at + MEMORY_S > row.accepted_at
-        its_own = old.source == row.source or (row.kind == CLEAR and old.owner == row.source)
-        if its_own and old.start < row.end and row.start < old.end and not stays:
+        if is_same_source and overlaps and not stays:
             if old.end > row.end:
                 _link(ledger, ledger.rows, at, row.end, old.end)
             if old.start < row.start:
@@ -126,50 +177,98 @@ def _make_way(ledger: Ledger, new: Rows, position: int) -> None:
         at = following
 
 
+@inline_kernel
+def _fill_gaps(ledger: Ledger, new: Rows, position: int) -> None:
+    """Enter a new row in the gaps between those rows of its source that have stayed."""
+    row = new[position]
+    row.state = FREE
+    gap_start = row.start
+    while gap_start < row.end:
+        gap_end = row.end
+        next_gap_start = row.end
+        at = ledger.first[row.target]
+        while at:
+            old = ledger.rows[at]
+            if old.source == row.source and old.end > gap_start and old.start < gap_end:
+                gap_end = old.start
+                next_gap_start = old.end
+            at = old.next
+        if gap_end > gap_start:
+            row.state = _first_state(row)
+            _link(ledger, new, position, gap_start, gap_end)
+        gap_start = next_gap_start
+
+
+@inline_kernel
+def _first_state(row: Row) -> int:
+    if row.kind == CLEAR:
+        return REMEMBERED
+    return WAITING if row.starts_at > row.accepted_at else IN_FORCE
+
+
 @kernel
-def _link(ledger: Ledger, origin: Rows, position: int, start: float, end: float) -> None:
-    at, counters = ledger.counters[NEXT_FREE], ledger.counters
-    counters[NEXT_FREE], counters[FREE_ROWS] = ledger.rows[at].next, counters[FREE_ROWS] - 1
-    ledger.rows[at] = origin[position]
+def _link(ledger: Ledger, originals: Rows, position: int, start: float, end: float) -> None:
+    """Copy a row into a free one, for the stretch from `start` to `end`, at the front of its target's chain."""
+    counters = ledger.counters
+    at = counters[NEXT_FREE]
+    counters[NEXT_FREE] = ledger.rows[at].next
+    counters[FREE_ROWS] -= 1
+
+    ledger.rows[at] = originals[position]
     row = ledger.rows[at]
-    row.start, row.end, row.next, ledger.first[row.target] = start, end, ledger.first[row.target], at
-    counters[REPORTS] += row.plain == 1 or ledger.standing[row.record] == 0
-    ledger.standing[row.record] += 1
-    ledger.due[at // BLOCK] = min(ledger.due[at // BLOCK], _next_change(row))
+    row.start = start
+    row.end = end
+    row.next = ledger.first[row.target]
+    ledger.first[row.target] = at
+
+    if row.plain == 1 or ledger.rows_of_record[row.record] == 0:
+        counters[REPORTS] += 1
+    ledger.rows_of_record[row.record] += 1
+    block = at // BLOCK_ROWS
+    ledger.due[block] = min(ledger.due[block], _next_change(row))
     _touch(ledger, row.target)
 
 
 @kernel
 def _unlink(ledger: Ledger, at: int) -> None:
-    rows, counters = ledger.rows, ledger.counters
-    row, before = rows[at], ledger.first[rows[at].target]
+    """Move a row from its target's chain to the chain of free rows."""
+    rows = ledger.rows
+    row = rows[at]
+    before = ledger.first[row.target]
     if before == at:
         ledger.first[row.target] = row.next
     else:
         while rows[before].next != at:
             before = rows[before].next
         rows[before].next = row.next
-    ledger.standing[row.record] -= 1
-    counters[REPORTS] -= row.plain == 1 or ledger.standing[row.record] == 0
-    row.state, row.next, counters[NEXT_FREE], counters[FREE_ROWS] = (
-        FREE,
-        counters[NEXT_FREE],
-        at,
-        counters[FREE_ROWS] + 1,
-    )
+
+    counters = ledger.counters
+    ledger.rows_of_record[row.record] -= 1
+    if row.plain == 1 or ledger.rows_of_record[row.record] == 0:
+        counters[REPORTS] -= 1
+
+    row.state = FREE
+    row.next = counters[NEXT_FREE]
+    counters[NEXT_FREE] = at
+    counters[FREE_ROWS] += 1
 
 
 @inline_kernel
 def _touch(ledger: Ledger, target: int) -> None:
     if not ledger.is_touched[target]:
-        ledger.is_touched[target], ledger.touched[ledger.counters[TOUCHED]] = True, target
+        ledger.is_touched[target] = True
+        ledger.touched[ledger.counters[TOUCHED]] = target
         ledger.counters[TOUCHED] += 1
 
 
 @inline_kernel
-def _next_change(row: Any) -> float:
-    time: float = row.starts_at if row.state == WAITING else row.expires_at + MEMORY_S * (row.state == REMEMBERED)
-    return time
+def _next_change(row: Row) -> float:
+    """Return when a row that is in use will move on to its next state."""
+    if row.state == WAITING:
+        return row.starts_at
+    if row.state == REMEMBERED:
+        return row.expires_at + MEMORY_S
+    return row.expires_at
 
 
 @kernel
@@ -178,27 +277,39 @@ def expire(ledger: Ledger, now: float) -> float:
     soonest = math.inf
     for block in range(len(ledger.due)):
         if ledger.due[block] <= now:
-            ledger.due[block] = math.inf
-            for at in range(block * BLOCK, (block + 1) * BLOCK):
-                row = ledger.rows[at]
-                if row.state == WAITING and row.starts_at <= now:
-                    row.state = IN_FORCE
-                    _touch(ledger, row.target)
-                if row.state == IN_FORCE and row.expires_at <= now:
-                    row.state = REMEMBERED
-                    _touch(ledger, row.target)
-                if row.state == REMEMBERED and row.expires_at + MEMORY_S <= now:
-                    _unlink(ledger, at)
-                if row.state != FREE:
-                    ledger.due[block] = min(ledger.due[block], _next_change(row))
+            ledger.due[block] = _expire_block(ledger, block, now)
         soonest = min(soonest, ledger.due[block])
     return soonest
 
 
 @inline_kernel
-def is_in_force(row: Any, moment: float) -> bool:
-    is_live: bool = row.state == IN_FORCE
-    return is_live if math.isnan(moment) else row.kind != CLEAR and row.starts_at <= moment < row.expires_at
+def _expire_block(ledger: Ledger, block: int, now: float) -> float:
+    """Move the rows of one block on to their states of `now`. Returns when the block is next due."""
+    due = math.inf
+    for at in range(block * BLOCK_ROWS, (block + 1) * BLOCK_ROWS):
+        row = ledger.rows[at]
+        if row.state == WAITING and row.starts_at <= now:
+            row.state = IN_FORCE
+            _touch(ledger, row.target)
+        if row.state == IN_FORCE and row.expires_at <= now:
+            row.state = REMEMBERED
+            _touch(ledger, row.target)
+        if row.state == REMEMBERED and row.expires_at + MEMORY_S <= now:
+            _unlink(ledger, at)
+        if row.state != FREE:
+            due = min(due, _next_change(row))
+    return due
+
+
+# Reading rows
+
+
+@inline_kernel
+def is_in_force(row: Row, moment: float) -> bool:
+    """Return whether a row counts at a moment, which is NaN for now."""
+    if math.isnan(moment):
+        return row.state == IN_FORCE
+    return row.kind != CLEAR and row.starts_at <= moment < row.expires_at
 
 
 @inline_kernel
@@ -217,22 +328,24 @@ def speed_from(
         if row.start > fraction:
             until = min(until, row.start)
         elif row.end > fraction:
-            speed_kmh = min(speed_kmh, _speed_said(row, usual_kmh, top_kmh))
+            speed_kmh = min(speed_kmh, _reported_kmh(row, usual_kmh, top_kmh))
             until = min(until, row.end)
     return speed_kmh if speed_kmh < math.inf else usual_kmh, until
 
 
 @inline_kernel
-def _speed_said(row: Any, usual_kmh: float, top_kmh: float) -> float:
-    amount: float = row.amount
+def _reported_kmh(row: Row, usual_kmh: float, top_kmh: float) -> float:
+    """Return the speed that one row gives a segment."""
     if row.kind == CONGESTION:
-        return max(usual_kmh * (1 - amount), min(CRAWL_KMH, usual_kmh))
-    return min(amount, usual_kmh if row.kind == LIMIT else max(usual_kmh, top_kmh))
+        return max(usual_kmh * (1 - row.amount), min(CRAWL_KMH, usual_kmh))
+    if row.kind == LIMIT:
+        return min(row.amount, usual_kmh)
+    return min(row.amount, max(usual_kmh, top_kmh))
 
 
 @inline_kernel
 def delay_at(reports: ReportRows, target: int, usual_s: float) -> float:
-    """Return the longest delay in force at a node."""
+    """Return the longest delay in force at a node, or the usual one if none is reported."""
     delay_s = -1.0
     at = reports.first[target]
     while at:

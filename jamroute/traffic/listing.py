@@ -1,4 +1,4 @@
-"""The reports that are in force or scheduled, as reports again."""
+"""A listing of the reports that are in force or scheduled, turned back from rows into reports."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,64 +6,92 @@ from typing import Any
 import numpy as np
 import orjson
 
+from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.ledger import IN_FORCE, WAITING, Rows
-from jamroute.traffic.live import KINDS, LiveTraffic
+from jamroute.traffic.rows import FIELD_OF_KIND
+from jamroute.traffic.store import RowStore
 
-_FIELDS = {kind: name for name, kind in KINDS.items()}
-_FAR_S = 1e11
+_NEVER = 1e11  # a report that ends at or after this epoch second is listed as having no end
 
 
 def listed(
-    fleet: Sequence[LiveTraffic], source: str | None, offset: int, limit: int
+    all_vehicles: Sequence[RowStore], source: str | None, offset: int, limit: int
 ) -> tuple[list[dict[str, Any]], int]:
-    """A page, and how many there are in all. Those that close a road come first, and among them the latest."""
-    own: dict[tuple[bytes, float], tuple[LiveTraffic, Any]] = {}
-    plain = fleet[0].ledger.rows[:0]
-    for traffic in fleet:
-        rows = traffic.ledger.rows
-        rows = rows[
-            ((rows["state"] == IN_FORCE) | (rows["state"] == WAITING))
-            & (source is None or rows["owner"] == hash(source))
-        ]
-        plain = rows[rows["plain"] == 1] if traffic is fleet[0] else plain
-        rows = np.sort(rows[rows["plain"] == 0], order=["target", "start"])
-        for row in rows[np.unique(rows["record"], return_index=True)[1]]:
-            record = traffic.records[int(row["record"])]
-            own.setdefault((record.report, record.accepted_at), (traffic, row))
-    others = [own[key] for key in sorted(own)]
+    """Return a page of the reports of one source or of all, and how many there are on all the pages.
+
+    Those that close a road come first, and among them the latest. Plain reports are taken from the first vehicle.
+    """
+    current = [_current_rows(store, source) for store in all_vehicles]
+    plain = current[0][current[0]["plain"] == 1]
+    others = _one_row_of_each_report(all_vehicles, current)
     rows = np.concatenate((np.array([row for _, row in others], plain.dtype), plain))
+
     closes = (rows["amount"] == 0) | np.isinf(rows["amount"])
-    page = np.lexsort((rows["target"], -rows["accepted_at"], ~closes))[offset : offset + limit].tolist()
-    return [_report(others[at][0] if at < len(others) else fleet[0], rows[at]) for at in page], len(rows)
+    order = np.lexsort((rows["target"], -rows["accepted_at"], ~closes))
+    page = []
+    for at in order[offset : offset + limit].tolist():
+        store = others[at][0] if at < len(others) else all_vehicles[0]
+        page.append(_listed_report(store, rows[at]))
+    return page, len(rows)
 
 
-def _report(traffic: LiveTraffic, row: Rows) -> dict[str, Any]:
-    """With `street`, `lat` and `lon` added, for a part of what it covers."""
-    roads, record, target, amount = (
-        traffic.roads,
-        traffic.records[int(row["record"])],
-        int(row["target"]),
-        float(row["amount"]),
-    )
-    on_road = target < len(roads.segments.arc)
-    nodes = (
-        [roads.segments.tail.item(target), roads.segments.head.item(target)]
-        if on_road
-        else [target - len(roads.segments.arc)]
-    )
-    if record.report:
-        report: dict[str, Any] = orjson.loads(record.report)
+def _current_rows(store: RowStore, source: str | None) -> Rows:
+    """Return the rows that are in force or scheduled, of one source or of all."""
+    rows = store.ledger.rows
+    chosen = (rows["state"] == IN_FORCE) | (rows["state"] == WAITING)
+    if source is not None:
+        chosen &= rows["owner"] == hash(source)
+    current: Rows = rows[chosen]
+    return current
+
+
+def _one_row_of_each_report(stores: Sequence[RowStore], rows_by_store: Sequence[Rows]) -> list[tuple[RowStore, Any]]:
+    """Return the first row of each report that is not plain, with its store: that of the first vehicle to have it."""
+    found: dict[tuple[bytes, float], tuple[RowStore, Any]] = {}
+    for store, rows in zip(stores, rows_by_store, strict=True):
+        in_order = np.sort(rows[rows["plain"] == 0], order=["target", "start"])
+        _, first_of_record = np.unique(in_order["record"], return_index=True)
+        for row in in_order[first_of_record]:
+            record = store.records[int(row["record"])]
+            found.setdefault((record.json, record.accepted_at), (store, row))
+    return [found[key] for key in sorted(found)]
+
+
+def _listed_report(store: RowStore, row: Any) -> dict[str, Any]:
+    """Return the report that a row belongs to, with the `street`, `lat` and `lon` of that row added."""
+    record = store.records[int(row["record"])]
+    if record.json:
+        report: dict[str, Any] = orjson.loads(record.json)
         report.pop("ttl_s", None)
     else:
-        report = {"from": roads.network.node_ids[nodes[0]], "to": roads.network.node_ids[nodes[1]]}
-        name = _FIELDS[int(row["kind"])]
-        report |= {"closed": True} if (name, amount) == ("speed_kmh", 0) else {name: amount}
-    ends_at = float(row["expires_at"]) if row["expires_at"] < _FAR_S else None
-    report |= {
-        "source": record.source,
-        "observed_at": max(float(row["observed_at"]), 0),
-        "ends_at": ends_at,
-        "scheduled": bool(row["state"] == WAITING),
-    }
-    place = {"lat": float(roads.network.lat[nodes].mean()), "lon": float(roads.network.lon[nodes].mean())}
-    return report | {"street": roads.street(target) if on_road else ""} | place
+        report = _plain_report(store.roads, row)
+    report["source"] = record.source
+    report["observed_at"] = max(float(row["observed_at"]), 0)
+    report["ends_at"] = float(row["expires_at"]) if row["expires_at"] < _NEVER else None
+    report["scheduled"] = bool(row["state"] == WAITING)
+    return report | _place(store.roads, int(row["target"]))
+
+
+def _plain_report(roads: RoadMap, row: Any) -> dict[str, Any]:
+    """Return the fields in which a plain row says where and what."""
+    segment = int(row["target"])
+    node_ids = roads.network.node_ids
+    where = {"from": node_ids[roads.segments.tail.item(segment)], "to": node_ids[roads.segments.head.item(segment)]}
+    field = FIELD_OF_KIND[int(row["kind"])]
+    amount = float(row["amount"])
+    if field == "speed_kmh" and amount == 0:
+        return {**where, "closed": True}
+    return {**where, field: amount}
+
+
+def _place(roads: RoadMap, target: int) -> dict[str, Any]:
+    """Return a target's street, which is empty for a node, and its middle."""
+    segments = roads.segments
+    if target < len(segments.arc):
+        street = roads.street(target)
+        nodes = [segments.tail.item(target), segments.head.item(target)]
+    else:
+        street = ""
+        nodes = [target - len(segments.arc)]
+    network = roads.network
+    return {"street": street, "lat": float(network.lat[nodes].mean()), "lon": float(network.lon[nodes].mean())}
