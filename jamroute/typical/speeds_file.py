@@ -1,6 +1,11 @@
-"""Typical speeds as they are stored. Roads are named by node ids, and nothing is kept of any one trace."""
+"""The file of typical speeds. Roads are named by node ids, and nothing is kept of any one trace.
+
+It is a bundle of `speeds.json` and arrays. With the vehicles numbered in order, a learnt array is named
+"<vehicle>/<field>", and an array of a given table "<vehicle>/<table>/<field>".
+"""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -17,13 +22,14 @@ from jamroute.messages.errors import InputError
 
 FORMAT = 1
 WEEK_HOURS = 168  # from Monday's midnight, by the local clock
-PERIODS = 5
-BANDS_S = np.array([200.0, 400.0, 800.0, 1600.0])  # of promised times, by their middles
+PERIODS = 5  # the kinds of hour, such as night, for which sums are kept apart
+BANDS_S = np.array([200.0, 400.0, 800.0, 1600.0])  # the middles of the bands into which promised times are sorted
 RATIOS = np.arange(-300, 301) / 200  # logarithms of driven over promised times
+_DOCUMENT_NAME = "speeds.json"
 
 
 class Learnt(NamedTuple):
-    """Sums, to which more traces can be added."""
+    """What traces have shown, as sums to which more traces can be added."""
 
     ends: Int32Array  # rows of a segment's two nodes
     seconds: NDArray[np.float32]  # that were spent on it in each period, beyond the map's delays
@@ -34,64 +40,93 @@ class Learnt(NamedTuple):
 
 
 class Given(NamedTuple):
-    ends: Int32Array  # the nodes need not be neighbours
-    speed_kmh: NDArray[Any]  # a row for each equal part of the week; 0 where it is not given
+    """A table of speeds that were imported as they are, and not learnt."""
+
+    ends: Int32Array  # rows of two nodes, which need not be neighbours
+    speed_kmh: NDArray[Any]  # a row for each equal part of the week, a column for each pair; 0 where it is not given
 
 
 @dataclass
 class Part:
-    """One vehicle's."""
+    """One vehicle's typical speeds, as they are stored."""
 
-    nodes: list[str] = field(default_factory=list)
+    nodes: list[str] = field(default_factory=list)  # the node ids that `ends` refer to by position
     learnt: Learnt | None = None
     given: list[Given] = field(default_factory=list)  # a later one overrides an earlier one
-    traces: int = 0
+    traces: int = 0  # how many it was learnt from
 
 
 @dataclass(frozen=True)
 class SpeedsFile:
+    """The typical speeds of some vehicles, by their names. They are tied to no one version of a map."""
+
     parts: dict[str, Part] = field(default_factory=dict)
 
     @cached_property
     def version(self) -> str:
-        document, arrays = self._content()
-        digest = hashlib.sha256(orjson.dumps(document))
-        for array in arrays.values():
+        """A checksum of the content. It is empty if there is no vehicle."""
+        if not self.parts:
+            return ""
+        digest = hashlib.sha256(orjson.dumps(self._descriptions()))
+        for array in self._arrays().values():
             digest.update(np.ascontiguousarray(array).ravel().data)
-        return digest.hexdigest()[:16] if self.parts else ""
+        return digest.hexdigest()[:16]
 
     def to_bytes(self) -> bytes:
-        parts, arrays = self._content()
-        return dump_bundle("speeds.json", {"format": FORMAT, "version": self.version, "parts": parts}, arrays)
+        document = {"format": FORMAT, "version": self.version, "parts": self._descriptions()}
+        return dump_bundle(_DOCUMENT_NAME, document, self._arrays())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        with opening_bundle(data, "speeds.json", FORMAT, "a file of typical speeds") as (document, arrays):
+        """Read what `to_bytes` wrote. Raises InputError if it is something else, or damaged."""
+        with opening_bundle(data, _DOCUMENT_NAME, FORMAT, "a file of typical speeds") as (document, arrays):
             parts = {}
-            for number, about in enumerate(document["parts"]):
-                learnt = Learnt(*(arrays[f"{number}/{name}"] for name in Learnt._fields)) if about["learnt"] else None
-                given = [
-                    Given(*(arrays[f"{number}/{at}/{name}"] for name in Given._fields)) for at in range(about["given"])
-                ]
-                parts[about["vehicle"]] = Part(about["nodes"], learnt, given, about["traces"])
-            if (speeds := cls(parts)).version != document["version"]:
+            for number, description in enumerate(document["parts"]):
+                parts[description["vehicle"]] = _read_vehicle(number, description, arrays)
+            speeds = cls(parts)
+            if speeds.version != document["version"]:
                 raise ValueError("its content does not match its checksum")
         return speeds
 
-    def _content(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-        described, arrays = [], dict[str, Any]()
-        for number, (vehicle, part) in enumerate(self.parts.items()):
-            about = {"vehicle": vehicle, "nodes": part.nodes, "traces": part.traces}
-            described.append(about | {"learnt": part.learnt is not None, "given": len(part.given)})
-            arrays |= {
-                f"{number}/{name}": array for name, array in (part.learnt._asdict() if part.learnt else {}).items()
+    def _descriptions(self) -> list[dict[str, Any]]:
+        """Return what the JSON document says of each vehicle."""
+        return [
+            {
+                "vehicle": vehicle,
+                "nodes": part.nodes,
+                "traces": part.traces,
+                "learnt": part.learnt is not None,
+                "given": len(part.given),
             }
-            for at, table in enumerate(part.given):
-                arrays |= {f"{number}/{at}/{name}": array for name, array in table._asdict().items()}
-        return described, arrays
+            for vehicle, part in self.parts.items()
+        ]
+
+    def _arrays(self) -> dict[str, Any]:
+        """Return all the arrays, by their names in the bundle."""
+        arrays = {}
+        for number, part in enumerate(self.parts.values()):
+            if part.learnt is not None:
+                for name, array in part.learnt._asdict().items():
+                    arrays[f"{number}/{name}"] = array
+            for table_number, table in enumerate(part.given):
+                for name, array in table._asdict().items():
+                    arrays[f"{number}/{table_number}/{name}"] = array
+        return arrays
+
+
+def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str, Any]) -> Part:
+    learnt = None
+    if description["learnt"]:
+        learnt = Learnt(**{name: arrays[f"{number}/{name}"] for name in Learnt._fields})
+    given = [
+        Given(**{name: arrays[f"{number}/{table_number}/{name}"] for name in Given._fields})
+        for table_number in range(description["given"])
+    ]
+    return Part(description["nodes"], learnt, given, description["traces"])
 
 
 def read_speeds(path: Path) -> SpeedsFile:
+    """Read a file of typical speeds. Raises an InputError that names the file."""
     data = read_bytes(path, MAX_BYTES)
     try:
         return SpeedsFile.from_bytes(data)

@@ -1,126 +1,151 @@
-"""One vehicle's typical speeds on one map, for any slot of the week."""
+"""One vehicle's typical speeds on one map, for any slot of the week.
+
+The week is cut into equal slots, so many that neither the learnt speeds nor any given table changes within one.
+"""
 
 import math
 from datetime import datetime
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.targets import shortest_stretch
+from jamroute.typical.calibration import Calibration, calibrate
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
-from jamroute.typical.speeds_file import BANDS_S, PERIODS, RATIOS, WEEK_HOURS, Learnt, Part, SpeedsFile
+from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, Part, SpeedsFile
 
 WEEK_S = 3_600 * WEEK_HOURS
-SLOWEST_KMH, FASTEST_KMH = 1.0, 150.0
-_USUAL_SPREAD = 0.25  # in logarithms, until trips say otherwise
-_PRIOR_TRIPS = 20
+# A learnt speed stays within these limits, unless the map's own lies outside them.
+SLOWEST_KMH = 1.0
+FASTEST_KMH = 150.0
 
 
 def second_of_week(time: float, zone: ZoneInfo) -> float:
-    """By the local clock."""
+    """Return the seconds since Monday's midnight, by the local clock."""
     local = datetime.fromtimestamp(time, zone)
     return 86_400 * local.weekday() + 3_600 * local.hour + 60 * local.minute + local.second + local.microsecond / 1e6
 
 
 def segments_between(roads: RoadMap, nodes: list[str], ends: Int32Array) -> tuple[Int64Array, Int64Array]:
-    """The segments that rows of two nodes stand for, and the row of each."""
-    start, end = roads.network.node_index.find_each(nodes)[ends.T]
-    sole = roads.sole_segments(start, end)
-    others = np.flatnonzero((sole < 0) & (start >= 0) & (end >= 0)).tolist()
-    found = [
-        (segment, row)
-        for row in others
-        for segment in roads.joining(start.item(row), end.item(row))
-        or shortest_stretch(roads, start.item(row), end.item(row))
-    ]
-    segments, rows = np.array(found, np.int64).reshape(-1, 2).T
-    return np.concatenate((sole[sole >= 0], segments)), np.concatenate((np.flatnonzero(sole >= 0), rows))
+    """Return the segments that rows of two nodes stand for, and the row of each. `ends` holds positions in `nodes`."""
+    starts, stops = roads.network.node_index.find_each(nodes)[ends.T]
+    sole = roads.sole_segments(starts, stops)
+    more_segments: list[int] = []
+    more_rows: list[int] = []
+    for row in np.flatnonzero((sole < 0) & (starts >= 0) & (stops >= 0)).tolist():
+        start = starts.item(row)
+        stop = stops.item(row)
+        found = roads.joining(start, stop) or shortest_stretch(roads, start, stop)
+        more_segments += found
+        more_rows += [row] * len(found)
+    segments = np.concatenate((sole[sole >= 0], np.array(more_segments, np.int64)), dtype=np.int64)
+    rows = np.concatenate((np.flatnonzero(sole >= 0), np.array(more_rows, np.int64)))
+    return segments, rows
 
 
 def sums_by_arc(roads: RoadMap, nodes: list[str], learnt: Learnt | None) -> FloatArray:
-    """The seconds and the metres, each with a row for each arc and a column for each period."""
+    """Return the learnt seconds and metres, each with a row for each arc and a column for each period.
+
+    A stored row that stands for several segments of this map is shared among them by their lengths.
+    """
     sums = np.zeros((2, len(roads.arcs.road), PERIODS))
     if learnt is not None:
         segments, rows = segments_between(roads, nodes, learnt.ends)
+        arcs = roads.segments.arc[segments]
         length_m = roads.segments.length_m[segments] + 1e-3
         share = (length_m / np.bincount(rows, length_m)[rows])[:, None]
-        for total, stored in zip(sums, (learnt.seconds, learnt.metres), strict=True):
-            np.add.at(total, roads.segments.arc[segments], stored[rows] * share)
+        np.add.at(sums[0], arcs, learnt.seconds[rows] * share)
+        np.add.at(sums[1], arcs, learnt.metres[rows] * share)
     return sums
 
 
+class _GivenOnMap(NamedTuple):
+    """A table of given speeds, with the segments of this map that it names."""
+
+    segments: Int64Array
+    columns: Int64Array  # of the table, for each of those segments
+    speed_kmh: NDArray[Any]  # a row for each equal part of the week; 0 where it is not given
+
+
+class _LearntOnMap(NamedTuple):
+    """What the learnt sums say of the arcs of this map."""
+
+    pace: NDArray[np.float32]  # a row for each period and a column for each arc
+    hour_factors: FloatArray  # for each hour of the week, with the calibration's pace in it
+    calibration: Calibration
+
+
 class Typical:
-    def __init__(self, roads: RoadMap, part: Part) -> None:
-        self._roads, self._zone = roads, ZoneInfo(roads.network.zone_name)
+    """One vehicle's typical speeds on one map: the map's own, scaled by what was learnt, under what was given."""
+
+    def __init__(self, roads: RoadMap, stored: Part) -> None:
+        self._roads = roads
+        self._zone = ZoneInfo(roads.network.zone_name)
         vehicle = roads.network.vehicle
         self._top_kmh = vehicle.top_kmh if vehicle.top_kmh and vehicle.motor else math.inf
-        self._given = [(*segments_between(roads, part.nodes, table.ends), table.speed_kmh) for table in part.given]
-        self._slots = math.lcm(WEEK_HOURS if part.learnt else 1, *(len(table.speed_kmh) for table in part.given))
-        self.segments_known = sum(len(segments) for segments, _, _ in self._given)
-        self._pace: np.ndarray | None = None
-        if part.learnt:
-            seconds, metres = sums_by_arc(roads, part.nodes, part.learnt)
+
+        self._given = []
+        for table in stored.given:
+            segments, columns = segments_between(roads, stored.nodes, table.ends)
+            self._given.append(_GivenOnMap(segments, columns, table.speed_kmh))
+        self.segments_known = sum(len(table.segments) for table in self._given)
+
+        self._learnt: _LearntOnMap | None = None
+        if stored.learnt:
+            seconds, metres = sums_by_arc(roads, stored.nodes, stored.learnt)
             self.segments_known += int(np.count_nonzero(metres.any(axis=1)[roads.segments.arc]))
-        if part.learnt and self.segments_known:
-            self._pace = fit_paces(Likeness(roads), seconds, metres).T.astype(np.float32, order="C")
-            scale, self._low, self._high = _calibration(part.learnt)
-            self._hours = scale * fit_hours(part.learnt.hours)
+            if self.segments_known:
+                self._learnt = _fit(roads, stored.learnt, seconds, metres)
+
+        learnt_slots = WEEK_HOURS if stored.learnt else 1
+        self._slot_count = math.lcm(learnt_slots, *(len(table.speed_kmh) for table in stored.given))
 
     def slot_at(self, time: float) -> tuple[int, float]:
-        """The slot, and when it ends."""
-        slot, into_s = divmod(second_of_week(time, self._zone), slot_s := WEEK_S // self._slots)
-        return int(slot), round(time - into_s + slot_s) if self._slots > 1 else math.inf
+        """Return the slot that a time lies in, and when that ends."""
+        slot_s = WEEK_S // self._slot_count
+        slot, into_slot_s = divmod(second_of_week(time, self._zone), slot_s)
+        ends_at = round(time - into_slot_s + slot_s) if self._slot_count > 1 else math.inf
+        return int(slot), ends_at
 
     def speeds_kmh(self, slot: int) -> FloatArray:
+        """Return every segment's speed in a slot, as a new array."""
         segments = self._roads.segments
-        speed_kmh = segments.speed_kmh.copy()
-        if self._pace is not None:
-            hour = slot * WEEK_HOURS // self._slots
-            speed_kmh /= (self._pace[PERIOD_OF_HOUR[hour]] * self._hours[hour])[segments.arc]
-            np.clip(
-                speed_kmh,
-                np.minimum(segments.speed_kmh, SLOWEST_KMH),
-                np.maximum(segments.speed_kmh, FASTEST_KMH),
-                out=speed_kmh,
-            )
-        for named, rows, table in self._given:
-            given = table[slot * len(table) // self._slots][rows]
-            speed_kmh[named[given > 0]] = given[given > 0]
-        return np.minimum(speed_kmh, np.maximum(segments.speed_kmh, self._top_kmh), out=speed_kmh)
+        map_kmh = segments.speed_kmh
+        speed_kmh = map_kmh.copy()
+        if self._learnt is not None:
+            hour = slot * WEEK_HOURS // self._slot_count
+            pace = self._learnt.pace[PERIOD_OF_HOUR[hour]] * self._learnt.hour_factors[hour]
+            speed_kmh /= pace[segments.arc]
+            np.clip(speed_kmh, np.minimum(map_kmh, SLOWEST_KMH), np.maximum(map_kmh, FASTEST_KMH), out=speed_kmh)
+        for table in self._given:
+            row = slot * len(table.speed_kmh) // self._slot_count
+            given_kmh = table.speed_kmh[row][table.columns]
+            is_given = given_kmh > 0
+            speed_kmh[table.segments[is_given]] = given_kmh[is_given]
+        return np.minimum(speed_kmh, np.maximum(map_kmh, self._top_kmh), out=speed_kmh)
 
     def range_s(self, duration_s: float) -> list[float] | None:
-        """Which holds four of five real trips."""
-        if self._pace is None:
-            return None
-        return [
-            round(duration_s * float(np.interp(duration_s, BANDS_S, ratios)), 1) for ratios in (self._low, self._high)
-        ]
+        """Return the range that holds four of five real trips of a promised duration, or None if nothing was learnt."""
+        return None if self._learnt is None else self._learnt.calibration.range_s(duration_s)
+
+
+def _fit(roads: RoadMap, learnt: Learnt, seconds: FloatArray, metres: FloatArray) -> _LearntOnMap:
+    calibration = calibrate(learnt)
+    return _LearntOnMap(
+        pace=fit_paces(Likeness(roads), seconds, metres).T.astype(np.float32, order="C"),
+        hour_factors=calibration.pace * fit_hours(learnt.hours),
+        calibration=calibration,
+    )
 
 
 def typical_for(roads: RoadMap, speeds: SpeedsFile) -> Typical | None:
+    """Return a vehicle's typical speeds, if the file has any. A motor vehicle with none of its own gets the car's."""
     vehicle = roads.network.vehicle
-    if own := speeds.parts.get(vehicle.name):
-        return Typical(roads, own)
-    return Typical(roads, speeds.parts["car"]) if vehicle.motor and "car" in speeds.parts else None
-
-
-def _calibration(learnt: Learnt) -> tuple[float, FloatArray, FloatArray]:
-    """What makes the median held-out trip right, and for each band the first and the ninth decile about that."""
-
-    def quantile(counts: FloatArray, share: float) -> float:
-        return RATIOS.item(np.cumsum(counts).searchsorted(share * counts.sum())) if counts.any() else 0.0
-
-    def trust(counts: FloatArray) -> float:
-        return float(counts.sum() / (counts.sum() + _PRIOR_TRIPS))
-
-    every = learnt.ratios.sum(axis=0)
-    middle = trust(every) * quantile(every, 0.5)
-    deciles = []
-    for share, side in ((0.1, -1), (0.9, 1)):
-        overall = trust(every) * (quantile(every, share) - middle) + (1 - trust(every)) * side * _USUAL_SPREAD
-        logs = (trust(band) * (quantile(band, share) - middle) + (1 - trust(band)) * overall for band in learnt.ratios)
-        deciles.append(np.array([round(math.exp(side * max(side * log, 0.02)), 4) for log in logs]))
-    moving_s, all_s = (learnt.moving + 1).tolist()
-    return round(1 + (math.exp(middle) - 1) * min(all_s / moving_s, 2), 4), deciles[0], deciles[1]
+    stored = speeds.parts.get(vehicle.name)
+    if stored is None and vehicle.motor:
+        stored = speeds.parts.get("car")
+    return None if stored is None else Typical(roads, stored)
