@@ -48,6 +48,7 @@ def table_rows(table: ReportTable, segments: Int32Array, accepted_at: float) -> 
     rows["expires_at"] = accepted_at + (table.ttl_s or math.inf)
     rows["starts_at"] = observed_at
     rows["source"] = hash(table.source)
+    rows["owner"] = hash(table.source)
     rows["kind"] = KIND_OF_FIELD[table.what]
     rows["plain"] = True
     rows["target"] = segments

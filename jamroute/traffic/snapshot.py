@@ -255,6 +255,7 @@ def _put_by_source(traffic: LiveTraffic, rows: Rows, source_numbers: NDArray[Any
         source = sources[source_numbers[run[0]]]
         own = rows.take(run)
         own["source"] = hash(source)
+        own["owner"] = hash(source)
         traffic.put_plain(source, own)
 
 

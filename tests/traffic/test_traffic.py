@@ -180,6 +180,21 @@ def test_a_table_means_the_same_as_its_rows_one_by_one(seed):
         assert (outcome.applied, speeds_of(whole)) == (sum(each.applied for each in outcomes), speeds_of(piecemeal))
 
 
+def listed_count(router, source):
+    return router.ask("list_reports", {"source": source})["total"]
+
+
+def test_reports_that_came_as_a_table_are_listed_under_their_source(street):
+    street.router.apply(street.reports("ABCD", speed_kmh=18, source="city") * 10)
+    assert (listed_count(street.router, "city"), listed_count(street.router, "police")) == (3, 0)
+
+
+def test_restored_reports_are_listed_under_their_source(street):
+    street.report("ABCD", speed_kmh=18, source="city")
+    street.router.restore_traffic(street.router.save_traffic())
+    assert (listed_count(street.router, "city"), listed_count(street.router, "police")) == (3, 0)
+
+
 def test_a_snapshot_is_matched_onto_another_map(street):
     street.report("ABCD", speed_kmh=18)
     other = draw("A-X-B---C", roads=["AXBC"])
