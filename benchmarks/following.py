@@ -11,7 +11,7 @@ from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Request, parse
 from jamroute.roads.paths import segments_along
 from jamroute.router import Trace
-from jamroute.simulation.vehicles import Vehicle
+from jamroute.simulation.vehicles import SimulatedVehicle
 
 from .harness import print_table, random_trips
 
@@ -20,10 +20,10 @@ STEP_S, START, SPAN_S, PARKED_SHARE = 15.0, 1.8e9, 3_600, 0.1
 
 def route_of(router: Router, origin: object, destination: object) -> list[int]:
     try:
-        courses = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths
+        paths = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths
     except RouteError:
         return []
-    return segments_along(router.roads, courses[0])[0].tolist() if courses else []
+    return segments_along(router.roads, paths[0])[0].tolist() if paths else []
 
 
 def run(couriers: int, feed: str, jammed: bool = True) -> tuple[float, int]:
@@ -46,7 +46,7 @@ def run(couriers: int, feed: str, jammed: bool = True) -> tuple[float, int]:
         truth.bring_up_to_date()
         while waiting and waiting[0][0] * SPAN_S / count <= step * STEP_S:
             number, ends = waiting.popleft()
-            vehicle = Vehicle(
+            vehicle = SimulatedVehicle(
                 truth.roads,
                 truth.planner.forecast.live.usual,
                 truth.planner.forecast.live_segments,
@@ -62,7 +62,7 @@ def run(couriers: int, feed: str, jammed: bool = True) -> tuple[float, int]:
                 )
             )
         for number, destination, vehicle, fixes, parks_at in driving:
-            vehicle._speeds = truth.planner.forecast.live_segments
+            vehicle.live = truth.planner.forecast.live_segments
             vehicle.drive(0 if 0 <= step - parks_at < 20 else STEP_S)
             if not vehicle.segments:
                 minutes.append(vehicle.elapsed_s / 60)

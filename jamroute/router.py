@@ -34,7 +34,7 @@ from jamroute.roads.network import Network
 from jamroute.rounds.planning import plan_route
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
-from jamroute.simulation.world import Vehicle as Vehicle
+from jamroute.simulation.vehicles import SimulatedVehicle as SimulatedVehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, link_vehicles

@@ -11,7 +11,7 @@ from jamroute.bus import trips
 from jamroute.bus.link import Link
 from jamroute.client import Client
 from jamroute.messages.errors import RouteError
-from jamroute.router import Vehicle, World
+from jamroute.router import SimulatedVehicle, World
 
 _TRIES_PER_COURIER = 20  # two random places may have no route between them
 
@@ -21,8 +21,8 @@ class _SimulatedCourier:
     """A courier on a trip, together with the twin who is never rerouted."""
 
     trip_id: str
-    vehicle: Vehicle
-    twin: Vehicle
+    vehicle: SimulatedVehicle
+    twin: SimulatedVehicle
     destination: dict[str, Any]
     started_at: float = field(default_factory=time.time)
     last_event_id: int = 0

@@ -1,1 +1,1 @@
-"""Generated jams, and vehicles that drive through them."""
+"""A simulation of traffic: generated jams, and vehicles that drive through them."""

@@ -10,88 +10,126 @@ from jamroute.arrays import group_by
 from jamroute.roads.roadmap import RoadMap
 
 SOURCE = "simulator"
-_ACCIDENT_SHARE = 0.1
-_CLOSED = 2.0  # in place of a congestion, and worse than any
+_ACCIDENT_SHARE = 0.1  # of the jams
+_CLOSED = 2.0  # stands in place of a congestion, and is worse than any
+_EASING = 0.3  # the congestion falls by up to this share from a jam's head to its tail
+_STEPS_PER_DRIFT = 4  # a jam that drifts upstream loses the arc at its head once in so many steps
 
 
 @dataclass
 class _Jam:
+    """One generated jam."""
+
     arcs: list[int]  # from its head, back against the traffic
-    length_m: float  # at its longest
-    severity: float
-    lifetime: int  # in steps
-    accident: bool
-    age: int = 0
+    longest_m: float
+    head_congestion: float
+    lifetime_steps: int
+    is_accident: bool  # if so, the arc at its head is closed
+    age_steps: int = 0
+
+    def congestion_at(self, position: int) -> float:
+        """Return the congestion of one of its arcs, counted from the head, or `_CLOSED`."""
+        if self.is_accident and position == 0:
+            return _CLOSED
+        return round(self.head_congestion * (1 - _EASING * position / len(self.arcs)), 2)
 
 
 class Jams:
+    """A fixed number of generated jams on one map. When one has cleared, another begins somewhere else."""
+
     def __init__(self, roads: RoadMap, count: int, seed: int | None) -> None:
-        self._roads, self._count, self._chance = roads, count, random.Random(seed)
-        arcs, segments = roads.arcs, roads.segments
-        self._length_m = np.add.reduceat(segments.length_m, arcs.first_segment[:-1])
-        self._speed_kmh = segments.speed_kmh[arcs.first_segment[:-1]]
-        self._into = group_by(arcs.head, roads.vertex_count)
-        self._odds = np.cumsum((self._length_m + 1) * self._speed_kmh**3).tolist()  # main roads jam most
+        self._roads = roads
+        self._count = count
+        self._chance = random.Random(seed)
+        first_segment = roads.arcs.first_segment[:-1]
+        self._arc_length_m = np.add.reduceat(roads.segments.length_m, first_segment)
+        self._arc_speed_kmh = roads.segments.speed_kmh[first_segment]
+        self._arcs_into_vertex = group_by(roads.arcs.head, roads.vertex_count)
+        odds = (self._arc_length_m + 1) * self._arc_speed_kmh**3  # main roads jam most
+        self._cumulative_odds = np.cumsum(odds).tolist()
         self._jams: list[_Jam] = []
-        self._reported: dict[int, float] = {}
+        self._reported: dict[int, float] = {}  # the congestion of each arc
 
     def step(self, ttl_s: float) -> list[dict[str, Any]]:
-        """Move every jam on, and return the reports that say how things now stand."""
-        self._jams = [jam for jam in self._jams if jam.age < jam.lifetime]
-        self._jams += [self._new_jam() for _ in range(self._count - len(self._jams))]
-        levels: dict[int, float] = {}
+        """Move every jam on, and return the reports that say how things then stand."""
+        self._jams = [jam for jam in self._jams if jam.age_steps < jam.lifetime_steps]
+        while len(self._jams) < self._count:
+            self._jams.append(self._new_jam())
+        congestions: dict[int, float] = {}
         for jam in self._jams:
             self._move(jam)
             for position, arc in enumerate(jam.arcs):
-                level = (
-                    _CLOSED if jam.accident and position == 0 else jam.severity * (1 - 0.3 * position / len(jam.arcs))
-                )
-                levels[arc] = max(round(level, 2), levels.get(arc, 0))
-        return self._reports(levels, ttl_s)
+                congestions[arc] = max(jam.congestion_at(position), congestions.get(arc, 0))
+        return self._report(congestions, ttl_s)
 
     def clear_all(self) -> list[dict[str, Any]]:
+        """End every jam, and return the reports that clear their roads."""
         self._jams = []
-        return self._reports({}, 1)
+        return self._report({}, ttl_s=1)
 
     def _new_jam(self) -> _Jam:
         chance = self._chance
-        (arc,) = chance.choices(range(len(self._odds)), cum_weights=self._odds)
-        accident = chance.random() < _ACCIDENT_SHARE
-        return _Jam([arc], chance.uniform(600, 3000), chance.uniform(0.7, 0.95), chance.randint(30, 90), accident)
-
-    def _move(self, jam: _Jam) -> None:
-        """It grows for a third of its life, then keeps its length, then shrinks. Cars leave at its head."""
-        jam.age += 1
-        phase = jam.age / (jam.lifetime + 1)
-        wanted_m = jam.length_m * min(3 * phase, 1, 3 * (1 - phase))
-        if phase > 1 / 3 and not jam.accident and jam.age % 4 == 0 and len(jam.arcs) > 1:
-            del jam.arcs[0]
-        while self._length_m[jam.arcs].sum() < wanted_m and phase < 2 / 3 and (arc := self._upstream(jam)) is not None:
-            jam.arcs.append(arc)
-        while len(jam.arcs) > 1 and self._length_m[jam.arcs[:-1]].sum() > wanted_m:
-            jam.arcs.pop()
-
-    def _upstream(self, jam: _Jam) -> int | None:
-        """The same street if it goes on, else the fastest road that leads in."""
-        arcs, street, last = self._roads.arcs, self._roads.network.street, jam.arcs[-1]
-        leading = [arc for arc in self._into.of(arcs.tail[last]) if arc != arcs.twin[last] and arc not in jam.arcs]
-        return max(
-            leading,
-            key=lambda arc: (street[arcs.road[arc]] == street[arcs.road[last]], self._speed_kmh[arc]),
-            default=None,
+        (arc,) = chance.choices(range(len(self._cumulative_odds)), cum_weights=self._cumulative_odds)
+        return _Jam(
+            arcs=[arc],
+            is_accident=chance.random() < _ACCIDENT_SHARE,
+            longest_m=chance.uniform(600, 3000),
+            head_congestion=chance.uniform(0.7, 0.95),
+            lifetime_steps=chance.randint(30, 90),
         )
 
-    def _reports(self, levels: dict[int, float], ttl_s: float) -> list[dict[str, Any]]:
-        changes: dict[int, dict[str, Any]] = {arc: {"clear": True} for arc in self._reported if arc not in levels}
-        changes |= {
-            arc: {"closed": True} if level == _CLOSED else {"congestion": level} for arc, level in levels.items()
-        }
-        self._reported = levels
-        ids, segments = self._roads.network.node_ids, self._roads.segments
+    def _move(self, jam: _Jam) -> None:
+        """Age a jam by one step. It grows for a third of its life, then keeps its length, and then shrinks.
+
+        Once it has grown, cars leave at its head, so that it drifts upstream. An accident stays where it is.
+        """
+        jam.age_steps += 1
+        share_of_life = jam.age_steps / (jam.lifetime_steps + 1)
+        wanted_m = jam.longest_m * min(3 * share_of_life, 1, 3 * (1 - share_of_life))
+        is_drifting = share_of_life > 1 / 3 and not jam.is_accident
+        if is_drifting and jam.age_steps % _STEPS_PER_DRIFT == 0 and len(jam.arcs) > 1:
+            del jam.arcs[0]
+        if share_of_life < 2 / 3:
+            self._lengthen(jam, wanted_m)
+        while len(jam.arcs) > 1 and self._arc_length_m[jam.arcs[:-1]].sum() > wanted_m:
+            jam.arcs.pop()
+
+    def _lengthen(self, jam: _Jam, wanted_m: float) -> None:
+        """Add arcs at a jam's tail until it is so long, or no road leads into it."""
+        while self._arc_length_m[jam.arcs].sum() < wanted_m:
+            arc = self._arc_upstream(jam)
+            if arc is None:
+                return
+            jam.arcs.append(arc)
+
+    def _arc_upstream(self, jam: _Jam) -> int | None:
+        """Return the arc that a jam backs up into: the same street if it goes on, else the fastest that leads in."""
+        arcs = self._roads.arcs
+        street = self._roads.network.street
+        last = jam.arcs[-1]
+
+        def preference(arc: int) -> tuple[bool, float]:
+            is_same_street = street[arcs.road[arc]] == street[arcs.road[last]]
+            return is_same_street, self._arc_speed_kmh[arc]
+
+        leading_in = self._arcs_into_vertex.of(arcs.tail[last])
+        candidates = [arc for arc in leading_in if arc != arcs.twin[last] and arc not in jam.arcs]
+        return max(candidates, key=preference, default=None)
+
+    def _report(self, congestions: dict[int, float], ttl_s: float) -> list[dict[str, Any]]:
+        """Return reports of these arcs' congestions, and reports that clear the other arcs of the last call."""
+        changes: dict[int, dict[str, Any]] = {arc: {"clear": True} for arc in self._reported if arc not in congestions}
+        for arc, congestion in congestions.items():
+            changes[arc] = {"closed": True} if congestion == _CLOSED else {"congestion": congestion}
+        self._reported = congestions
+
+        node_ids = self._roads.network.node_ids
+        segments = self._roads.segments
         reports = []
-        for arc, what in changes.items():
-            run = self._roads.segments_of(arc)
-            start, end = ids[segments.tail[run[0]]], ids[segments.head[run[-1]]]
-            if start != end:
-                reports.append({"from": start, "to": end, **what, "ttl_s": ttl_s, "source": SOURCE})
+        for arc, change in changes.items():
+            own_segments = self._roads.segments_of(arc)
+            from_id = node_ids[segments.tail[own_segments[0]]]
+            to_id = node_ids[segments.head[own_segments[-1]]]
+            if from_id != to_id:  # two nodes cannot name a loop
+                reports.append({"from": from_id, "to": to_id, **change, "ttl_s": ttl_s, "source": SOURCE})
         return reports

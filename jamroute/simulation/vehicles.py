@@ -1,4 +1,4 @@
-"""A simulated vehicle."""
+"""A simulated vehicle, which drives along a route."""
 
 import math
 from typing import Any
@@ -10,71 +10,100 @@ from jamroute.roads.geometry import bearing
 from jamroute.roads.roadmap import RoadMap
 
 
-class Vehicle:
-    """It drives its segments at their live speeds, and waits at a closure."""
+class SimulatedVehicle:
+    """A vehicle that drives a list of segments at their live speeds, and waits in front of a closure."""
 
-    def __init__(self, roads: RoadMap, usual: Speeds, speeds: SegmentSpeeds, segments: list[int]) -> None:
-        self._roads, self._usual, self._speeds = roads, usual, speeds
-        self.segments, self.fraction = segments, 0.0
-        self.elapsed_s = self._waiting_s = 0.0
+    def __init__(self, roads: RoadMap, usual: Speeds, live: SegmentSpeeds, segments: list[int]) -> None:
+        self._roads = roads
+        self._usual = usual
+        self.live = live
+        self.segments = segments  # the one that it is on, and those ahead; none once it has arrived
+        self.fraction = 0.0  # of the way along the one that it is on
+        self.elapsed_s = 0.0
+        self._delay_left_s = 0.0  # of a node or a turn, before it moves on
 
     def drive(self, seconds: float) -> None:
-        speeds = self._speeds
+        """Drive for so long, or until it arrives."""
         while self.segments and seconds > 0:
-            segment = self.segments[0]
-            speed_kmh = speeds.speed_kmh[segment] or (self._usual.usual_kmh[segment] if self.fraction > 0 else 0.0)
-            if self._waiting_s > 0:
-                spent_s = min(seconds, self._waiting_s)
-                self._waiting_s -= spent_s
-            elif self.fraction == 1:
-                spent_s = self._pass_node(speeds, seconds)
+            if self._delay_left_s > 0:
+                spent_s = min(seconds, self._delay_left_s)
+                self._delay_left_s -= spent_s
+            elif self.fraction != 1:
+                spent_s = self._drive_along_segment(seconds)
+            elif self._is_way_on_closed():
+                spent_s = seconds
             else:
-                whole_s = max(3.6 * self._usual.length_m[segment] / speed_kmh, 1e-9) if speed_kmh else math.inf
-                spent_s = min(seconds, (1 - self.fraction) * whole_s)
-                self.fraction = 1.0 if spent_s < seconds else min(self.fraction + spent_s / whole_s, 1.0)
-            seconds, self.elapsed_s = seconds - spent_s, self.elapsed_s + spent_s
-
-    def _pass_node(self, speeds: SegmentSpeeds, seconds: float) -> float:
-        """Returns the time lost because the way on is closed."""
-        segment, *onward = self.segments[:2]
-        if onward and (speeds.speed_kmh[onward[0]] == 0 or math.isinf(speeds.delay_s[segment])):
-            return seconds
-        self._waiting_s = speeds.delay_s[segment]
-        if onward and self._usual.arc[onward[0]] != self._usual.arc[segment]:
-            self._waiting_s += turn_delays_ms(self._usual, self._usual.arc[[segment, onward[0]]]).item(0) / 1000
-        self.segments, self.fraction = self.segments[1:], 0.0
-        return 0.0
+                self._pass_node()
+                spent_s = 0.0
+            seconds -= spent_s
+            self.elapsed_s += spent_s
 
     def follow(self, segments: list[int]) -> None:
-        """Take up a new route from where it stands. If it has already left that route, it will be told again."""
-        roads, here = self._roads, self.segments[0]
+        """Take up a new route from where it stands.
+
+        If it has already left that route, it keeps its old one, and the service will reroute it again.
+        """
+        roads = self._roads
+        here = self.segments[0]
         if here in segments:
             self.segments = segments[segments.index(here) :]
         elif roads.twin_segment(here) == segments[0]:
-            self.segments, self.fraction, self._waiting_s = (
-                segments,
-                1 - self.fraction,
-                roads.network.vehicle.turn_round_s,
-            )
-        elif self.fraction in (0, 1) and roads.segments.tail[segments[0]] == self._nearer_node(roads):
-            self.segments, self.fraction = segments, 0.0
+            self.segments = segments
+            self.fraction = 1 - self.fraction
+            self._delay_left_s = roads.network.vehicle.turn_round_s
+        elif self._stands_at_node(roads.segments.tail.item(segments[0])):
+            self.segments = segments
+            self.fraction = 0.0
 
     def position(self) -> dict[str, Any]:
+        """Return where it is, as the fields of a fix. On a map without coordinates, that is the next node."""
         roads = self._roads
-        network, tail, head = (
-            roads.network,
-            roads.segments.tail[self.segments[0]],
-            roads.segments.head[self.segments[0]],
-        )
-        north, east = network.lat[head] - network.lat[tail], network.lon[head] - network.lon[tail]
+        network = roads.network
+        tail = roads.segments.tail[self.segments[0]]
+        head = roads.segments.head[self.segments[0]]
+        north = network.lat[head] - network.lat[tail]
+        east = network.lon[head] - network.lon[tail]
         if math.isnan(north):
             return {"node": network.node_ids[head]}
-        lat, lon = network.lat[tail] + self.fraction * north, network.lon[tail] + self.fraction * east
         return {
-            "lat": lat,
-            "lon": lon,
+            "lat": network.lat[tail] + self.fraction * north,
+            "lon": network.lon[tail] + self.fraction * east,
             "heading": bearing(*roads.position(tail), *roads.position(head)),
         }
 
-    def _nearer_node(self, roads: RoadMap) -> int:
-        return (roads.segments.head if self.fraction > 0.5 else roads.segments.tail).item(self.segments[0])
+    def _drive_along_segment(self, seconds: float) -> float:
+        """Drive for so long, or to the end of the segment, and return the seconds that it took."""
+        segment = self.segments[0]
+        speed_kmh = self.live.speed_kmh[segment]
+        if speed_kmh == 0 and self.fraction > 0:  # a vehicle that is inside a closure drives out of it
+            speed_kmh = self._usual.usual_kmh[segment]
+        whole_s = max(3.6 * self._usual.length_m[segment] / speed_kmh, 1e-9) if speed_kmh else math.inf
+        spent_s: float = min(seconds, (1 - self.fraction) * whole_s)
+        if spent_s < seconds:
+            self.fraction = 1.0
+        else:
+            self.fraction = min(self.fraction + spent_s / whole_s, 1.0)
+        return spent_s
+
+    def _is_way_on_closed(self) -> bool:
+        """Return whether the next segment is closed, or the node before it."""
+        if len(self.segments) < 2:
+            return False
+        segment, following = self.segments[:2]
+        return bool(self.live.speed_kmh[following] == 0) or math.isinf(self.live.delay_s[segment])
+
+    def _pass_node(self) -> None:
+        """Move from the end of a segment onto the next, where the delays of the node and the turn are waited out."""
+        segment = self.segments[0]
+        self.segments = self.segments[1:]
+        self.fraction = 0.0
+        self._delay_left_s = self.live.delay_s[segment]
+        if self.segments and self._usual.arc[self.segments[0]] != self._usual.arc[segment]:
+            arcs = self._usual.arc[[segment, self.segments[0]]]
+            self._delay_left_s += turn_delays_ms(self._usual, arcs).item(0) / 1000
+
+    def _stands_at_node(self, node: int) -> bool:
+        if self.fraction not in (0, 1):
+            return False
+        ends = self._roads.segments.head if self.fraction == 1 else self._roads.segments.tail
+        return node == ends.item(self.segments[0])
