@@ -1,4 +1,7 @@
-"""Compiling the kernels, or loading them from disk, before a request has to wait for that."""
+"""Compiling the kernels, or loading them from disk, before a request has to wait for that.
+
+Numba compiles a kernel when it is first called, so this module makes one small request of each kind on a tiny map.
+"""
 
 import dataclasses
 import os
@@ -18,35 +21,58 @@ from jamroute.router import Position, Router, Trace
 from jamroute.search.query import Ends
 from jamroute.search.weights import TIME
 
+_COMPILE_EVENT = "numba:compile"
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
 
 
 def warm_up() -> None:
-    """Run every kernel. If they have to be compiled, a second process does the later ones meanwhile."""
-    helpers: list[subprocess.Popen[bytes]] = []
+    """Run every kernel. If they have to be compiled, a second process compiles the later ones to disk meanwhile."""
+    children: list[subprocess.Popen[bytes]] = []  # at most one
 
-    def start_helper() -> None:
+    def start_child() -> None:
         if (os.cpu_count() or 1) > 1:
             command = [sys.executable, "-P", "-m", __name__]
-            helpers.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+            children.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
 
-    listener = on_first_compilation(start_helper)
+    listener = on_first_compilation(start_child)
     try:
         router = _tiny_map()
-        _use_the_map(router)
-        router.route(**_TRIP, k=2)
-        for helper in helpers:
-            helper.wait()
+        _run_first_kernels(router)
+        for child in children:
+            child.wait()
     finally:
-        event.unregister("numba:compile", listener)  # type: ignore[no-untyped-call]
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
-    _use_the_larger_searches(router)
+        event.unregister(_COMPILE_EVENT, listener)  # type: ignore[no-untyped-call]
+        for child in children:
+            child.kill()
+            child.wait()
+    _run_later_kernels(router)
+
+
+def on_first_compilation(callback: Callable[[], None]) -> event.Listener:
+    """Have `callback` called once, if and when a kernel turns out not to be on disk yet. Return Numba's listener."""
+    listener = _FirstCompilationListener(callback)
+    event.register(_COMPILE_EVENT, listener)  # type: ignore[no-untyped-call]
+    return listener
+
+
+class _FirstCompilationListener(event.Listener):
+    """A listener to Numba's compilations, which calls a function when the first of them begins."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._has_called = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._has_called:
+            self._has_called = True
+            self._callback()
+
+    def on_end(self, event: Any) -> None:
+        pass
 
 
 def _tiny_map() -> Router:
-    """A block, a dead end beyond it, and an island."""
+    """Return a router for a block (nodes 0, 1 and 6), a dead end beyond it (2 and 3), and an island (4 and 5)."""
     builder = NetworkBuilder()
     for node, (lat, lon) in enumerate([(0, 0), (0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (0.5, 0.5)]):
         builder.add_node(str(node), lat / 1000, lon / 1000)
@@ -56,41 +82,26 @@ def _tiny_map() -> Router:
     return Router(network, np.arange(12, dtype=np.int32), lazy=True)
 
 
-def _use_the_map(router: Router) -> None:
+def _run_first_kernels(router: Router) -> None:
+    """Run the kernels of reports, routes, directions and trips."""
     router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
     router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
     router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
     router.ask("osrm_route", {"profile": "car", "request": _TRIP, "form": {"steps": True}})
     router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
+    router.route(**_TRIP, k=2)
 
 
-def _use_the_larger_searches(router: Router) -> None:
+def _run_later_kernels(router: Router) -> None:
+    """Run the kernels of tiles, the matrix, distinct alternatives, learning, reach and the order of stops."""
     router.draw_tile(0, 0, 0)
     router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
     router.route(**_TRIP, max_overlap=0.9, within_percent=100)
-    router.learner().add(Trace(np.arange(1.0, 60, 20), np.zeros(3), np.arange(3) / 1000))
+    router.learner().add(Trace(time=np.arange(1.0, 60, 20), lat=np.zeros(3), lon=np.arange(3) / 1000))
     planner = router.planner
     planner.query.costs_from(planner.weights(planner.forecast.live), TIME, Ends([(0, 0, False)], []))
     ordering.warm_up()
 
 
-def on_first_compilation(announce: Callable[[], None]) -> Any:
-    """Call `announce` once, if and when a kernel turns out not to be on disk yet."""
-
-    class Listener(event.Listener):
-        announced = False
-
-        def on_start(self, event: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
-
-        def on_end(self, event: Any) -> None:
-            pass
-
-    event.register("numba:compile", listener := Listener())  # type: ignore[no-untyped-call]
-    return listener
-
-
-if __name__ == "__main__":
-    _use_the_larger_searches(_tiny_map())
+if __name__ == "__main__":  # the second process of `warm_up`
+    _run_later_kernels(_tiny_map())
