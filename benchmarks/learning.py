@@ -15,7 +15,8 @@ import psutil
 
 from jamroute import Router
 from jamroute.learning.checking import score, try_drives
-from jamroute.learning.observing import Drive, follow
+from jamroute.learning.matched_traces import match_onto_roads
+from jamroute.learning.observing import Drive
 from jamroute.learning.traces import TraceReader
 from jamroute.messages.requests import Request, parse
 from jamroute.roads.paths import segments_along
@@ -79,7 +80,7 @@ def generated_drives(count: int = 300) -> None:
             ]
             true, found = np.zeros((2, len(length_m)))
             true[segments_along(router.roads, plan.paths[0])[0]] = 1
-            parts = follow(router.planner.matcher, Trace(*np.array(rows[:-3]).T)).match.parts
+            parts = match_onto_roads(router.planner.matcher, Trace(*np.array(rows[:-3]).T)).match.parts
             np.add.at(found, parts["segment"], parts["end"] - parts["start"])
             metres.update(
                 true=true @ length_m,

@@ -14,7 +14,7 @@ from jamroute.arrays import Int32Array
 from jamroute.built_map import BuiltMap, shared_maps
 from jamroute.conditions.costs import TIME
 from jamroute.directions.answers import describe
-from jamroute.learning.crawls import CrawlWatch as CrawlWatch
+from jamroute.learning.jam_detection import CrawlWatch as CrawlWatch
 from jamroute.learning.learner import Learner as Learner
 from jamroute.learning.traces import Trace as Trace
 from jamroute.mapfiles import read_map, writer_for

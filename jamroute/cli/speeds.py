@@ -1,9 +1,13 @@
-"""`jamroute speeds learn`, `import`, `check` and `load`."""
+"""The commands for typical speeds: `jamroute speeds learn`, `import`, `check` and `load`.
 
-from collections.abc import Iterator
+Modules that load the kernels are imported inside the functions, so that `--help` is quick.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -12,35 +16,38 @@ from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
+    from jamroute.learning.observing import Drive
     from jamroute.router import Router, Trace
+    from jamroute.typical.speeds_file import Given, SpeedsFile
 
-MAX_CHECKED = 200_000
+MAX_CHECKED_DRIVES = 200_000
+_MAX_WARNINGS = 20  # about the files of traces
 
-Traces = Annotated[
+TracesArgument = Annotated[
     list[Path], typer.Argument(metavar="TRACES...", help="CSV with trace, time, lat and lon; GPX; or folders of them.")
 ]
-Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="Where to write the speeds.")]
-Add = Annotated[bool, typer.Option("--add", help="Add to what FILE holds.")]
-Whose = Annotated[
+TablesArgument = Annotated[list[Path], typer.Argument(metavar="CSV...", help="Ours, Uber Movement's or Mapbox's.")]
+OutOption = Annotated[Path, typer.Option("--out", metavar="FILE", help="Where to write the speeds.")]
+AddOption = Annotated[bool, typer.Option("--add", help="Add to what FILE holds.")]
+BeforeOption = Annotated[Path | None, typer.Option("--speeds", metavar="FILE", help="Add to the speeds in this file.")]
+VehicleOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="A built-in vehicle or a TOML file.", show_default="car")
 ]
-Before = Annotated[Path | None, typer.Option("--speeds", metavar="FILE", help="Add to the speeds in this file.")]
+PictureOption = Annotated[Path, typer.Option("--picture", "--plot", "--out", metavar="PNG", help="Where to draw.")]
 
 
 def learn(
     map_path: options.Map,
-    traces: Traces,
-    out: Out,
-    add: Add = False,
-    before: Before = None,
-    vehicle: Whose = None,
+    traces: TracesArgument,
+    out: OutOption,
+    add: AddOption = False,
+    before: BeforeOption = None,
+    vehicle: VehicleOption = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
 ) -> None:
     """Learn typical speeds from couriers' traces."""
-    from jamroute.files.text import write_bytes
-
-    router = _open(map_path, profile, encoding, vehicle, before or (out if add and out.exists() else None))
+    router = _open_with_speeds(map_path, profile, encoding, vehicle, _file_to_add_to(before, out, add))
     learner = router.learner()
     for trace in _each_trace(router, traces, encoding):
         learner.add(trace)
@@ -48,104 +55,84 @@ def learn(
         raise InputError(f"None of the {learner.traces:,} traces runs along this map's roads. Are lat and lon swapped?")
     with terminal.meter("Fitting the speeds") as report:
         speeds = learner.finish(report)
-    _say_if_replacing(out, add or before is not None)
-    write_bytes(speeds.to_bytes(), out)
-    terminal.say(
-        f"Learnt from {learner.used:,} of {learner.traces:,} traces, {learner.driven_m / 1000:,.0f} km in all."
-    )
-    terminal.say(f"Wrote {out}, version {speeds.version}. Publish it with `jamroute speeds load {out}`.")
+    driven_km = learner.driven_m / 1000
+    summary = f"Learnt from {learner.used:,} of {learner.traces:,} traces, {driven_km:,.0f} km in all."
+    _write_speeds(speeds, out, summary, is_adding=add or before is not None)
 
 
 def import_(
     map_path: options.Map,
-    tables: Annotated[list[Path], typer.Argument(metavar="CSV...", help="Ours, Uber Movement's or Mapbox's.")],
-    out: Out,
-    add: Add = False,
-    before: Before = None,
-    vehicle: Whose = None,
+    tables: TablesArgument,
+    out: OutOption,
+    add: AddOption = False,
+    before: BeforeOption = None,
+    vehicle: VehicleOption = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
 ) -> None:
     """Make typical speeds from a vendor's table."""
-    from jamroute.files.text import write_bytes
-    from jamroute.learning.importing import Importer
+    from jamroute.learning.vendor_tables import VendorTableImporter
     from jamroute.typical.speeds_file import Part, SpeedsFile
-    from jamroute.typical.week import segments_between
 
-    router = _open(map_path, profile, encoding, vehicle, before or (out if add and out.exists() else None))
-    name, index = router.vehicles[0], router.roads.network.node_index
-    importer = Importer(
-        old := router.speeds.parts.get(name, Part()), lambda node_id: index.find(node_id) >= 0, encoding
-    )
+    router = _open_with_speeds(map_path, profile, encoding, vehicle, _file_to_add_to(before, out, add))
+    vehicle_name = router.vehicles[0]
+    old_part = router.speeds.parts.get(vehicle_name, Part())
+    node_index = router.roads.network.node_index
+    importer = VendorTableImporter(old_part, lambda node_id: node_index.find(node_id) >= 0, encoding)
     for path in tables:
         with terminal.meter(f"Reading {path.name}") as report:
             importer.add(path, report)
     part = importer.finish()
-    rows = [
-        (len(table.ends), segments_between(router.roads, part.nodes, table.ends)[1])
-        for table in part.given[len(old.given) :]
-    ]
-    if not (segments := sum(len(found) for _, found in rows)):
+
+    new_tables = part.given[len(old_part.given) :]
+    coverage = _coverage(router, part.nodes, new_tables)
+    if not coverage.segments:
         raise InputError(f"None of the {importer.rows:,} rows names a road of this map by two of its nodes.")
     for warning in importer.warnings:
         terminal.warn(f"{warning}.")
-    if importer.elsewhere:
-        terminal.warn(f"Rows left out, since their nodes are not on the map: {importer.elsewhere:,}.")
-    if unjoined := sum(count - len(set(found.tolist())) for count, found in rows):
-        terminal.warn(f"Pairs of nodes that no one road leads between: {unjoined:,}.")
-    _say_if_replacing(out, add or before is not None)
-    write_bytes((speeds := SpeedsFile(router.speeds.parts | {name: part})).to_bytes(), out)
-    terminal.say(f"Read {importer.rows:,} rows, for {segments:,} segments. Hours are in {router.zone}.")
-    terminal.say(f"Wrote {out}, version {speeds.version}. Publish it with `jamroute speeds load {out}`.")
+    if importer.rows_off_map:
+        terminal.warn(f"Rows left out, since their nodes are not on the map: {importer.rows_off_map:,}.")
+    if coverage.unjoined_pairs:
+        terminal.warn(f"Pairs of nodes that no one road leads between: {coverage.unjoined_pairs:,}.")
+
+    speeds = SpeedsFile(router.speeds.parts | {vehicle_name: part})
+    summary = f"Read {importer.rows:,} rows, for {coverage.segments:,} segments. Hours are in {router.zone}."
+    _write_speeds(speeds, out, summary, is_adding=add or before is not None)
 
 
 def check(
     map_path: options.Map,
-    traces: Traces,
+    traces: TracesArgument,
     speeds: options.Speeds = None,
-    picture: Annotated[Path, typer.Option("--picture", "--plot", "--out", metavar="PNG", help="Where to draw.")] = Path(
-        "speeds-check.png"
-    ),
-    vehicle: Whose = None,
+    picture: PictureOption = Path("speeds-check.png"),
+    vehicle: VehicleOption = None,
     profile: options.Profile = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Say how far our times are from the driven ones. Use other traces than those that were learnt from."""
-    from itertools import islice
+    from jamroute.learning.checking import draw_trials, score_by_group, try_drives
 
-    from jamroute.learning import checking
-    from jamroute.learning.observing import follow, observe
-
-    router = _open(map_path, profile, encoding, vehicle, speeds)
-    seen = partial(observe, router.planner.forecast.live.usual, router.zone)
-    drives = (
-        drive
-        for trace in _each_trace(router, traces, encoding)
-        for drive in seen(follow(router.planner.matcher, trace))[1]
-    )
-    chosen = list(islice(drives, MAX_CHECKED))
+    router = _open_with_speeds(map_path, profile, encoding, vehicle, speeds)
+    all_drives = _each_plain_drive(router, traces, encoding)
+    drives = list(islice(all_drives, MAX_CHECKED_DRIVES))
     with terminal.meter("Routing") as report:
-        trials = checking.try_drives(router.route, chosen, router.zone, report)
+        trials = try_drives(router.route, drives, router.zone, report)
     if not trials:
         raise InputError(
             "No trace holds a plain drive on this map: one whose ends are 500 m apart, with no great detour."
         )
-    checking.draw(trials, picture)
-    scores = checking.scores(trials)
+    draw_trials(trials, picture)
+    scores = score_by_group(trials)
     if as_json:
         terminal.print_json(scores)
         return
-    for title, key in ((f"Hour, {router.zone}", "by_hour"), ("Length", "by_length")):
-        terminal.print_table(
-            [title, ">Trips", ">Mean error", ">Median bias", ">In range"], [_row(*item) for item in scores[key].items()]
-        )
-        terminal.say()
-    _, trips, error, bias, in_range = _row("", scores)
-    terminal.say(
-        f"{trips} drives: mean absolute error {error}, median bias {bias}{in_range and f', {in_range} in range'}.",
-        "bold",
-    )
+    _print_scores(f"Hour, {router.zone}", scores["by_hour"])
+    _print_scores("Length", scores["by_length"])
+    overall = _score_cells(scores)
+    in_range = f", {overall.in_range} in range" if overall.in_range else ""
+    errors = f"mean absolute error {overall.mean_error}, median bias {overall.median_bias}"
+    terminal.say(f"{overall.trips} drives: {errors}{in_range}.", "bold")
     terminal.say(f"Drew {picture}.")
 
 
@@ -155,44 +142,117 @@ def load(file: Annotated[Path, typer.Argument(metavar="FILE")], redis: options.R
     from jamroute.replica import Replica
     from jamroute.typical.speeds_file import read_speeds
 
-    link, speeds = options.connect(redis), read_speeds(file)
+    link = options.connect(redis)
+    speeds = read_speeds(file)
     terminal.announce_compilation()
-    if router := Replica(link).latest():
-        router.use_speeds(speeds, must_fit=True)
+    router = Replica(link).latest()
+    if router:
+        router.use_speeds(speeds, must_fit=True)  # only to refuse speeds that name no road of the published map
     link.run(publish_speeds(speeds.version, speeds.to_bytes()), patience_s=30)
     terminal.say(f"Published typical speeds for {', '.join(speeds.parts)}, version {speeds.version}.")
 
 
-def _open(
-    map_path: Path, profile: Path | None, encoding: str | None, vehicle: str | None, speeds: Path | None
+def _file_to_add_to(before: Path | None, out: Path, add: bool) -> Path | None:
+    """Return the speeds file to begin from: that of `--speeds`, or else with `--add` the output file, if it exists."""
+    if before:
+        return before
+    return out if add and out.exists() else None
+
+
+def _open_with_speeds(
+    map_path: Path, profile: Path | None, encoding: str | None, vehicle: str | None, speeds_path: Path | None
 ) -> "Router":
+    """Open a map for one vehicle. The speeds are read first, so that a bad file is refused before the slow part."""
     from jamroute.typical.speeds_file import read_speeds
 
-    before = speeds and read_speeds(speeds)
+    speeds = read_speeds(speeds_path) if speeds_path else None
     router = open_router(map_path, profile, encoding, [vehicle] if vehicle else None)
-    if before:
-        router.use_speeds(before)
+    if speeds:
+        router.use_speeds(speeds)
     return router
 
 
+def _write_speeds(speeds: "SpeedsFile", out: Path, summary: str, *, is_adding: bool) -> None:
+    """Write a speeds file, and then say `summary` and how to publish the file."""
+    from jamroute.files.text import write_bytes
+
+    if out.exists() and not is_adding:
+        terminal.warn(f"Replacing {out}. To add to a file, give --add.")
+    write_bytes(speeds.to_bytes(), out)
+    terminal.say(summary)
+    terminal.say(f"Wrote {out}, version {speeds.version}. Publish it with `jamroute speeds load {out}`.")
+
+
 def _each_trace(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Trace"]:
+    """Yield the traces in some files and folders under a progress bar, and then print the warnings about them."""
     from jamroute.learning.traces import TraceReader
 
+    files = [file for path in paths for file in _files_at(path)]
     reader = TraceReader(lambda: router.zone, encoding)
-    files = [file for path in paths for file in (sorted(path.glob("[!.]*.*")) if path.is_dir() else [path])]
     with terminal.meter("Matching traces") as report:
-        for number, file in enumerate(files):
-            reader.on_progress = partial(lambda done, share: report((done + share) / len(files)), number)
+        for files_done, file in enumerate(files):
+            reader.on_progress = partial(_report_share_of_files, report, files_done, len(files))
             yield from reader.read(file)
-    for warning in list(reader.warnings)[:20]:
+    for warning in islice(reader.warnings, _MAX_WARNINGS):
         terminal.warn(f"{warning}.")
 
 
-def _say_if_replacing(out: Path, adding: bool) -> None:
-    if out.exists() and not adding:
-        terminal.warn(f"Replacing {out}. To add to a file, give --add.")
+def _files_at(path: Path) -> list[Path]:
+    """Return a file itself, or those in a folder that have an extension and are not hidden."""
+    return sorted(path.glob("[!.]*.*")) if path.is_dir() else [path]
 
 
-def _row(name: str, score: dict[str, Any]) -> tuple[str, ...]:
-    in_range = "" if score["in_range"] is None else f"{score['in_range']:.0%}"
-    return name, f"{score['trips']:,}", f"{score['mean_error']:.1%}", f"{score['median_bias']:+.1%}", in_range
+def _report_share_of_files(report: Callable[[float], None], done: int, count: int, share_of_next: float) -> None:
+    report((done + share_of_next) / count)
+
+
+def _each_plain_drive(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Drive"]:
+    from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
+    from jamroute.learning.observing import plain_drives
+
+    for trace in _each_trace(router, paths, encoding):
+        matched = match_onto_roads(router.planner.matcher, trace)
+        yield from plain_drives(matched, stretches_between_stops(matched))
+
+
+class _TableCoverage(NamedTuple):
+    """How imported tables fit a map."""
+
+    segments: int  # that they give a speed for
+    unjoined_pairs: int  # of nodes, between which no road leads
+
+
+def _coverage(router: "Router", nodes: list[str], tables: "list[Given]") -> _TableCoverage:
+    from jamroute.typical.week import segments_between
+
+    segment_count = 0
+    unjoined_pairs = 0
+    for table in tables:
+        segments, pair_of_segment = segments_between(router.roads, nodes, table.ends)
+        segment_count += len(segments)
+        unjoined_pairs += len(table.ends) - len(set(pair_of_segment.tolist()))
+    return _TableCoverage(segment_count, unjoined_pairs)
+
+
+class _ScoreCells(NamedTuple):
+    """A score as it is printed."""
+
+    trips: str
+    mean_error: str
+    median_bias: str
+    in_range: str  # empty if the routes had no ranges
+
+
+def _score_cells(score: dict[str, Any]) -> _ScoreCells:
+    return _ScoreCells(
+        trips=f"{score['trips']:,}",
+        mean_error=f"{score['mean_error']:.1%}",
+        median_bias=f"{score['median_bias']:+.1%}",
+        in_range="" if score["in_range"] is None else f"{score['in_range']:.0%}",
+    )
+
+
+def _print_scores(title: str, score_by_name: dict[str, dict[str, Any]]) -> None:
+    rows = [(name, *_score_cells(score)) for name, score in score_by_name.items()]
+    terminal.print_table([title, ">Trips", ">Mean error", ">Median bias", ">In range"], rows)
+    terminal.say()

@@ -1,1 +1,1 @@
-"""From couriers' traces and vendors' tables to typical speeds, and from their positions to live reports."""
+"""Learning typical speeds from couriers' traces and vendors' tables, and live jams from couriers' positions."""

@@ -1,102 +1,103 @@
-"""What a trace shows: how long each stretch of it took, and the plain drives in it."""
+"""What a matched trace shows: how long the way between each two fixes took, and the plain drives in it."""
 
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from jamroute.arrays import FloatArray
 from jamroute.conditions.costs import turn_delays_ms
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.traces import Trace
-from jamroute.matching.matcher import Match, Matcher
-from jamroute.matching.steps import JUMPED, SKIPPED, Records
-from jamroute.matching.traces import as_fixes, match_trace
+from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace
+from jamroute.matching.steps import Records
 from jamroute.roads.geometry import apart_m
+from jamroute.typical.speeds_file import WEEK_HOURS
 from jamroute.typical.week import second_of_week
 
-STANDING_M = 25.0
-LONGEST_WAIT_S = 150.0  # standing for longer is a stop, not traffic
-LONGEST_GAP_S = 180.0
-SHORTEST_DRIVE_M = 500.0
-MOST_WINDING = 1.8
+SHORTEST_DRIVE_M = 500.0  # between the two ends of a plain drive, in a straight line
+MOST_WINDING = 1.8  # a plain drive is at most so many times as long as that line
 
-# A row is one arc's part of the way between two fixes. `seconds` is the whole way's, and is 0 after its first row.
+# A *way* is what was driven between two consecutive fixes. An observation is the part of a way on one segment.
 OBSERVATION = np.dtype(
-    [("arc", np.int32), ("hour", np.int16), ("metres", np.float32), ("delay_s", np.float32), ("seconds", np.float32)]
+    [
+        ("arc", np.int32),
+        ("hour", np.int16),  # of the week, by the local clock
+        ("metres", np.float32),
+        ("delay_s", np.float32),  # what the map allows for the node and the turn at its end
+        ("seconds", np.float32),  # of the whole way in the way's first row, and 0 in its further rows
+    ]
 )
 
 
 class Drive(NamedTuple):
-    """One that went more or less straight to where it was going."""
+    """A plain drive: one that went more or less straight from its origin to its destination, with no stop."""
 
     depart_at: float
     origin: tuple[float, float]
     destination: tuple[float, float]
     duration_s: float
 
-
-class Followed(NamedTuple):
-    """A trace's matched fixes."""
-
-    fixes: Records
-    match: Match
-    along_m: FloatArray  # driven up to each
-    joined: np.ndarray  # whether a known way leads to each from the one before
-    placed: np.ndarray  # their positions in the match
+    def hour_of_week(self, zone: ZoneInfo) -> int:
+        """Return the hour of the departure, counted from Monday's midnight by the local clock."""
+        return int(second_of_week(self.depart_at, zone) // 3_600)
 
 
-def follow(matcher: Matcher, trace: Trace) -> Followed:
-    fixes = as_fixes(trace.lat, trace.lon, trace.time, trace.accuracy_m)
-    fixes = fixes[(fixes["time"] > 0) & (fixes["time"] < 1e11)]
-    used, match = match_trace(matcher, fixes)
-    parts, kind = match.parts, match.landed["kind"]
-    metres = (parts["end"] - parts["start"]) * matcher.roads.segments.length_m[parts["segment"]]
-    placed = np.flatnonzero(kind != SKIPPED)
-    fixes, along_m = fixes[used[placed]], np.cumsum(np.bincount(parts["fix"], metres, len(used)))[placed]
-    joined = (kind[placed] != JUMPED) & (np.diff(fixes["time"], prepend=0) <= LONGEST_GAP_S)
-    return Followed(fixes, match, along_m.astype(np.float64), joined, placed)
+def plain_drives(matched: MatchedTrace, stretches: list[DrivenStretch]) -> list[Drive]:
+    """Return the stretches that are long and direct enough to be compared with a route between their ends."""
+    time = matched.fixes["time"]
+    lat = matched.fixes["lat"]
+    lon = matched.fixes["lon"]
+    drives = []
+    for first, last in stretches:
+        origin = lat.item(first), lon.item(first)
+        destination = lat.item(last), lon.item(last)
+        straight_m = apart_m(*origin, *destination)
+        driven_m = matched.along_m[last] - matched.along_m[first]
+        if straight_m >= SHORTEST_DRIVE_M and driven_m <= MOST_WINDING * straight_m:
+            drives.append(Drive(time.item(first), origin, destination, float(time[last] - time[first])))
+    return drives
 
 
-def drives_in(followed: Followed) -> list[tuple[int, int]]:
-    """The first and the last fix of each stretch between stops, without the waiting at its ends."""
-    time, along_m, found = followed.fixes["time"], followed.along_m, []
-    moved_on = along_m.searchsorted(along_m + STANDING_M, "right") - 1
-    stopped = np.zeros(len(time) + 1, np.int64)
-    long_waits = np.flatnonzero(time[moved_on] - time > LONGEST_WAIT_S)
-    np.add.at(stopped, long_waits + 1, 1)
-    np.add.at(stopped, moved_on[long_waits] + 1, -1)
-    cuts = np.flatnonzero(~followed.joined | (np.cumsum(stopped)[:-1] > 0)).tolist()
-    for first, end in zip(cuts, [*cuts[1:], len(time)], strict=False):
-        if end - first > 1:
-            start = moved_on.item(first)
-            last = max(int(along_m.searchsorted(along_m[end - 1] - STANDING_M)), first)
-            found += [(start, last)] if start < last and time[start] < time[last] else []
-    return found
+def observations(speeds: Speeds, zone: ZoneInfo, matched: MatchedTrace, stretches: list[DrivenStretch]) -> Records:
+    """Return the OBSERVATION rows of some stretches, in driving order. `speeds` gives the map's lengths and delays."""
+    by_stretch = [_observations_of_stretch(speeds, zone, matched, stretch) for stretch in stretches]
+    return np.concatenate(by_stretch) if by_stretch else np.empty(0, OBSERVATION)
 
 
-def observe(speeds: Speeds, zone: ZoneInfo, followed: Followed) -> tuple[Records, list[Drive]]:
-    fixes, (landed, parts), along_m, _, placed = followed
-    observations, drives = [np.empty(0, OBSERVATION)], []
-    for first, last in drives_in(followed):
-        time, own = fixes["time"][first : last + 1], placed[first : last + 1]
-        ends = [(fixes["lat"].item(at), fixes["lon"].item(at)) for at in (first, last)]
-        apart = apart_m(*ends[0], *ends[1])
-        if apart >= SHORTEST_DRIVE_M and along_m[last] - along_m[first] <= MOST_WINDING * apart:
-            drives.append(Drive(time.item(0), ends[0], ends[1], float(time[-1] - time[0])))
-        driven = parts[slice(*parts["fix"].searchsorted((own[0], own[-1]), "right"))]
-        segment, way = driven["segment"], own.searchsorted(driven["fix"]) - 1
-        passing = driven["end"] == 1
-        delay_s = speeds.usual_delay_s[segment] * passing
-        delay_s[:-1] += turn_delays_ms(speeds, speeds.arc[segment]) / 1000
-        # A wait belongs to where it was made.
-        waits = np.flatnonzero(np.bincount(way, minlength=len(own) - 1) == 0)
-        order = np.argsort(way := np.append(way, waits), kind="stable")
-        rows, way = np.zeros(len(way), OBSERVATION), way[order]
-        rows["arc"] = speeds.arc[np.append(segment, landed["segment"][own[waits]])][order]
-        rows["metres"] = np.append(speeds.length_m[segment] * (driven["end"] - driven["start"]), 0 * waits)[order]
-        rows["delay_s"] = np.append(delay_s, 0 * waits)[order]
-        rows["seconds"] = np.diff(time)[way] * np.append(True, way[1:] != way[:-1])  # so ways with no time run together
-        rows["hour"] = (second_of_week(time.item(0), zone) + time[way] - time[0]) // 3_600 % 168
-        observations.append(rows[np.argmax(rows["seconds"] > 0) :])
-    return np.concatenate(observations), drives
+def _observations_of_stretch(speeds: Speeds, zone: ZoneInfo, matched: MatchedTrace, stretch: DrivenStretch) -> Records:
+    """Return the rows of one stretch. Its ways are numbered by the fix that they begin at."""
+    own_fixes = slice(stretch.first, stretch.last + 1)
+    time = matched.fixes["time"][own_fixes]
+    in_match = matched.position_in_match[own_fixes]
+    parts = matched.match.parts
+    begin, end = parts["fix"].searchsorted((in_match[0], in_match[-1]), "right")
+    driven_parts = parts[begin:end]
+    way_of_part = in_match.searchsorted(driven_parts["fix"]) - 1
+
+    # A way on which nothing was driven is a wait. It gets a row of no length, on the arc where the vehicle stood.
+    waits = np.flatnonzero(np.bincount(way_of_part, minlength=len(in_match) - 1) == 0)
+    waiting_rows = np.zeros(len(waits), OBSERVATION)
+    waiting_rows["arc"] = speeds.arc[matched.match.landed["segment"][in_match[waits]]]
+
+    way = np.append(way_of_part, waits)
+    driving_order = np.argsort(way, kind="stable")
+    way = way[driving_order]
+    rows = np.concatenate((_untimed_rows(speeds, driven_parts), waiting_rows))[driving_order]
+
+    # A way that took no time has no row with seconds, and so counts as part of the way before it.
+    begins_a_way = np.append(True, way[1:] != way[:-1])
+    rows["seconds"] = np.where(begins_a_way, np.diff(time)[way], 0.0)
+    rows["hour"] = (second_of_week(time.item(0), zone) + time[way] - time[0]) // 3_600 % WEEK_HOURS
+    first_with_time = np.argmax(rows["seconds"] > 0)
+    return rows[first_with_time:]
+
+
+def _untimed_rows(speeds: Speeds, parts: Records) -> Records:
+    """Return a row for each driven part of a segment, with its arc, its metres and the map's delay at its end."""
+    segment = parts["segment"]
+    delay_s = speeds.usual_delay_s[segment] * (parts["end"] == 1)
+    delay_s[:-1] += turn_delays_ms(speeds, speeds.arc[segment]) / 1000
+    rows = np.zeros(len(parts), OBSERVATION)
+    rows["arc"] = speeds.arc[segment]
+    rows["metres"] = speeds.length_m[segment] * (parts["end"] - parts["start"])
+    rows["delay_s"] = delay_s
+    return rows

@@ -1,4 +1,4 @@
-"""Learning, importing and publishing typical speeds."""
+"""Learning, importing and publishing typical speeds, and finding jams in couriers' positions."""
 
 import json
 import random
@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from jamroute import JamrouteError, Router
-from jamroute.learning.importing import Importer
 from jamroute.learning.traces import TraceReader
+from jamroute.learning.vendor_tables import VendorTableImporter
 from jamroute.router import SpeedsFile, Trace
 from jamroute.typical.speeds_file import Part
 from tests.cluster import run, wait_for
@@ -21,44 +21,60 @@ SIDE_STREETS = [[(east, 0), (east, 100)] for east in range(250, 2000, 250)]
 
 
 def street():
-    """2 km, and 200 s by the map."""
+    """Return a router for a straight street of 2 km, from node 1 to node 9, which takes 200 s by the map."""
     return surveyed(STREET, *SIDE_STREETS)
 
 
-def drive(start, speed, chance=random, waits=()):
-    """Rows of (time, lat, lon), every 10 s. `waits` are (metres along, seconds)."""
-    rows, east, time, waits = [], 0, start, list(waits)
-    while east <= 2000:
-        rows.append((time, *at(east + chance.gauss(0, 3), chance.gauss(0, 3)).values()))
-        time += 10
-        if waits and east >= waits[0][0]:
-            waits[:1] = [(east, waits[0][1] - 10)] if waits[0][1] > 10 else []
+def drive(start, metres_per_s, chance=random, waits=()):
+    """Return fixes along the street every 10 s, as rows (time, lat, lon). `waits` are (metres along, seconds)."""
+    rows = []
+    east_m = 0
+    waits = list(waits)
+    while east_m <= 2000:
+        place = at(east_m + chance.gauss(0, 3), chance.gauss(0, 3))
+        rows.append((start + 10 * len(rows), place["lat"], place["lon"]))
+        if waits and east_m >= waits[0][0]:
+            _, wait_s = waits.pop(0)
+            if wait_s > 10:
+                waits.insert(0, (east_m, wait_s - 10))
         else:
-            east += 10 * speed
+            east_m += 10 * metres_per_s
     return rows
 
 
+def as_trace(rows):
+    return Trace(*np.array(rows).T)
+
+
 def minutes(router, hour, day=0):
-    return router.route(at(0), at(2000), depart_at=MONDAY + 86_400 * day + 3_600 * hour).routes[0].duration_s / 60
+    """Return how long the whole street takes at an hour of a day. Monday is day 0."""
+    depart_at = MONDAY + 86_400 * day + 3_600 * hour
+    return router.route(at(0), at(2000), depart_at=depart_at).routes[0].duration_s / 60
 
 
 def write_traces(path, traces):
-    lines = (
-        f"{n},{datetime.fromtimestamp(t, UTC).isoformat()},{y},{x}\n"
-        for n, rows in enumerate(traces)
-        for t, y, x in rows
-    )
-    path.write_text("trace,time,lat,lon\n" + "".join(lines))
+    lines = ["trace,time,lat,lon\n"]
+    for number, rows in enumerate(traces):
+        for time, lat, lon in rows:
+            lines.append(f"{number},{datetime.fromtimestamp(time, UTC).isoformat()},{lat},{lon}\n")
+    path.write_text("".join(lines))
+    return path
+
+
+def lisbon_profile(folder):
+    path = folder / "car.toml"
+    path.write_text('timezone = "Europe/Lisbon"')
     return path
 
 
 def test_the_rush_hour_is_learnt_and_stops_are_not():
-    router, chance = street(), random.Random(1)
+    router = street()
+    chance = random.Random(1)
     learner = router.learner()
     for number in range(80):
-        hour, speed = (8, 4) if number % 2 else (13, 8)
-        rows = drive(MONDAY + 3_600 * hour + 20 * number, speed, chance, [(0, 120), (1000, 600)])
-        learner.add(Trace(*np.array(rows).T))
+        hour, metres_per_s = (8, 4) if number % 2 else (13, 8)
+        rows = drive(MONDAY + 3_600 * hour + 20 * number, metres_per_s, chance, waits=[(0, 120), (1000, 600)])
+        learner.add(as_trace(rows))
     router.use_speeds(SpeedsFile.from_bytes(learner.finish().to_bytes()))
     found = [minutes(router, 8), minutes(router, 13), minutes(router, 8, day=2)]
     assert found == pytest.approx([500 / 60, 250 / 60, 500 / 60], rel=0.06)
@@ -68,8 +84,11 @@ def test_the_rush_hour_is_learnt_and_stops_are_not():
 
 
 def test_learn_add_check_and_load(service, tmp_path):
-    chance, router, out = random.Random(1), street(), tmp_path / "town.speeds"
-    router.export(map_path := tmp_path / "town.jamroute")
+    chance = random.Random(1)
+    router = street()
+    map_path = tmp_path / "town.jamroute"
+    router.export(map_path)
+    out = tmp_path / "town.speeds"
     first, second = (
         write_traces(tmp_path / f"{n}.csv", [drive(MONDAY + 30_000, 5, chance) for _ in range(15)]) for n in "ab"
     )
@@ -83,7 +102,8 @@ def test_learn_add_check_and_load(service, tmp_path):
 
     service.publish(router)
     service.run("speeds", "load", out, check=True)
-    (broken := tmp_path / "broken.speeds").write_bytes(out.read_bytes()[:-200])
+    broken = tmp_path / "broken.speeds"
+    broken.write_bytes(out.read_bytes()[:-200])
     assert "truncated" in service.run("speeds", "load", broken).stderr
     expected = minutes(Router.open(map_path, speeds=out), 8.4)
     assert minutes(service.client, 8.4) == expected == pytest.approx(400 / 60, rel=0.04)
@@ -93,9 +113,12 @@ def test_learn_add_check_and_load(service, tmp_path):
 
 
 def imported(tmp_path, text, router=None):
+    """Return a router, by default for the street, that uses the speeds in a table."""
     router = router or street()
-    (path := tmp_path / "table.csv").write_text(text)
-    (importer := Importer(Part(), lambda node: int(node) < 99, None)).add(path)
+    path = tmp_path / "table.csv"
+    path.write_text(text)
+    importer = VendorTableImporter(Part(), is_on_map=lambda node: int(node) < 99, encoding=None)
+    importer.add(path)
     router.use_speeds(SpeedsFile({"car": importer.finish()}))
     return router
 
@@ -126,21 +149,16 @@ def test_reports_lie_over_typical_speeds(tmp_path):
 
 
 def test_hours_follow_the_local_clock_into_summer_time(tmp_path):
-    (tmp_path / "car.toml").write_text('timezone = "Europe/Lisbon"')
     street().export(tmp_path / "tables")
-    router = imported(
-        tmp_path, "from,to,speed_kmh,hour\n1,9,12,8", Router.open(tmp_path / "tables", profile=tmp_path / "car.toml")
-    )
+    in_lisbon = Router.open(tmp_path / "tables", profile=lisbon_profile(tmp_path))
+    router = imported(tmp_path, "from,to,speed_kmh,hour\n1,9,12,8", in_lisbon)
     times = "2027-03-27T08:30Z", "2027-03-28T08:30Z", "2027-03-28T07:30Z"
-    assert [round(router.route(at(0), at(2000), depart_at=time).routes[0].duration_s) for time in times] == [
-        600,
-        200,
-        600,
-    ]
+    durations_s = [round(router.route(at(0), at(2000), depart_at=time).routes[0].duration_s) for time in times]
+    assert durations_s == [600, 200, 600]
 
 
 def test_old_and_new_workers_agree_on_new_speeds_a_new_map_and_summer_time(cluster, tmp_path):
-    (profile := tmp_path / "car.toml").write_text('timezone = "Europe/Lisbon"')
+    profile = lisbon_profile(tmp_path)
     street().export(tmp_path / "old")
     surveyed(STREET, *SIDE_STREETS, [(2000, 0), (2000, 500)]).export(tmp_path / "new")
     times = "2027-03-27T08:30Z", "2027-03-28T08:30Z", "2027-03-28T07:30Z", "2027-10-31T08:30Z"
@@ -161,26 +179,26 @@ def test_old_and_new_workers_agree_on_new_speeds_a_new_map_and_summer_time(clust
 
 def test_traces_as_gpx_and_as_interleaved_rows(tmp_path):
     point = '<trkpt lat="0" lon="10.00{0}"><time>2027-01-11T08:00:0{0}Z</time></trkpt>'
-    (gpx := tmp_path / "a.gpx").write_text(
-        f'<gpx version="1.1"><trk><trkseg>{point.format(1)}{point.format(2)}</trkseg></trk></gpx>'
-    )
-    (table := tmp_path / "a.csv").write_text(
+    gpx = tmp_path / "a.gpx"
+    gpx.write_text(f'<gpx version="1.1"><trk><trkseg>{point.format(1)}{point.format(2)}</trkseg></trk></gpx>')
+    table = tmp_path / "a.csv"
+    table.write_text(
         "Courier;Timestamp;Latitude;Longitude\na;1799654401;0;10,001\nb;1;0;x\nb;1799654401;1;1\na;1799654402;0;10,002"
     )
     reader = TraceReader()
-    assert [trace.time.tolist() for path in (gpx, table) for trace in reader.read(path)] == [
-        [1799654401, 1799654402]
-    ] * 2 + [[1799654401]]
+    assert [trace.time.tolist() for trace in reader.read(gpx)] == [[1799654401, 1799654402]]
+    assert [trace.time.tolist() for trace in reader.read(table)] == [[1799654401, 1799654402], [1799654401]]
     assert "a.csv, line 3: lon is 'x'" in next(iter(reader.warnings))
     with pytest.raises(JamrouteError, match="no header row with lat, lon, time"):
         list(reader.read(gpx.rename(tmp_path / "b.csv")))
 
 
 def heard(*couriers):
+    """Return the reports that couriers give rise to, when the latest 30 fixes are looked at after each new one."""
     watch = street().crawl_watch()
     for number, rows in enumerate(couriers):
         for end in range(2, len(rows) + 1):
-            watch.hear(str(number), Trace(*np.array(rows[max(end - 30, 0) : end]).T), MONDAY)
+            watch.hear(str(number), as_trace(rows[max(end - 30, 0) : end]), MONDAY)
     return watch.reports(MONDAY + 1)
 
 
@@ -203,9 +221,12 @@ def test_following_reports_a_crawl_learns_from_it_and_counts_the_promise(service
                 service.client.send_position(trip, {"time": time, "lat": lat, "lon": lon})
         service.client.send_position(trip, at(2000, time=time))
         assert service.client.trip_events(trip, wait=30)[0].reason == "arrived"
-    wait_for(
-        lambda: (answer := service.client.route(at(0), at(2000))).speeds_version and answer.routes[0].duration_s > 600
-    )
+
+    def has_learnt_the_crawl():
+        answer = service.client.route(at(0), at(2000))
+        return answer.speeds_version and answer.routes[0].duration_s > 600
+
+    wait_for(has_learnt_the_crawl)
     follower.terminate()
     assert follower.wait(30) == 0
     metrics = service.metrics_of(service.worker)
