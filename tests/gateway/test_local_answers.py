@@ -106,7 +106,7 @@ def test_routers_that_share_their_memory_keep_their_own_traffic(maze):
     first, second = (Router.from_bytes(maze.to_bytes()) for _ in range(2))
     for router in (first, second):
         router.share_memory()
-    assert maze.map_version in Path("/proc/self/maps").read_text()
+    assert "jamroute-shared" in Path("/proc/self/maps").read_text()
     usual = maze.route(**CORNERS).routes
     first.apply([{"road": road, "speed_kmh": 1} for road in usual[0].roads])
     assert first.route(**CORNERS).routes != usual == second.route(**CORNERS).routes
