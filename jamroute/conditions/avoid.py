@@ -1,8 +1,10 @@
 """What a request's `avoid` closes."""
 
-from collections.abc import Sequence
+from collections import OrderedDict
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, inline_kernel, kernel
 from jamroute.conditions.closures import AVOIDED, PARTLY_AVOIDED, Closures, Stretches
@@ -15,15 +17,41 @@ from jamroute.roads.views import segments_in
 
 _HIGHWAYS = {"motorway": ("motorway", "motorway_link"), "ferry": ("ferry",)}
 _EDGE_M = 0.05  # closed on either side of a polygon's edge, so that even one with no area bars the way
+_KEPT = 8
 
 
-def also_avoiding(roads: RoadMap, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
-    """Return closures that hold those given, which avoid nothing yet, and all that is to be avoided."""
+def key_of(avoid: Sequence[Avoid]) -> Hashable:
+    """Return a key that is the same for the same things to avoid."""
+    return tuple((item.road, item.class_, item.polygon and tuple(map(tuple, item.polygon))) for item in avoid)
+
+
+class Avoided:
+    """What requests avoid on one map. The latest are kept, since a fleet avoids the same things again and again."""
+
+    def __init__(self, roads: RoadMap) -> None:
+        self._roads = roads
+        self._kept: OrderedDict[Hashable, tuple[Closures, Closures]] = OrderedDict()
+
+    def added_to(self, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
+        """Return closures that hold those given, which avoid nothing yet, and all that is to be avoided."""
+        key = key_of(avoid), id(closures)
+        if key not in self._kept:
+            self._kept[key] = closures, _also_avoiding(self._roads, closures, avoid)  # the first keeps its id its own
+            if len(self._kept) > _KEPT:
+                self._kept.popitem(last=False)
+        self._kept.move_to_end(key)
+        return self._kept[key][1]
+
+
+def _also_avoiding(roads: RoadMap, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
     reasons = closures.segments.copy()
     covered = [closures.stretches]
     for item in avoid:
         if item.polygon is not None:
-            covered.append(_covered(roads, np.array(item.polygon, np.float64)))
+            stretches = _covered(roads, np.array(item.polygon, np.float64), reasons)
+            is_whole = (stretches.start == 0) & (stretches.end == 1)
+            reasons[stretches.segment[is_whole]] |= AVOIDED
+            covered.append(Stretches(*(column[~is_whole] for column in stretches)))
         elif item.class_ is not None:
             reasons[_is_of_class(roads, item.class_)] |= AVOIDED
         else:
@@ -48,11 +76,12 @@ def _segments_of_road(roads: RoadMap, road_id: str) -> list[int]:
     return [segment for arc in arcs for segment in roads.segments_of(arc)]
 
 
-def _covered(roads: RoadMap, polygon: FloatArray) -> Stretches:
-    """Return the stretches inside a polygon of (lon, lat), and those that cross its edge."""
+def _covered(roads: RoadMap, polygon: FloatArray, reasons: NDArray[np.int8]) -> Stretches:
+    """Return the stretches inside a polygon of (lon, lat) or across its edge, of the segments not yet avoided."""
     network = roads.network
     segments = roads.segments
     near = segments_in(roads, (*polygon.min(0), *polygon.max(0)))
+    near = near[reasons[near] & AVOIDED == 0]
     tail = segments.tail[near]
     head = segments.head[near]
     lines = np.column_stack((network.lon[tail], network.lat[tail], network.lon[head], network.lat[head]))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array, first_at_least, inline_kernel
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.ledger import CONGESTION, ReportRows, is_in_force, no_reports
+from jamroute.traffic.counting import ReportRows, is_closure, next_edge, no_reports, span_of
 
 OPEN = 0
 # The reasons for which a segment is closed, other than a report. Each is a bit.
@@ -30,14 +30,15 @@ class Stretches(NamedTuple):
 class Closures(NamedTuple):
     """All that a route may not use: what reports close, what the map's hours shut, and what the request avoids.
 
-    A vehicle that sets off inside a closure may drive out of it.
+    A vehicle that sets off inside a closure may drive out of it. While the clock runs, what the map's hours shut comes
+    and goes, and so is looked up in the clock's schedule instead.
     """
 
-    reports: ReportRows  # a speed of 0 closes a stretch, and an endless delay a node
+    reports: ReportRows  # of which some close a stretch or a node
     segments: NDArray[np.int8]  # for each, the other reasons
     stretches: Stretches  # of those that are PARTLY_AVOIDED
     turns: Int32Array  # that the map's hours ban
-    states: Int32Array  # that would complete a false short cut
+    states: Int32Array  # that would complete a false short cut, ascending
 
     @property
     def may_begin_within_segments(self) -> bool:
@@ -57,45 +58,51 @@ def nothing_closed(roads: RoadMap) -> Closures:
 
 
 @inline_kernel
-def closed_at(closures: Closures, segment: int, fraction: float) -> tuple[bool, float]:
-    """Return whether a segment is closed just beyond a point of it, and a fraction up to which that holds."""
+def closed_at(
+    closures: Closures, segment: int, fraction: float, time: float, looks_ahead: bool
+) -> tuple[bool, float, float]:
+    """Return whether a segment is closed just beyond a point of it, and up to where and until when that holds.
+
+    Unless it `looks_ahead`, the closures that begin later are left out.
+    """
     if closures.segments[segment] & _WHOLLY:
-        return True, 1.0
-    is_closed = False
+        return True, 1.0, math.inf
     until = 1.0
+    reopens = -math.inf
+    closes = math.inf
     reports = closures.reports
     at = reports.first[segment]
     while at:
         row = reports.rows[at]
-        if row.amount == 0 and row.kind != CONGESTION and is_in_force(row, reports.moment):
-            is_closed |= row.start <= fraction < row.end
-            until = _next_edge(row.start, row.end, fraction, until)
         at = row.next
+        begin, end = span_of(row, reports.viewpoint)
+        if is_closure(row) and time < end and (begin <= time or (looks_ahead and begin < math.inf)):
+            until = next_edge(row.start, row.end, fraction, until)
+            if row.start <= fraction < row.end and begin <= time:
+                reopens = max(reopens, end)
+            elif row.start <= fraction < row.end:
+                closes = min(closes, begin)
     if closures.segments[segment] & PARTLY_AVOIDED:
         stretches = closures.stretches
         for position in range(first_at_least(stretches.segment, segment), len(stretches.segment)):
             if stretches.segment[position] != segment:
                 break
-            is_closed |= stretches.start[position] <= fraction < stretches.end[position]
-            until = _next_edge(stretches.start[position], stretches.end[position], fraction, until)
-    return is_closed, until
+            if stretches.start[position] <= fraction < stretches.end[position]:
+                reopens = math.inf
+            until = next_edge(stretches.start[position], stretches.end[position], fraction, until)
+    is_closed = reopens > time
+    return is_closed, until, reopens if is_closed else closes
 
 
 @inline_kernel
-def _next_edge(start: float, end: float, fraction: float, until: float) -> float:
-    """Return the first end of a stretch that lies beyond `fraction`, or `until` if that comes sooner."""
-    if start > fraction:
-        return min(until, start)
-    return min(until, end) if end > fraction else until
-
-
-@inline_kernel
-def is_node_closed(closures: Closures, node: int) -> bool:
-    reports = closures.reports
-    at = reports.first[len(closures.segments) + node]
+def node_closed_until(reports: ReportRows, target: int, time: float) -> float:
+    """Return when the closures of a node that count at a time end. That is the time itself if there are none."""
+    reopens = time
+    at = reports.first[target]
     while at:
         row = reports.rows[at]
-        if math.isinf(row.amount) and is_in_force(row, reports.moment):
-            return True
         at = row.next
-    return False
+        begin, end = span_of(row, reports.viewpoint)
+        if is_closure(row) and begin <= time:
+            reopens = max(reopens, end)
+    return reopens

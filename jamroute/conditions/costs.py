@@ -1,105 +1,135 @@
 """Adding up the time and the distance of driving: along part of an arc, whole arcs, or a path.
 
 A cost is a pair of whole milliseconds and centimetres, indexed by TIME and DISTANCE. Where a closure blocks the way,
-both are at least CLOSED.
+both are at least CLOSED. Each drive begins at the start of the clock that its speeds have.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import (
-    UNREACHABLE,
-    FloatArray,
-    Int32Array,
-    Int64Array,
-    allocating_kernel,
-    direct,
-    inline_kernel,
-    kernel,
-    wide,
-)
-from jamroute.conditions.closures import WRONG_WAY
-from jamroute.conditions.segment_speeds import SegmentSpeeds
-from jamroute.conditions.speeds import Speeds, head_delay_s, mean_speed_kmh, speed_at
-from jamroute.roads.paths import RoadPath
+from jamroute.arrays import FloatArray, Int32Array, Int64Array, allocating_kernel, direct, kernel, wide
+from jamroute.conditions.clock import WAIT_S, time_after
+from jamroute.conditions.driving import CLOSED as CLOSED
+from jamroute.conditions.driving import Cost, drive, follow_turn, pass_head_s, turn_delay_ms
+from jamroute.conditions.speeds import Speeds
+from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.snapping import Spot
 from jamroute.search.weights import DISTANCE as DISTANCE
 from jamroute.search.weights import TIME as TIME
 
-CLOSED = UNREACHABLE
 SECONDS, METRES = range(2)  # the rows of `segment_costs`
-_LONGEST_S = 1e9  # for one road, however slow, so that no sum comes near CLOSED
-_LONGEST_SEGMENT_S = 100_000  # in `entry_times_s`: over a day, and yet small enough to keep a long sum precise
+_ENTERED_MS, _LEFT_MS, _ENTERED_CM = range(3)  # the columns of a path's progress, which has a row for each arc
+_NO_PROGRESS = np.empty((0, 3), np.int64)
+_MOST_WAITS = 1_000  # that are listed for one path
+_NEVER_S = 1e9  # for a segment that cannot be driven
 
-Cost = tuple[int, int]
+
+class Wait(NamedTuple):
+    """Where a vehicle waits for a closure to end, and for how long."""
+
+    spot: Spot
+    wait_s: float
 
 
 def cost_between(speeds: Speeds, start: Spot, end: Spot) -> Cost:
     """Return the cost from a vehicle's position to a spot ahead of it on the same arc."""
-    return _drive_directly(speeds, *start, *end, False, True)
+    return _drive_directly(speeds, *start, *end, False, True, 0)
 
 
 def cost_from(speeds: Speeds, spot: Spot) -> Cost:
     """Return the cost from a vehicle's position to the end of its arc, and through the node there."""
     last = speeds.first_segment.item(speeds.arc.item(spot.segment) + 1) - 1
-    return _drive_directly(speeds, *spot, last, 1.0, True, True)
+    return _drive_directly(speeds, *spot, last, 1.0, True, True, 0)
 
 
-def cost_to(speeds: Speeds, spot: Spot) -> Cost:
-    """Return the cost from the beginning of a spot's arc to the spot."""
+def cost_to(speeds: Speeds, spot: Spot, elapsed_ms: int = 0) -> Cost:
+    """Return the cost from the beginning of a spot's arc, which is entered after `elapsed_ms`, to the spot."""
     first = speeds.first_segment.item(speeds.arc.item(spot.segment))
-    return _drive_directly(speeds, first, 0.0, *spot, False, False)
+    return _drive_directly(speeds, first, 0.0, *spot, False, False, elapsed_ms)
 
 
 def cost_of_passing(speeds: Speeds, spot: Spot) -> Cost:
     """Return the cost of driving on from a spot that has been arrived at. Only a node has any."""
-    delay_s = _head_delay_directly(speeds, spot.segment) if spot.fraction == 1 else 0.0
+    delay_s = _pass_head_directly(speeds, spot.segment, speeds.clock.start) if spot.fraction == 1 else 0.0
     return (CLOSED, CLOSED) if math.isinf(delay_s) else (round(1000 * delay_s), 0)
 
 
-def path_cost(speeds: Speeds, path: RoadPath) -> Cost:
-    if not path.breaks:
-        return _path_cost(speeds, path.arcs, *path.start, *path.end)
-    times_ms, distances_cm = zip(*(path_cost(speeds, piece) for piece in path.pieces()), strict=True)
-    return sum(times_ms), sum(distances_cm)
+def path_cost(speeds: Speeds, path: RoadPath, *, passing: bool = False) -> Cost:
+    """Return the cost of a path that is driven without a halt. A vehicle that is `passing` its start pays for that."""
+    if not (path.breaks or passing):
+        return _path_cost(speeds, path.arcs, *path.start, *path.end, 0, _NO_PROGRESS)
+    time_ms, distance_cm = cost_of_passing(speeds, path.start) if passing else (0, 0)
+    for piece in path.pieces():
+        if time_ms >= CLOSED:
+            break
+        piece_ms, piece_cm = _path_cost(speeds, piece.arcs, *piece.start, *piece.end, time_ms, _NO_PROGRESS)
+        time_ms += piece_ms
+        distance_cm += piece_cm
+    return time_ms, distance_cm
+
+
+def costs_until(speeds: Speeds, path: RoadPath, marks: list[Mark]) -> list[Cost]:
+    """Return the cost from the start of an open path without breaks to each of some marks on it."""
+    progress = np.zeros((len(path.arcs), 3), np.int64)
+    _path_cost(speeds, path.arcs, *path.start, *path.end, 0, progress)
+    costs = []
+    for position, spot in marks:
+        entered_ms, _, entered_cm = progress[position].tolist()
+        time_ms, distance_cm = cost_to(speeds, spot, entered_ms) if position else cost_between(speeds, path.start, spot)
+        costs.append((entered_ms + time_ms, entered_cm + distance_cm))
+    return costs
+
+
+def waits_along(speeds: Speeds, path: RoadPath, *, passing: bool = False) -> list[Wait]:
+    """Return the waits at closures along an open path, in order."""
+    if not (speeds.clock.runs and speeds.clock.max_wait_s):
+        return []
+    rows = np.zeros((_MOST_WAITS, 3))
+    path_cost(speeds._replace(clock=speeds.clock._replace(waits=rows)), path, passing=passing)
+    noted = rows[rows[:, WAIT_S] > 0].tolist()
+    return [Wait(Spot(int(segment), fraction), wait_s) for segment, fraction, wait_s in noted]
 
 
 def segment_costs(speeds: Speeds, path: RoadPath, count: int, *, passing: bool) -> tuple[Int32Array, FloatArray]:
-    """Return the `count` segments of a path without breaks, and their costs in a row of SECONDS and one of METRES.
+    """Return the `count` segments of an open path without breaks, and their costs in rows of SECONDS and METRES.
 
     A segment's seconds include the delays at its end. A vehicle that is `passing` a node at the start pays its delay.
     """
+    passing_ms = cost_of_passing(speeds, path.start)[TIME] if passing else 0
+    progress = np.zeros((len(path.arcs), 3), np.int64)
+    _path_cost(speeds, path.arcs, *path.start, *path.end, passing_ms, progress)
     segments = np.empty(count, np.int32)
     costs = np.zeros((2, count))
-    _segment_costs(speeds, path.arcs, *path.start, *path.end, segments, costs)
-    if passing and path.start.fraction == 1:
-        costs[SECONDS, 0] += _head_delay_directly(speeds, path.start.segment)
+    _segment_costs(speeds, path.arcs, *path.start, *path.end, progress, segments, costs)
+    costs[SECONDS, 0] += passing_ms / 1000
     return segments, costs
 
 
-def entry_times_s(
-    speeds: Speeds, table: SegmentSpeeds, arc_entry_s: FloatArray, starts: list[Spot]
-) -> tuple[FloatArray, FloatArray]:
+def entry_times_s(speeds: Speeds, arc_entry_ms: Int64Array, starts: list[Spot]) -> tuple[FloatArray, FloatArray]:
     """Return when each segment is entered, and how long it takes, given when each arc is entered from `starts`."""
-    first_segment = speeds.first_segment
-    driving_s = np.where(table.speed_kmh > 0, 3.6 * speeds.length_m / np.maximum(table.speed_kmh, 1e-9), _LONGEST_S)
-    before_s = np.cumsum(np.append(0, np.minimum(driving_s + table.delay_s, _LONGEST_SEGMENT_S)))
-    entry_s = before_s[:-1] + (arc_entry_s - before_s[first_segment[:-1]])[speeds.arc]
-    for segment, fraction in starts:
-        ahead = slice(segment + 1, first_segment[speeds.arc[segment] + 1])
-        entry_s[ahead] = before_s[ahead] - before_s[segment] - fraction * driving_s[segment]
+    entry_s = np.full(len(speeds.arc), math.inf)
+    driving_s = np.full(len(speeds.arc), _NEVER_S)
+    arcs = np.flatnonzero(arc_entry_ms < CLOSED)
+    firsts = speeds.first_segment[arcs].astype(np.int64)
+    _time_segments(speeds, firsts, np.zeros(len(arcs)), arc_entry_ms[arcs], entry_s, driving_s)
+    segments = np.array([spot.segment for spot in starts], np.int64)
+    fractions = np.array([spot.fraction for spot in starts], np.float64)
+    _time_segments(speeds, segments, fractions, np.zeros(len(starts), np.int64), entry_s, driving_s)
     return entry_s, driving_s
 
 
+@direct
 @allocating_kernel
 def weigh(speeds: Speeds, arcs: Int32Array) -> Int64Array:
-    """Return the costs of whole arcs, in one row for TIME and one for DISTANCE."""
+    """Return the costs of whole arcs, each entered at the clock's start, in one row for TIME and one for DISTANCE."""
     weights = np.empty((2, len(arcs)), np.int64)
     for position, arc in enumerate(arcs):
         first = wide(speeds.first_segment[arc])
         last = speeds.first_segment[arc + 1] - 1
-        weights[TIME, position], weights[DISTANCE, position] = _drive(speeds, first, 0.0, last, 1.0, True, False)
+        cost = drive(speeds, first, 0.0, last, 1.0, True, False, wide(0))
+        weights[TIME, position], weights[DISTANCE, position] = cost
     return weights
 
 
@@ -110,73 +140,38 @@ def turn_delays_ms(speeds: Speeds, arcs: Int32Array) -> Int64Array:
     delays_ms = np.zeros(max(len(arcs) - 1, 0), np.int64)
     for position in range(len(delays_ms)):
         if arcs[position] != arcs[position + 1]:
-            delays_ms[position] = _turn_ms(speeds, arcs[position], arcs[position + 1])
+            delays_ms[position] = turn_delay_ms(speeds, arcs[position], arcs[position + 1])
     return delays_ms
-
-
-@inline_kernel
-def _drive(speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, setting_off: bool) -> Cost:
-    """Return the cost along one arc, from `start` of the way along segment `first` to `end` along `last`.
-
-    `passing` adds the node at the end. A vehicle that is `setting_off` inside a closure may drive out of it.
-    """
-    escaping = setting_off and _is_inside_a_closure(speeds, first, start)
-    seconds = 0.0
-    metres = 0.0
-    for segment in range(first, last + 1):
-        fraction = start if segment == first else 0.0
-        stop = end if segment == last else 1.0
-        if fraction == stop:
-            escaping = escaping and mean_speed_kmh(speeds, segment)[0] == 0
-            continue
-        while fraction < stop:
-            speed_kmh, until = speed_at(speeds, segment, fraction)
-            if speed_kmh > 0:
-                escaping = False
-            elif escaping and not speeds.closures.segments[segment] & WRONG_WAY:
-                speed_kmh = speeds.usual_kmh[segment]
-            else:
-                return CLOSED, CLOSED
-            part = min(until, stop) - fraction
-            metres += part * speeds.length_m[segment]
-            seconds += 3.6 * part * speeds.length_m[segment] / speed_kmh
-            fraction = until
-        if segment < last or passing:
-            delay_s = head_delay_s(speeds, segment)
-            if math.isinf(delay_s):
-                return CLOSED, CLOSED
-            seconds += delay_s
-    return round(1000 * min(seconds, _LONGEST_S)), round(100 * metres)
-
-
-@inline_kernel
-def _is_inside_a_closure(speeds: Speeds, segment: int, fraction: float) -> bool:
-    """Return whether the road just behind a point is closed. At the very edge of a closure, one is still outside it."""
-    if fraction > 0:
-        return speed_at(speeds, segment, max(fraction - 1e-9, 0.0))[0] == 0
-    is_first: bool = segment == speeds.first_segment[speeds.arc[segment]]
-    return not is_first and mean_speed_kmh(speeds, segment - 1)[0] == 0
-
-
-@inline_kernel
-def _turn_ms(speeds: Speeds, arc: int, onto: int) -> int:
-    """Return the delay between two arcs, or 0 if the one does not lead into the other."""
-    for turn in range(speeds.first_turn[arc], speeds.first_turn[arc + 1]):
-        if speeds.turn_arc[turn] == onto:
-            delay_ms: int = speeds.turn_ms[turn]
-            return delay_ms
-    return 0
 
 
 @direct
 @kernel
-def _path_cost(speeds: Speeds, arcs: Int32Array, first: int, start: float, last: int, end: float) -> Cost:
-    time_ms = 0
+def _path_cost(
+    speeds: Speeds,
+    arcs: Int32Array,
+    first: int,
+    start: float,
+    last: int,
+    end: float,
+    elapsed_ms: int,
+    progress: Int64Array,
+) -> Cost:
+    """Return the cost of a path that is begun after `elapsed_ms`. If `progress` has rows, it is filled in."""
+    time_ms = elapsed_ms
     distance_cm = 0
+    state = wide(arcs[0])
+    has_timed_turns = speeds.clock.runs and len(speeds.clock.schedule.timed_turns) > 0
     for position, arc in enumerate(arcs):
         is_first = position == 0
         is_last = position == len(arcs) - 1
-        arc_ms, arc_cm = _drive(
+        if not is_first:
+            if has_timed_turns:
+                state, wait_ms = follow_turn(speeds, state, arcs[position - 1], arc, time_ms)
+                if wait_ms >= CLOSED:
+                    return CLOSED, CLOSED
+                time_ms += wait_ms
+            time_ms += turn_delay_ms(speeds, arcs[position - 1], arc)
+        arc_ms, arc_cm = drive(
             speeds,
             first if is_first else speeds.first_segment[arc],
             start if is_first else 0.0,
@@ -184,12 +179,17 @@ def _path_cost(speeds: Speeds, arcs: Int32Array, first: int, start: float, last:
             end if is_last else 1.0,
             not is_last,
             is_first,
+            time_ms,
         )
-        time_ms += arc_ms if is_first else _turn_ms(speeds, arcs[position - 1], arc) + arc_ms
+        if arc_ms >= CLOSED:
+            return CLOSED, CLOSED
+        if len(progress):
+            progress[position, _ENTERED_MS] = time_ms
+            progress[position, _LEFT_MS] = time_ms + arc_ms
+            progress[position, _ENTERED_CM] = distance_cm
+        time_ms += arc_ms
         distance_cm += arc_cm
-        if time_ms >= CLOSED:
-            break
-    return time_ms, distance_cm
+    return time_ms - elapsed_ms, distance_cm
 
 
 @direct
@@ -201,29 +201,65 @@ def _segment_costs(
     start: float,
     last: int,
     end: float,
+    progress: Int64Array,
     segments: Int32Array,
     costs: FloatArray,
 ) -> None:
-    """Fill `segments` and `costs`. A segment that is closed is timed at its usual speed."""
+    """Fill `segments` and `costs`. A segment that cannot be driven by itself is timed at its usual speed."""
     count = 0
     segments[0] = first
     for position, arc in enumerate(arcs):
         is_first = position == 0
         is_last = position == len(arcs) - 1
+        elapsed_ms = progress[position, _ENTERED_MS]
         if not is_first:
-            costs[SECONDS, max(count - 1, 0)] += _turn_ms(speeds, arcs[position - 1], arc) / 1000
+            costs[SECONDS, max(count - 1, 0)] += (elapsed_ms - progress[position - 1, _LEFT_MS]) / 1000
         begin = first + (start == 1) if is_first else wide(speeds.first_segment[arc])
         for segment in range(begin, last + 1 if is_last else speeds.first_segment[arc + 1]):
             ends_here = is_last and segment == last
             fraction = start if is_first and segment == first else 0.0
             stop = end if ends_here else 1.0
-            time_ms, _ = _drive(speeds, segment, fraction, segment, stop, not ends_here, True)
             metres = (stop - fraction) * speeds.length_m[segment]
+            time_ms, _ = drive(speeds, segment, fraction, segment, stop, not ends_here, is_first, elapsed_ms)
+            if time_ms >= CLOSED:
+                time_ms = round(3600 * metres / speeds.usual_kmh[segment])
             segments[count] = segment
             costs[METRES, count] = metres
-            costs[SECONDS, count] += time_ms / 1000 if time_ms < CLOSED else 3.6 * metres / speeds.usual_kmh[segment]
+            costs[SECONDS, count] += time_ms / 1000
+            elapsed_ms += time_ms
             count += 1
 
 
-_drive_directly = direct(_drive)
-_head_delay_directly = direct(head_delay_s)
+@direct
+@kernel
+def _time_segments(
+    speeds: Speeds,
+    firsts: Int64Array,
+    fractions: FloatArray,
+    entered_ms: Int64Array,
+    entry_s: FloatArray,
+    driving_s: FloatArray,
+) -> None:
+    """Drive from some spots to the ends of their arcs, and note when each whole segment is entered and its time."""
+    for position, first in enumerate(firsts):
+        elapsed_ms = entered_ms[position]
+        is_origin = elapsed_ms == 0
+        for segment in range(first, speeds.first_segment[speeds.arc[first] + 1]):
+            fraction = fractions[position] if segment == first else 0.0
+            if fraction == 0:
+                entry_s[segment] = elapsed_ms / 1000
+            time_ms, _ = drive(speeds, segment, fraction, segment, 1.0, False, is_origin, elapsed_ms)
+            if time_ms >= CLOSED:
+                break
+            if fraction == 1:
+                continue
+            driving_s[segment] = time_ms / 1000 / (1 - fraction)
+            elapsed_ms += time_ms
+            delay_s = pass_head_s(speeds, segment, time_after(speeds.clock, elapsed_ms))
+            if math.isinf(delay_s):
+                break
+            elapsed_ms += round(1000 * delay_s)
+
+
+_drive_directly = direct(drive)
+_pass_head_directly = direct(pass_head_s)

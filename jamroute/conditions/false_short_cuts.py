@@ -35,18 +35,21 @@ class FalseShortCuts:
         self._is_involved = np.zeros(len(roads.arcs.road), np.bool_)
         self._is_involved[self._main.arcs] = True
         self._is_involved[self._side.arcs] = True
+        segments = np.flatnonzero(self._is_involved[roads.segments.arc])
+        self._targets = np.concatenate((segments, len(roads.segments.arc) + roads.segments.head[segments]))
         self._states = np.array([state for states in roads.bypass_states for state in states], np.int32)
+        self._none = self._states[:0]
         self._state_counts = [len(states) for states in roads.bypass_states]
 
     def depend_on(self, arcs: Int32Array) -> bool:
         return bool(self._is_involved[arcs].any())
 
     def states(self, speeds: Speeds, usual: Speeds) -> Int32Array:
-        """Return the states that complete a false short cut."""
-        if len(self._states) == 0:
-            return self._states
+        """Return the states that complete a false short cut when the clock starts, ascending."""
+        if not speeds.closures.reports.first.take(self._targets).any():
+            return self._none
         main_ms = self._main.time_ms(speeds)
         side_ms = self._side.time_ms(speeds)
         is_unreported = side_ms == self._side.time_ms(usual)
         is_tempting = (self._main.time_ms(usual) <= side_ms) & (side_ms < main_ms) & (main_ms < CLOSED)
-        return self._states.compress(np.repeat(is_unreported & is_tempting, self._state_counts))
+        return np.unique(self._states.compress(np.repeat(is_unreported & is_tempting, self._state_counts)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, FloatArray, Groups, Int32Array, inline_kernel, kernel, sparse_copy, wide
+from jamroute.arrays import BoolArray, FloatArray, Groups, Int32Array, direct, inline_kernel, kernel, sparse_copy, wide
 from jamroute.conditions.closures import OPEN
 from jamroute.conditions.speeds import Speeds, head_delay_s, mean_speed_kmh
 from jamroute.roads.roadmap import RoadMap
@@ -14,7 +14,7 @@ _LARGEST_GAIN_S = 1e6  # more counts as an opening, so that the sum keeps its pr
 
 
 class SegmentSpeeds(NamedTuple):
-    """What some `Speeds` come to on each segment."""
+    """What some frozen `Speeds` come to on each segment."""
 
     speed_kmh: FloatArray  # of driving all of it; 0 if any of it is closed
     delay_s: FloatArray  # of passing its head; infinite where that node is closed
@@ -46,6 +46,7 @@ def refresh(roads: RoadMap, table: SegmentSpeeds, speeds: Speeds, targets: Int32
     return Change(np.flatnonzero(is_changed).astype(np.int32), gained_s, openings)
 
 
+@direct
 @kernel
 def _refresh(
     table: SegmentSpeeds, speeds: Speeds, targets: Int32Array, arriving: Groups, is_changed: BoolArray
@@ -58,7 +59,8 @@ def _refresh(
             segment = wide(arriving.items[position] if node >= 0 else target)
             if node >= 0:
                 old_s = table.delay_s[segment]
-                new_s = head_delay_s(speeds, segment)
+                delay_s, reopens = head_delay_s(speeds, segment, speeds.clock.start)
+                new_s = math.inf if reopens > speeds.clock.start else delay_s
                 table.delay_s[segment] = new_s
             else:
                 old_s = _seconds(table, speeds, segment)
@@ -75,7 +77,7 @@ def _refresh(
 
 @inline_kernel
 def _refresh_speed(table: SegmentSpeeds, speeds: Speeds, segment: int) -> None:
-    speed_kmh, piece_count = mean_speed_kmh(speeds, segment)
+    speed_kmh, piece_count = mean_speed_kmh(speeds, segment, speeds.clock.start)
     table.speed_kmh[segment] = speed_kmh
     if table.is_split[segment] != (piece_count > 1):  # most of this array is never written, and so takes no memory
         table.is_split[segment] = piece_count > 1

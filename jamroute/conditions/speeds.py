@@ -1,13 +1,14 @@
-"""How fast each piece of road is: its usual speed, under the reports and the closures of one moment."""
+"""How fast each piece of road is at a time: its usual speed, under the reports and the closures."""
 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
-from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel, wide
-from jamroute.conditions.closures import OPEN, Closures, closed_at, is_node_closed, nothing_closed
+from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel
+from jamroute.conditions.clock import REGIME, Clock, epoch_at, scheduled_kmh, shut_until, stopped_clock
+from jamroute.conditions.closures import OPEN, Closures, closed_at, node_closed_until, nothing_closed
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.ledger import ReportRows, delay_at, speed_from
+from jamroute.traffic.counting import ReportRows, delay_at, speed_from
 
 
 class Speeds(NamedTuple):
@@ -15,18 +16,40 @@ class Speeds(NamedTuple):
 
     first_segment: Int32Array  # of each arc
     first_turn: Int32Array  # of each state
-    turn_arc: Int32Array  # that each turn leads into
+    turn_to: Int32Array  # the state that each turn leads into,
+    turn_arc: Int32Array  # and its arc
     turn_ms: Int32Array
     arc: Int32Array  # of each segment, as are the next four
     head: Int32Array
     length_m: FloatArray
-    usual_kmh: FloatArray
+    usual_kmh: FloatArray  # while the clock runs, these are the map's, from which its schedule works out the usual ones
     usual_delay_s: FloatArray  # of passing its head
     top_kmh: float  # no report makes the vehicle faster than this
     closures: Closures  # whose reports also say what is slow
+    clock: Clock
 
     def with_reports(self, reports: ReportRows) -> Self:
         return self._replace(closures=self.closures._replace(reports=reports))
+
+    def later(self, elapsed_ms: int) -> Self:
+        """Return these speeds for a vehicle that sets off so much later."""
+        if not (self.clock.runs and elapsed_ms):
+            return self
+        return self._replace(clock=self.clock._replace(start=self.clock.start + elapsed_ms / 1000))
+
+    def through_closures(self) -> Self:
+        """Return these speeds for a vehicle that drives a closed road at its usual speed."""
+        return self._replace(clock=self.clock._replace(heeds_closures=False))
+
+
+class Piece(NamedTuple):
+    """What holds just beyond a point of a segment, at a time."""
+
+    speed_kmh: float  # 0 if it is closed
+    usual_kmh: float
+    reasons: int  # for which the map or the request closes it
+    until: float  # the fraction of the segment up to which that holds
+    changes_at: float  # and the time; if it is closed, it is so at least until then
 
 
 def free_flow(roads: RoadMap) -> Speeds:
@@ -35,6 +58,7 @@ def free_flow(roads: RoadMap) -> Speeds:
     return Speeds(
         first_segment=roads.arcs.first_segment,
         first_turn=roads.turns.first_turn,
+        turn_to=roads.turns.turn_to,
         turn_arc=roads.turn_arc,
         turn_ms=roads.turn_ms,
         arc=segments.arc,
@@ -44,64 +68,77 @@ def free_flow(roads: RoadMap) -> Speeds:
         usual_delay_s=segments.delay_s,
         top_kmh=float(roads.network.vehicle.top_kmh or math.inf),
         closures=nothing_closed(roads),
+        clock=stopped_clock(),
     )
 
 
 @inline_kernel
-def speed_at(speeds: Speeds, segment: int, fraction: float) -> tuple[float, float]:
-    """Return the speed just beyond a point of a segment, which is 0 if that is closed, and up to where it holds."""
-    closures = speeds.closures
-    if closures.segments[segment] == OPEN and closures.reports.first[segment] == 0:
-        return speeds.usual_kmh[segment], 1.0
-    return _unusual_speed_at(closures, speeds.usual_kmh[segment], speeds.top_kmh, wide(segment), fraction)
+def usual_kmh_in(speeds: Speeds, epoch: int, segment: int) -> float:
+    """Return a segment's usual speed in an epoch of the clock."""
+    speed_kmh: float = speeds.usual_kmh[segment]
+    if speeds.clock.runs:
+        return scheduled_kmh(speeds.clock.schedule, epoch, segment, speeds.arc[segment], speed_kmh)
+    return speed_kmh
 
 
 @kernel
-def _unusual_speed_at(
-    closures: Closures, usual_kmh: float, top_kmh: float, segment: int, fraction: float
-) -> tuple[float, float]:
-    is_closed, closure_edge = closed_at(closures, segment, fraction)
-    if is_closed:
-        return 0.0, closure_edge
-    speed_kmh, report_edge = speed_from(closures.reports, segment, usual_kmh, top_kmh, fraction)
-    return speed_kmh, min(closure_edge, report_edge)
+def piece_at(speeds: Speeds, segment: int, fraction: float, time: float) -> Piece:
+    """Return what holds just beyond a point of a segment, at a time."""
+    clock = speeds.clock
+    schedule = clock.schedule
+    epoch = epoch_at(clock, time)
+    usual_kmh = usual_kmh_in(speeds, epoch, segment)
+    is_closed, until, changes_at = closed_at(speeds.closures, segment, fraction, time, clock.runs)
+    reasons = int(speeds.closures.segments[segment])
+    if clock.runs:
+        column = schedule.ruled[speeds.arc[segment]]
+        shut = schedule.shut[schedule.epochs[epoch, REGIME], column]
+        if shut != OPEN:
+            reopens = shut_until(schedule, epoch, schedule.shut, column)
+            changes_at = max(changes_at, reopens) if is_closed else reopens
+            reasons |= shut
+            is_closed = True
+    if is_closed and clock.heeds_closures:
+        return Piece(0.0, usual_kmh, reasons, until, changes_at)
+    speed_kmh, report_edge, reports_change_at = speed_from(
+        speeds.closures.reports, segment, usual_kmh, speeds.top_kmh, fraction, time, clock.runs
+    )
+    changes_at = min(changes_at, reports_change_at, schedule.ends[epoch]) if clock.runs else math.inf
+    return Piece(speed_kmh, usual_kmh, reasons, min(until, report_edge), changes_at)
 
 
 @inline_kernel
-def head_delay_s(speeds: Speeds, segment: int) -> float:
-    """Return the delay of passing the node at a segment's end. It is infinite if that node is closed."""
+def head_delay_s(speeds: Speeds, segment: int, time: float) -> tuple[float, float]:
+    """Return the delay of passing the node at a segment's end, and until when it is closed: no later than `time` if open."""
     reports = speeds.closures.reports
-    node = speeds.head[segment]
-    target = len(speeds.arc) + node
-    usual_s: float = speeds.usual_delay_s[segment]
-    if reports.first[target] == 0:
-        return usual_s
-    return math.inf if is_node_closed(speeds.closures, node) else delay_at(reports, target, usual_s)
+    target = len(speeds.arc) + speeds.head[segment]
+    delay_s = delay_at(reports, target, speeds.usual_delay_s[segment], time)
+    return delay_s, node_closed_until(reports, target, time) if speeds.clock.heeds_closures else time
 
 
-@kernel
-def mean_speed_kmh(speeds: Speeds, segment: int) -> tuple[float, int]:
+@inline_kernel
+def mean_speed_kmh(speeds: Speeds, segment: int, time: float) -> tuple[float, int]:
     """Return the speed of driving all of a segment, which is 0 if any of it is closed, and how many pieces it has."""
     start = 0.0
     pace = 0.0
     speed_kmh = 0.0
     piece_count = 0
     while start < 1:
-        speed_kmh, end = speed_at(speeds, segment, start)
-        pace += (end - start) / speed_kmh if speed_kmh else math.inf
+        piece = piece_at(speeds, segment, start, time)
+        speed_kmh = piece.speed_kmh
+        pace += (piece.until - start) / speed_kmh if speed_kmh else math.inf
         piece_count += 1
-        start = end
+        start = piece.until
     return 1 / pace if piece_count > 1 else speed_kmh, piece_count
 
 
 def pieces(speeds: Speeds, segment: int) -> Iterator[tuple[float, float, float]]:
-    """Yield the parts of a segment that each have one speed, as (start, end, speed_kmh)."""
+    """Yield the parts of a segment that each have one speed when the clock starts, as (start, end, speed_kmh)."""
     start = 0.0
-    usual_kmh = speeds.usual_kmh.item(segment)
     while start < 1:
-        speed_kmh, end = _piece(speeds.closures, usual_kmh, speeds.top_kmh, segment, start)
-        yield start, end, speed_kmh
-        start = end
+        piece = _piece_directly(speeds, segment, start, speeds.clock.start)
+        yield start, piece.until, piece.speed_kmh
+        start = piece.until
 
 
-_piece = direct(_unusual_speed_at)
+_piece_directly = direct(piece_at)

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, Int32Array
+from jamroute.arrays import BoolArray, Int32Array, Int64Array
 from jamroute.built_map import BuiltMap
 from jamroute.conditions.closures import AVOIDED, OPEN, PARTLY_AVOIDED
-from jamroute.conditions.costs import weigh
+from jamroute.conditions.costs import CLOSED, TIME, weigh
 from jamroute.conditions.value import Conditions
 from jamroute.search.connectivity import Connectivity
 from jamroute.search.weights import Weights
 from jamroute.traffic.targets import segments_of_targets
 
-MAX_SETS = 5
+MAX_SETS = 12
 
 
 @dataclass
@@ -41,7 +41,7 @@ class WeightSets:
         return bool(self._sets)
 
     def weights(self, conditions: Conditions) -> Weights:
-        """Return the weights for some conditions. They are valid until the next call, which may reuse their arrays."""
+        """Return the weights for frozen conditions. They are valid until the next call, which may reuse their arrays."""
         chosen = self._set_for(conditions.family)
         if chosen.fitted_to is not conditions:
             _fit(chosen, conditions)
@@ -90,31 +90,34 @@ def _fit(chosen: _WeightSet, conditions: Conditions) -> None:
     """Weigh again the arcs on which a set may differ from some conditions."""
     closures = conditions.speeds.closures
     is_stale = chosen.is_stale
-    own_arcs = _arcs_of_their_own(conditions)
-    is_stale[own_arcs] = True
-    is_stale[chosen.weights.close_states(closures.states)] = True
     if chosen.fitted_to is None or not _have_one_basis(chosen.fitted_to, conditions):
         is_stale[:] = True
+    else:
+        is_stale[conditions.roads.segments.arc[_segments_that_may_differ(chosen.fitted_to, conditions)]] = True
+    is_stale[chosen.weights.close_states(closures.states)] = True
     arcs = np.flatnonzero(is_stale).astype(np.int32)
+    costs = weigh(conditions.speeds, arcs)
+    if conditions.slack_ms:
+        costs[TIME] = np.where(costs[TIME] < CLOSED, np.maximum(costs[TIME] - conditions.slack_ms, 0), CLOSED)
     chosen.weights.close_turns(closures.turns)
-    chosen.weights.set_arcs(arcs, weigh(conditions.speeds, arcs))
+    chosen.weights.set_arcs(arcs, costs)
     chosen.fitted_to = conditions
     is_stale[arcs] = False
-    is_stale[own_arcs] = True
 
 
 def _have_one_basis(one: Conditions, other: Conditions) -> bool:
     """Return whether two conditions have the same usual speeds and rules, and read the same ledger of reports."""
     same_ledger = one.speeds.closures.reports.first is other.speeds.closures.reports.first
-    return same_ledger and one.by_the_map is other.by_the_map
+    return same_ledger and one.by_the_map is other.by_the_map and one.slack_ms == other.slack_ms
 
 
-def _arcs_of_their_own(conditions: Conditions) -> Int32Array:
-    """Return the arcs that may cost something else than under the live reports: by their moment, or as avoided."""
-    closures = conditions.speeds.closures
+def _segments_that_may_differ(one: Conditions, other: Conditions) -> Int64Array:
+    """Return where two conditions of one basis may differ: by the time at which they see the reports, or as avoided."""
+    before = one.speeds.closures
+    after = other.speeds.closures
     segments = [np.empty(0, np.int64)]
-    if not closures.reports.are_live:
-        segments.append(segments_of_targets(conditions.roads, np.flatnonzero(closures.reports.first)))
-    if closures.segments is not conditions.by_the_map.closures.segments:
-        segments.append(np.flatnonzero(closures.segments & (AVOIDED | PARTLY_AVOIDED)))
-    return conditions.roads.segments.arc[np.concatenate(segments)]
+    if (before.reports.viewpoint, one.speeds.clock.start) != (after.reports.viewpoint, other.speeds.clock.start):
+        segments.append(segments_of_targets(other.roads, np.flatnonzero(after.reports.first)))
+    if before.segments is not after.segments:
+        segments.append(np.flatnonzero((before.segments | after.segments) & (AVOIDED | PARTLY_AVOIDED)))
+    return np.concatenate(segments)

@@ -55,8 +55,9 @@ class Report(Message):
     Say where with exactly one of: `from` and `to`, `road`, `line`, `at`, `node`. Say what with exactly one of:
     `speed_kmh`, `limit_kmh`, `congestion`, `delay_s`, `closed`, `clear`.
 
-    It lasts for `ttl_s` or until `ends_at`, and a `ttl_s` of null means until it is cleared. It binds every motor
-    vehicle, unless `vehicles` names those that it binds.
+    It lasts for `ttl_s` or until `ends_at`, and a `ttl_s` of null means until it is cleared. With both, it lapses after
+    `ttl_s` unless it is renewed, but routes reckon with `ends_at`. With `until_further_notice` they reckon with no end.
+    It binds every motor vehicle, unless `vehicles` names those that it binds.
     """
 
     from_: Annotated[Id | None, Field(alias="from")] = None
@@ -78,6 +79,7 @@ class Report(Message):
     ttl_s: Ttl | None = DEFAULT_TTL_S
     starts_at: ZonedMoment | None = None
     ends_at: ZonedMoment | None = None
+    until_further_notice: Flag = False
     vehicles: Annotated[list[Id], Field(min_length=1, max_length=100)] | None = None
     source: Id = "default"
     observed_at: Moment | None = None
@@ -96,8 +98,8 @@ class Report(Message):
         if amounts + self.closed + self.clear != 1:
             raise ValueError("say what with exactly one of: speed_kmh, limit_kmh, congestion, delay_s, closed, clear")
 
-        if self.ends_at is not None and self.ttl_s and "ttl_s" in self.model_fields_set:
-            raise ValueError("give ttl_s or ends_at, not both")
+        if self.ends_at is not None and self.until_further_notice:
+            raise ValueError("give ends_at or until_further_notice, not both")
         if self.ends_at is not None and self.ends_at <= (self.starts_at or 0):
             raise ValueError("ends_at must come after starts_at")
 
@@ -116,9 +118,20 @@ class Report(Message):
         """Return when the report ends, in epoch seconds. That is infinity for one that lasts until it is cleared."""
         if self.clear:
             return accepted_at
+        ttl_s = self.ttl_s or math.inf
+        if self.ends_at is not None:
+            return min(self.ends_at, accepted_at + ttl_s) if "ttl_s" in self.model_fields_set else self.ends_at
+        if self.until_further_notice:
+            return accepted_at + ttl_s
+        return (self.starts_at or accepted_at) + ttl_s
+
+    def reckoned_end(self, accepted_at: float) -> float:
+        """Return the end that requests reckon with. It is NaN for a time to live alone, which says nothing of that."""
         if self.ends_at is not None:
             return self.ends_at
-        return (self.starts_at or accepted_at) + (self.ttl_s or math.inf)
+        if self.until_further_notice or self.ttl_s is None:
+            return math.inf
+        return math.nan if self.starts_at is None else self.expiry(accepted_at)
 
     def where(self) -> bytes:
         """Return the JSON of the fields that say where the report holds, and for which vehicles."""

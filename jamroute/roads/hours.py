@@ -1,6 +1,8 @@
 """Times of the week and the year, in OpenStreetMap's notation for opening hours."""
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
@@ -8,8 +10,11 @@ from zoneinfo import ZoneInfo
 
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
+from jamroute.roads.countries import country_of
+from jamroute.roads.network import Network
 
 MAX_CHARS = 255
+_QUARTER_S = 900
 
 
 @lru_cache(maxsize=4_096)
@@ -41,10 +46,31 @@ class Hours:
         except UnknownCountryError:  # then no day is a holiday
             self._hours = OpeningHours(text, max_interval_days=400)
 
-    def at(self, time: float) -> tuple[bool, float]:
-        """Return whether they hold at a time, and a time before which that does not change."""
-        local = datetime.fromtimestamp(time, self._zone).replace(tzinfo=None)
-        change = self._hours.next_change(local)
-        next_quarter = time - time % 900 + 900  # the clocks may be put back or forward then
-        until = time + (change - local).total_seconds() if change else next_quarter
-        return self._hours.is_open(local), min(round(until), next_quarter)
+    def changes(self, start: int, end: int) -> Iterator[tuple[int, bool]]:
+        """Yield `start` and whether the hours hold then, and again each time before `end` at which that may change."""
+        time = start
+        while time < end:
+            local = datetime.fromtimestamp(time, self._zone).replace(tzinfo=None)
+            yield time, self._hours.is_open(local)
+            change = self._hours.next_change(local)
+            following = time + max(round((change - local).total_seconds()), 1) if change else end
+            time = min([following, *(reset for reset in _clock_changes(self._zone, start, end) if reset > time)])
+
+
+def hours_on_map(network: Network) -> dict[str, Hours]:
+    """Return the hours that a map's rules name, by their text."""
+    texts = {rule.when for rule in network.conditions} | {rule.when for rule in network.restrictions}
+    texts.discard("")
+    if not texts:
+        return {}  # which spares looking up the time zone
+    zone = ZoneInfo(network.zone_name)
+    country = country_of(network.zone_name)
+    return {text: Hours(text, zone, country) for text in sorted(texts)}
+
+
+@lru_cache(maxsize=8)
+def _clock_changes(zone: ZoneInfo, start: int, end: int) -> list[int]:
+    """Return the times in a stretch at which the clocks are put forward or back, which is on a quarter of an hour."""
+    times = range(start - start % _QUARTER_S, end, _QUARTER_S)
+    offsets = [datetime.fromtimestamp(time, zone).utcoffset() for time in times]
+    return [time for time, (before, after) in zip(times[1:], pairwise(offsets), strict=True) if before != after]

@@ -1,14 +1,20 @@
-"""A* for a route that must not enter certain roads, guided by the hierarchy's potentials."""
+"""A* on the true costs, guided by the potentials of a hierarchy whose weights are those costs or a lower bound on them.
+
+It finds a route that follows the clock, and one that must not enter certain roads. Strasser and Zeitz, "A Fast and
+Tight Heuristic for A* in Road Networks"; Werner and Zeitz, "Combining Predicted and Live Traffic with Time-Dependent
+A* Potentials". It keeps only the first arrival at each node, so it never goes a longer way to arrive after a reopening.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, inline_kernel
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, direct, first_at_least, inline_kernel, kernel, wide
 from jamroute.heap import pop, push
-from jamroute.search.graph import Graph, Metric, turn_cost
+from jamroute.search.graph import HOP_BITS, LARGEST, Graph, Metric, edge_between, turn_cost
 from jamroute.search.potentials import Potentials, potential
 from jamroute.search.shortcuts import Shortcuts
+from jamroute.search.timing import Timing, arc_ms, turn_wait_ms
 
 PASSABLE = -1
 
@@ -16,7 +22,7 @@ PASSABLE = -1
 class Labels(NamedTuple):
     """Scratch for one search at a time. A mark counts only while it equals `round[0]`, so nothing needs clearing."""
 
-    finish: Int64Array  # from entering a node to the destination on it; UNREACHABLE bars it; else PASSABLE
+    finish: Int64Array  # from entering a node to the destination on it, by the weights; UNREACHABLE bars it; PASSABLE
     cost: Int64Array
     previous: Int32Array
     reached: Int64Array  # a mark
@@ -33,6 +39,9 @@ class AStar(NamedTuple):
     metric: Metric
     potentials: Potentials
     labels: Labels
+    closable_edges: Int32Array  # ascending
+    closable_turns: Int32Array
+    timing: Timing
 
 
 def new_labels(graph: Graph) -> Labels:
@@ -48,20 +57,69 @@ def new_labels(graph: Graph) -> Labels:
     )
 
 
+# Costs
+
+
 @inline_kernel
 def still_to_go(astar: AStar, node: int) -> int:
-    return potential(astar.shortcuts, astar.metric, astar.potentials, node)
+    """Return a lower bound on the cost from a node to the destination."""
+    scale = astar.timing.scale
+    if scale == 0:
+        return 0
+    cost = potential(astar.shortcuts, astar.metric, astar.potentials, node)
+    return cost if scale == 1 or cost >= UNREACHABLE else int((cost >> HOP_BITS) * scale) << HOP_BITS
 
 
 @inline_kernel
-def pass_up(graph: Graph, metric: Metric, labels: Labels, node: int, cost: int) -> None:
+def after_turn(astar: AStar, edge: int, cost: int) -> int:
+    """Return the cost once an edge's turn has been made, given the cost at which it is reached."""
+    if astar.timing.follows_the_clock:
+        position = first_at_least(astar.closable_edges, edge)
+        if position < len(astar.closable_edges) and astar.closable_edges[position] == edge:
+            wait_ms = turn_wait_ms(astar.timing.prices, astar.closable_turns[position], cost >> HOP_BITS)
+            cost += min(wait_ms, LARGEST) << HOP_BITS
+    return min(cost + turn_cost(astar.metric, edge), UNREACHABLE)
+
+
+@inline_kernel
+def after_arc(astar: AStar, node: int, entering: int) -> int:
+    """Return the cost once a node's arc has been driven, to its end or to the destination on it."""
+    is_finish = astar.labels.finish[node] != PASSABLE
+    weight: int = astar.labels.finish[node] if is_finish else astar.metric.weight[node]
+    if astar.timing.follows_the_clock and max(weight, entering) < UNREACHABLE:
+        if _is_closed_state(astar, node):
+            return UNREACHABLE
+        time_ms = arc_ms(astar.timing.prices, astar.graph.arc[node], is_finish, entering >> HOP_BITS)
+        weight = (min(time_ms, LARGEST) << HOP_BITS) + (not is_finish)
+    return min(entering + weight, UNREACHABLE)
+
+
+@inline_kernel
+def _is_closed_state(astar: AStar, node: int) -> bool:
+    closed = astar.timing.closed_states
+    position = first_at_least(closed, astar.graph.state[node])
+    is_listed: bool = position < len(closed) and closed[position] == astar.graph.state[node]
+    return is_listed
+
+
+# Padding
+
+
+@inline_kernel
+def pass_up(graph: Graph, labels: Labels, onto: int, entering: int) -> None:
+    """Note, for this round, that a route could have turned into a node at this cost."""
+    road = graph.identity[onto]
+    if labels.passed_up[road, 0] != labels.round[0] or entering < labels.passed_up[road, 1]:
+        labels.passed_up[road, 0] = labels.round[0]
+        labels.passed_up[road, 1] = entering
+
+
+@inline_kernel
+def pass_up_all(astar: AStar, node: int, cost: int) -> None:
     """Note, for this round, the roads that a route could turn into from a node that it reached at this cost."""
+    graph = astar.graph
     for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-        road = graph.identity[graph.neighbour[edge]]
-        entering = cost + turn_cost(metric, edge)
-        if labels.passed_up[road, 0] != labels.round[0] or entering < labels.passed_up[road, 1]:
-            labels.passed_up[road, 0] = labels.round[0]
-            labels.passed_up[road, 1] = entering
+        pass_up(graph, astar.labels, graph.neighbour[edge], after_turn(astar, edge, cost))
 
 
 @inline_kernel
@@ -72,20 +130,30 @@ def would_pad(graph: Graph, labels: Labels, onto: int, entering: int) -> bool:
     return padded
 
 
+# Searching
+
+
 @inline_kernel
-def search(astar: AStar, start: int, start_cost: int, limit: int) -> tuple[int, int, int, int]:
-    """Find the cheapest way on from `start` that pads nothing. The caller opens a new round first.
+def add_start(astar: AStar, size: int, node: int, cost: int) -> int:
+    """Queue a node to search from, and return the queue's size. The caller opens a new round first."""
+    labels = astar.labels
+    labels.cost[node] = cost
+    labels.previous[node] = -1
+    labels.reached[node] = labels.round[0]
+    return push(labels.heap, size, cost + still_to_go(astar, node), node)
+
+
+@kernel
+def search(astar: AStar, size: int, limit: int) -> tuple[int, int, int, int]:
+    """Find the cheapest way on from the `size` starts that pads nothing.
 
     Returns (cost, the final node, the node before it, nodes settled); `labels.previous` leads back from the node
     before. Once the cost is sure to pass `limit` it gives up: the final node is -1, and the cost a lower bound.
     """
     graph = astar.graph
     labels = astar.labels
-    now = labels.round[0]
+    this_round = labels.round[0]
     heap = labels.heap
-    labels.cost[start] = start_cost
-    labels.reached[start] = now
-    size = push(heap, 0, start_cost + astar.potentials.to_go[start], start)
     best = UNREACHABLE
     last = -1
     before_last = -1
@@ -97,26 +165,84 @@ def search(astar: AStar, start: int, start_cost: int, limit: int) -> tuple[int, 
             return bound, -1, -1, settled
         size = pop(heap, size)
         here = labels.cost[node]
-        if bound > here + astar.potentials.to_go[node]:
+        if bound > here + still_to_go(astar, node):
             continue  # a better label has replaced this one
         settled += 1
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-            onto = graph.neighbour[edge]
-            entering = here + turn_cost(astar.metric, edge)
-            if would_pad(graph, labels, onto, entering):
+            onto = wide(graph.neighbour[edge])
+            entering = after_turn(astar, edge, here)
+            is_finish = labels.finish[onto] != PASSABLE
+            known = labels.cost[onto] if labels.reached[onto] == this_round else UNREACHABLE
+            to_beat = best if is_finish else known
+            if entering >= to_beat or would_pad(graph, labels, onto, entering):
                 continue
-            if labels.finish[onto] != PASSABLE:
-                if entering + labels.finish[onto] < best:
-                    best = entering + labels.finish[onto]
-                    last = onto
-                    before_last = node
-                continue
-            cost = entering + astar.metric.weight[onto]
-            if cost >= UNREACHABLE or (labels.reached[onto] == now and cost >= labels.cost[onto]):
-                continue
-            labels.cost[onto] = cost
-            labels.previous[onto] = node
-            labels.reached[onto] = now
-            # The newest of equal bounds goes first, which crosses a grid of ties without filling it.
-            size = push(heap, size, cost + still_to_go(astar, onto), settled << 32 | onto)
+            cost = after_arc(astar, onto, entering)
+            if cost >= to_beat:
+                if cost == UNREACHABLE and astar.timing.follows_the_clock and _may_reopen(astar, onto):
+                    pass_up(graph, labels, onto, entering)  # or a loop round the block could pass the time
+            elif is_finish:
+                best = cost
+                last = onto
+                before_last = node
+            elif size < len(heap):
+                labels.cost[onto] = cost
+                labels.previous[onto] = node
+                labels.reached[onto] = this_round
+                # The newest of equal bounds goes first, which crosses a grid of ties without filling it.
+                size = push(heap, size, cost + still_to_go(astar, onto), settled << 32 | onto)
     return best, last, before_last, settled
+
+
+@inline_kernel
+def _may_reopen(astar: AStar, node: int) -> bool:
+    """Return whether it is the clock that closes a node, and not the weights or the way by which it is reached."""
+    finish = astar.labels.finish[node]
+    weight = astar.metric.weight[node] if finish == PASSABLE else finish
+    return weight < UNREACHABLE and not _is_closed_state(astar, node)
+
+
+@direct
+@kernel
+def best_from(astar: AStar, starts: Int64Array, limit: int, nodes: Int32Array) -> tuple[int, int]:
+    """Write the best route from some rows of (node, cost) at the end of `nodes`. Returns its cost and where it begins.
+
+    If none costs at most `limit`, nothing is written, and the cost is a lower bound.
+    """
+    labels = astar.labels
+    labels.round[0] += 1
+    size = wide(0)
+    for row in range(len(starts)):
+        if starts[row, 1] < UNREACHABLE:
+            size = add_start(astar, size, starts[row, 0], starts[row, 1])
+    cost, node, before, _ = search(astar, size, limit)
+    position = len(nodes)
+    while node >= 0:
+        position -= 1
+        nodes[position] = node
+        node = before
+        before = labels.previous[node] if node >= 0 else -1
+    return cost, position
+
+
+@direct
+@kernel
+def route_cost(astar: AStar, nodes: Int32Array, start_cost: int) -> int:
+    """Return the true cost of a route, given that at the end of its first node."""
+    cost = start_cost
+    for position in range(1, len(nodes)):
+        edge = edge_between(astar.graph, nodes[position - 1], nodes[position])
+        cost = after_arc(astar, wide(nodes[position]), after_turn(astar, edge, cost))
+    return cost
+
+
+@direct
+@kernel
+def enter_all(astar: AStar, costs: Int64Array) -> None:
+    """Lower each arc's cost to that of turning into it from a node that the last search reached."""
+    graph = astar.graph
+    labels = astar.labels
+    for node in range(len(graph.arc)):
+        if labels.reached[node] == labels.round[0]:
+            for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
+                arc = graph.arc[graph.neighbour[edge]]
+                costs[arc] = min(costs[arc], after_turn(astar, edge, labels.cost[node]))

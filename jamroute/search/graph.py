@@ -84,9 +84,15 @@ def edge_cost(graph: Graph, metric: Metric, node: int, side: int, edge: int) -> 
 
 
 @inline_kernel
-def cost_between(graph: Graph, metric: Metric, node: int, onto: int) -> int:
-    """Return the cost of the turn from one node into another, which must exist."""
-    edge = graph.first[2 * node]
+def edge_between(graph: Graph, node: int, onto: int) -> int:
+    """Return the edge from one node into another, which must exist."""
+    edge: int = wide(graph.first[2 * node])
     while graph.neighbour[edge] != onto:
         edge += 1
-    return turn_cost(metric, edge)
+    return edge
+
+
+@inline_kernel
+def cost_between(graph: Graph, metric: Metric, node: int, onto: int) -> int:
+    """Return the cost of the turn from one node into another, which must exist."""
+    return turn_cost(metric, edge_between(graph, node, onto))

@@ -202,6 +202,7 @@ def _is_proper(survey: Survey, path: Int32Array) -> bool:
         entering = cost + cost_between(graph, metric, node, onto)
         if would_pad(graph, labels, onto, entering) or (position > 1 and labels.finish[node] != PASSABLE):
             return False
-        pass_up(graph, metric, labels, node, cost)
+        for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
+            pass_up(graph, labels, graph.neighbour[edge], cost + turn_cost(metric, edge))
         cost = min(entering + metric.weight[onto], UNREACHABLE)
     return True

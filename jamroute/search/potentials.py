@@ -61,13 +61,3 @@ def _settle(shortcuts: Shortcuts, cost: Int64Array, potentials: Potentials, node
         for shortcut in range(index(shortcuts.first_out[row]), index(shortcuts.first_out[row + 1])):
             best = min(best, cost[shortcut] + to_go[index(shortcuts.head[shortcut])])
         to_go[node] = min(best, UNREACHABLE)
-
-
-@kernel
-def enter_all(graph: Graph, shortcuts: Shortcuts, metric: Metric, back: Potentials, costs: Int64Array) -> None:
-    """Lower each arc's cost to that of turning into it, from the origin."""
-    for node in range(len(graph.arc) - 1, -1, -1):
-        here = potential(shortcuts, metric, back, node)
-        for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-            arc = graph.arc[graph.neighbour[edge]]
-            costs[arc] = min(costs[arc], here + turn_cost(metric, edge))

@@ -10,18 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, offsets
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, direct, offsets
 from jamroute.search import plateaus
-from jamroute.search.astar import PASSABLE, AStar, Labels, new_labels
+from jamroute.search.astar import PASSABLE, AStar, Labels, best_from, enter_all, new_labels, route_cost
 from jamroute.search.climbing import best_route, climb_from, new_climb
 from jamroute.search.graph import BACKWARD, FORWARD, HOP_BITS, LARGEST, Metric, with_hops
 from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.many_to_many import EndTable, Search, best_costs
-from jamroute.search.potentials import Potentials, enter_all, forget, new_potentials
+from jamroute.search.potentials import Potentials, forget, new_potentials
 from jamroute.search.ranking import MAX_STEPS, MAX_WORK, Tree, new_tree, rank_routes, trace
-from jamroute.search.weights import DISTANCE, Weights
+from jamroute.search.weights import DISTANCE, TIME, Weights
+from jamroute.search.timing import Timing
 
 End = tuple[int, int, int]  # a start or a finish: its state, its cost, and its cost in the other metric
+_climb_from = direct(climb_from)
 
 
 class Ends(NamedTuple):
@@ -54,14 +56,40 @@ class Query:
         starts, finishes = self._rows(ends)
         costs = weights.customized(metric)
         cost, length = best_route(self._graph, self._shortcuts, costs, self._climb, starts, finishes, self._nodes)
-        best = self._found(cost, self._nodes[:length]) if length else None
-        for state, cost, arrived in ends.starts:
-            if arrived and cost < LARGEST and (best is None or cost <= best.cost):
-                best = Found(cost, np.array([state], np.int32))
-        return best
+        return _or_a_start(self._found(cost, self._nodes[:length]) if length else None, ends)
+
+    def best_on_the_clock(self, weights: Weights, ends: Ends, timing: Timing, limit: int) -> tuple[Found | None, int]:
+        """Return the quickest route by the clock, and its time; or None and a lower bound, if none takes at most `limit`.
+
+        The starts of `ends` have their true costs, and its finishes those of the weights.
+        """
+        costs = weights.customized(TIME)
+        starts, _ = self._rows(ends)
+        arrived = _or_a_start(None, ends)
+        limit = min(limit, arrived.cost) if arrived else limit
+        with self._aimed(costs, ends, self._ahead):
+            cost, first = best_from(self._astar(costs, timing), starts, with_hops(limit + 1) - 1, self._nodes)
+        best = _or_a_start(self._found(cost, self._nodes[first:]) if first < len(self._nodes) else None, ends)
+        if best is not None:
+            return best, best.cost
+        return None, cost >> HOP_BITS if cost < UNREACHABLE else UNREACHABLE
+
+    def time_on_the_clock(self, weights: Weights, ends: Ends, timing: Timing, states: Int32Array) -> int:
+        """Return the true time of a route that was found by the weights. `ends` are as for `best_on_the_clock`."""
+        first = states.item(0)
+        is_one_road = len(states) == 1
+        start_cost = min(cost for state, cost, arrived in ends.starts if (state, arrived) == (first, is_one_road))
+        nodes = self._rank.take(states)
+        finish = self._labels.finish
+        finish[nodes[-1]] = 0
+        try:
+            cost = route_cost(self._astar(weights.without_shortcuts(TIME), timing), nodes, with_hops(start_cost))
+        finally:
+            finish[nodes[-1]] = PASSABLE
+        return cost >> HOP_BITS if cost < UNREACHABLE else UNREACHABLE
 
     def ranked(
-        self, weights: Weights, metric: int, ends: Ends, best: Found, count: int, ceiling: int
+        self, weights: Weights, metric: int, ends: Ends, timing: Timing, best: Found, count: int, ceiling: int
     ) -> tuple[list[Found], bool]:
         """Return up to `count` routes from the best on, cheapest first, and whether the work limit allowed them all."""
         rows = [(self._rank.item(state), with_hops(cost), arrived) for state, cost, arrived in ends.starts]
@@ -71,7 +99,7 @@ class Query:
         tree = self._tree
         costs = weights.customized(metric)
         with self._aimed(costs, ends, self._ahead):
-            astar = AStar(self._graph, self._shortcuts, costs, self._ahead, self._labels)
+            astar = self._astar(costs, timing)
             limit = with_hops(ceiling + 1) - 1
             count, finished = rank_routes(astar, tree, starts, best_nodes, limit, MAX_WORK, last_steps)
         routes = []
@@ -114,13 +142,19 @@ class Query:
         costs[:, unreachable] = UNREACHABLE
         return costs[::-1] if metric == DISTANCE else costs
 
-    def costs_from(self, weights: Weights, metric: int, ends: Ends) -> Int64Array:
-        """Return the cost from the starts to the beginning of each arc."""
-        arc_costs = np.full(self._hierarchy.arc_count, UNREACHABLE, np.int64)
-        costs = weights.customized(metric)
-        with self._aimed(costs, ends, self._back):
-            enter_all(self._graph, self._shortcuts, costs, self._back, arc_costs)
-        return arc_costs >> HOP_BITS
+    def times_from(self, weights: Weights, ends: Ends, timing: Timing, limit: int) -> Int64Array:
+        """Return the time from the starts to the beginning of each arc. One over `limit` may be too high, or missing."""
+        astar = self._astar(weights.without_shortcuts(TIME), timing._replace(scale=0.0))
+        starts, _ = self._rows(ends)
+        best_from(astar, starts, with_hops(limit + 1) - 1, self._nodes)
+        costs = np.full(self._hierarchy.arc_count, UNREACHABLE, np.int64)
+        enter_all(astar, costs)
+        return np.where(costs < UNREACHABLE, costs >> HOP_BITS, UNREACHABLE)
+
+    def _astar(self, costs: Metric, timing: Timing) -> AStar:
+        hierarchy = self._hierarchy
+        closable = hierarchy.closable_edges, hierarchy.closable_turns
+        return AStar(self._graph, self._shortcuts, costs, self._ahead, self._labels, *closable, timing)
 
     def _rows(self, ends: Ends) -> tuple[Int64Array, Int64Array]:
         """Return the starts and the finishes to climb from, as rows of (node, cost)."""
@@ -145,7 +179,7 @@ class Query:
         rows = self._rows(ends)
         climb = self._climb
         sides = [1 - towards.side for towards in potentials]
-        visited = [climb_from(self._graph, self._shortcuts, costs, climb, side, rows[side]) for side in sides]
+        visited = [_climb_from(self._graph, self._shortcuts, costs, climb, side, rows[side]) for side in sides]
         finish_nodes, finish_costs = rows[BACKWARD].T
         self._labels.finish[finish_nodes] = finish_costs
         try:
@@ -156,7 +190,7 @@ class Query:
                 forget(towards)
                 climb.cost[side, climb.nodes[side, :count]] = UNREACHABLE
 
-    # Scratch that only a request for several routes needs.
+    # Scratch that only the A* needs.
 
     @cached_property
     def _ahead(self) -> Potentials:
@@ -173,3 +207,11 @@ class Query:
     @cached_property
     def _tree(self) -> Tree:
         return new_tree(MAX_STEPS + 4 * (len(self._rank) + len(self._graph.neighbour)))
+
+
+def _or_a_start(best: Found | None, ends: Ends) -> Found | None:
+    """Return a route, or in its place a start that already reaches the destination at no higher cost."""
+    for state, cost, arrived in ends.starts:
+        if arrived and cost < LARGEST and (best is None or cost <= best.cost):
+            best = Found(cost, np.array([state], np.int32))
+    return best

@@ -2,17 +2,18 @@
 
 This is Yen's algorithm with postponed searches (Al Zoobi, Coudert and Nisse). Every turn off a found route is queued
 by its lower bound, and searched only when it reaches the top. Routes and turn-offs share their beginnings in a tree
-of steps, and each queued step stands for all the routes that begin with it.
+of steps, and each queued step stands for all the routes that begin with it. That holds on the clock too, since
+a turn-off's beginning fixes the time at which it is reached.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel
+from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
 from jamroute.heap import pop, push
-from jamroute.search.astar import PASSABLE, AStar, pass_up, search, still_to_go, would_pad
-from jamroute.search.graph import cost_between, turn_cost
+from jamroute.search.astar import PASSABLE, AStar, add_start, after_arc, after_turn, pass_up_all, search, still_to_go, would_pad
+from jamroute.search.graph import edge_between
 
 MAX_STEPS = 4_000_000
 MAX_WORK = 20_000_000  # nodes settled: a second or two
@@ -61,7 +62,7 @@ def rank_routes(
         else:
             size = _enqueue(astar, tree, size, start, ceiling)
     for onto in best[1:]:
-        entering = tree.cost[step] + cost_between(astar.graph, astar.metric, tree.node[step], onto)
+        entering = after_turn(astar, edge_between(astar.graph, tree.node[step], onto), tree.cost[step])
         step = _add_turn(astar, tree, step, onto, entering)
     count = 0
     floor = tree.cost[step]
@@ -116,8 +117,7 @@ def _add_step(tree: Tree, node: int, parent: int, cost: int, arrived: bool) -> i
 @inline_kernel
 def _add_turn(astar: AStar, tree: Tree, step: int, onto: int, entering: int) -> int:
     arrives = astar.labels.finish[onto] != PASSABLE
-    cost = astar.labels.finish[onto] if arrives else astar.metric.weight[onto]
-    return _add_step(tree, onto, step, entering + cost, arrives)
+    return _add_step(tree, onto, step, after_arc(astar, wide(onto), entering), arrives)
 
 
 @inline_kernel
@@ -138,10 +138,11 @@ def _follow(astar: AStar, tree: Tree, step: int, limit: int) -> tuple[int, int, 
     length = 0
     earlier = tree.parent[step]
     while earlier >= 0:
-        pass_up(astar.graph, astar.metric, labels, tree.node[earlier], tree.cost[earlier])
-        length = length + 1
+        pass_up_all(astar, tree.node[earlier], tree.cost[earlier])
+        length += 1
         earlier = tree.parent[earlier]
-    cost, last, node, settled = search(astar, tree.node[step], tree.cost[step], limit)
+    size = add_start(astar, wide(0), wide(tree.node[step]), tree.cost[step])
+    cost, last, node, settled = search(astar, size, limit)
     if last < 0:
         return cost, step, settled + length // 4
     arrival = child = _add_step(tree, last, step, cost, True)
@@ -162,7 +163,7 @@ def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> 
     step = tree.parent[arrival]
     while step >= 0:
         steps[length] = step
-        length = length + 1
+        length += 1
         step = tree.parent[step]
     labels.round[0] += 1
     for position in range(length - 1, -1, -1):
@@ -173,8 +174,8 @@ def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> 
             tree.branched[step] = True
             for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
                 onto = graph.neighbour[edge]
-                entering = tree.cost[step] + turn_cost(astar.metric, edge)
+                entering = after_turn(astar, edge, tree.cost[step])
                 if onto != taken and not would_pad(graph, labels, onto, entering):
                     size = _enqueue(astar, tree, size, _add_turn(astar, tree, step, onto, entering), ceiling)
-        pass_up(graph, astar.metric, labels, node, tree.cost[step])
+        pass_up_all(astar, node, tree.cost[step])
     return size

@@ -15,6 +15,7 @@ from jamroute.roads.paths import RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.simulation.jams import Jams
 from jamroute.simulation.vehicles import SimulatedVehicle
+from jamroute.traffic.counting import NOW
 from jamroute.traffic.live import LiveTraffic
 from jamroute.trips.stored_paths import restore_course
 
@@ -46,7 +47,7 @@ class World:
         self._traffic.advance(now)
         targets = self._traffic.take_touched()
         if targets is not None:
-            refresh(self._roads, self._live, self._usual.with_reports(self._traffic.rows_at(None)), targets)
+            refresh(self._roads, self._live, self._usual.with_reports(self._traffic.rows_from(NOW)), targets)
         return reports
 
     def clear_jams(self) -> list[dict[str, Any]]:

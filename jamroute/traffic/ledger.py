@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, inline_kernel, kernel, wide
 
 MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
-CRAWL_KMH = 1.0  # congestion makes no road slower than this
 BLOCK_ROWS = 256  # so many rows share one time of next change
 
 # A row's kind, which says what its amount is. Snapshots store these numbers.
@@ -44,10 +43,12 @@ class Row(NamedTuple):
     observed_at: float
     expires_at: float
     starts_at: float
+    lasts_until: float  # the end that requests reckon with; NaN if it has only a time to live
     source: int  # a hash; each time for which a source schedules something counts as a source of its own
     owner: int  # the hash of the real source, which can clear what it has scheduled
     record: int  # the slot of the record that says what the row was made from
     kind: int
+    closes: bool
     plain: bool  # a plain row is a whole report by itself, which names one segment by its two nodes
     state: int = FREE
     target: int = -1
@@ -59,6 +60,7 @@ class Row(NamedTuple):
 _NARROW_FIELDS = {
     "record": np.int32,
     "kind": np.int8,
+    "closes": np.int8,
     "plain": np.int8,
     "state": np.int8,
     "target": np.int32,
@@ -78,22 +80,6 @@ class Ledger(NamedTuple):
     touched: Int32Array  # the targets whose rows have changed
     is_touched: BoolArray  # by target
     counters: Int64Array
-
-
-class ReportRows(NamedTuple):
-    """A ledger's rows as they count at one moment. It is only read."""
-
-    first: Int32Array  # of each target
-    rows: Rows
-    moment: float  # NaN for now, when each row's own state says whether it counts
-
-    @property
-    def are_live(self) -> bool:
-        return math.isnan(self.moment)
-
-
-def no_reports(target_count: int) -> ReportRows:
-    return ReportRows(np.zeros(target_count, np.int32), np.zeros(1, ROW), math.nan)
 
 
 def new_ledger(target_count: int) -> Ledger:
@@ -125,9 +111,6 @@ def with_room(ledger: Ledger, wanted_rows: int) -> Ledger:
 
     due = np.append(ledger.due, np.full(block_count - len(ledger.due), math.inf))
     return ledger._replace(rows=rows, due=due)
-
-
-# Entering and expiring rows
 
 
 @kernel
@@ -265,7 +248,7 @@ def _touch(ledger: Ledger, target: int) -> None:
 def _next_change(row: Row) -> float:
     """Return when a row that is in use will move on to its next state."""
     if row.state == WAITING:
-        return row.starts_at
+        return min(row.starts_at, row.expires_at)
     if row.state == REMEMBERED:
         return row.expires_at + MEMORY_S
     return row.expires_at
@@ -291,66 +274,12 @@ def _expire_block(ledger: Ledger, block: int, now: float) -> float:
         if row.state == WAITING and row.starts_at <= now:
             row.state = IN_FORCE
             _touch(ledger, row.target)
-        if row.state == IN_FORCE and row.expires_at <= now:
+        if row.state in (IN_FORCE, WAITING) and row.expires_at <= now:
             row.state = REMEMBERED
             _touch(ledger, row.target)
         if row.state == REMEMBERED and row.expires_at + MEMORY_S <= now:
             _unlink(ledger, at)
+            _touch(ledger, row.target)
         if row.state != FREE:
             due = min(due, _next_change(row))
     return due
-
-
-# Reading rows
-
-
-@inline_kernel
-def is_in_force(row: Row, moment: float) -> bool:
-    """Return whether a row counts at a moment, which is NaN for now."""
-    if math.isnan(moment):
-        return row.state == IN_FORCE
-    return row.kind != CLEAR and row.starts_at <= moment < row.expires_at
-
-
-@inline_kernel
-def speed_from(
-    reports: ReportRows, segment: int, usual_kmh: float, top_kmh: float, fraction: float
-) -> tuple[float, float]:
-    """Return the slowest speed in force just beyond a point of a segment, and up to where that holds."""
-    speed_kmh = math.inf
-    until = 1.0
-    at = reports.first[segment]
-    while at:
-        row = reports.rows[at]
-        at = row.next
-        if not is_in_force(row, reports.moment):
-            continue
-        if row.start > fraction:
-            until = min(until, row.start)
-        elif row.end > fraction:
-            speed_kmh = min(speed_kmh, _reported_kmh(row, usual_kmh, top_kmh))
-            until = min(until, row.end)
-    return speed_kmh if speed_kmh < math.inf else usual_kmh, until
-
-
-@inline_kernel
-def _reported_kmh(row: Row, usual_kmh: float, top_kmh: float) -> float:
-    """Return the speed that one row gives a segment."""
-    if row.kind == CONGESTION:
-        return max(usual_kmh * (1 - row.amount), min(CRAWL_KMH, usual_kmh))
-    if row.kind == LIMIT:
-        return min(row.amount, usual_kmh)
-    return min(row.amount, max(usual_kmh, top_kmh))
-
-
-@inline_kernel
-def delay_at(reports: ReportRows, target: int, usual_s: float) -> float:
-    """Return the longest delay in force at a node, or the usual one if none is reported."""
-    delay_s = -1.0
-    at = reports.first[target]
-    while at:
-        row = reports.rows[at]
-        if is_in_force(row, reports.moment):
-            delay_s = max(delay_s, row.amount)
-        at = row.next
-    return delay_s if delay_s >= 0 else usual_s

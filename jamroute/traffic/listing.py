@@ -26,8 +26,7 @@ def listed(
     others = _one_row_of_each_report(all_vehicles, current)
     rows = np.concatenate((np.array([row for _, row in others], plain.dtype), plain))
 
-    closes = (rows["amount"] == 0) | np.isinf(rows["amount"])
-    order = np.lexsort((rows["target"], -rows["accepted_at"], ~closes))
+    order = np.lexsort((rows["target"], -rows["accepted_at"], rows["closes"] == 0))
     page = []
     for at in order[offset : offset + limit].tolist():
         store = others[at][0] if at < len(others) else all_vehicles[0]
@@ -67,7 +66,8 @@ def _listed_report(store: RowStore, row: Any) -> dict[str, Any]:
         report = _plain_report(store.roads, row)
     report["source"] = record.source
     report["observed_at"] = max(float(row["observed_at"]), 0)
-    report["ends_at"] = float(row["expires_at"]) if row["expires_at"] < _NEVER else None
+    end = float(row["expires_at"] if np.isnan(row["lasts_until"]) else row["lasts_until"])
+    report["ends_at"] = end if end < _NEVER else None
     report["scheduled"] = bool(row["state"] == WAITING)
     return report | _place(store.roads, int(row["target"]))
 

@@ -15,7 +15,8 @@ FIELD_OF_KIND = {kind: field for field, kind in KIND_OF_FIELD.items()}
 
 def is_plain(report: Report, part_count: int) -> bool:
     """Return whether one row holds all that a report says, so that the report itself need not be kept."""
-    return report.from_ is not None and part_count == 1 and not (report.starts_at or report.vehicles or report.note)
+    says_more = report.starts_at or report.ends_at or report.until_further_notice or report.vehicles or report.note
+    return report.from_ is not None and part_count == 1 and not says_more
 
 
 def report_row(report: Report, accepted_at: float, slot: int, plain: bool) -> Row:
@@ -25,6 +26,8 @@ def report_row(report: Report, accepted_at: float, slot: int, plain: bool) -> Ro
     starts_at = report.starts_at
     return Row(
         amount=_amount(report),
+        closes=report.closed or report.speed_kmh == 0,
+        lasts_until=report.reckoned_end(accepted_at),
         accepted_at=accepted_at,
         observed_at=observed_at,
         expires_at=report.expiry(accepted_at),
@@ -53,7 +56,14 @@ def table_rows(table: ReportTable, segments: Int32Array, accepted_at: float) -> 
     rows["plain"] = True
     rows["target"] = segments
     rows["end"] = 1.0
+    complete_plain(rows)
     return rows
+
+
+def complete_plain(rows: Rows) -> None:
+    """Fill in the fields of plain rows that follow from their others. A plain row has only a time to live, or none."""
+    rows["closes"] = (rows["kind"] == VALUE) & (rows["amount"] == 0)
+    rows["lasts_until"] = np.where(np.isinf(rows["expires_at"]), math.inf, math.nan)
 
 
 def _kind(report: Report) -> int:

@@ -9,7 +9,9 @@ import numpy as np
 from jamroute.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
-from jamroute.traffic.ledger import FREE, REPORTS, ROW, TOUCHED, VALUE, ReportRows, Row, Rows
+from jamroute.traffic.ledger import FREE, REPORTS, ROW, TOUCHED, Row, Rows
+from jamroute.traffic.counting import ReportRows, Viewpoint
+from jamroute.traffic.next_changes import NextChanges
 from jamroute.traffic.targets import Part
 
 _FEWEST_NEW_SLOTS = 256
@@ -60,12 +62,11 @@ class RowStore:
         self.roads = roads
         self.ledger = ledger.new_ledger(len(roads.segments.arc) + len(roads.network.node_ids))
         self.records: dict[int, ReportRecord] = {}  # by slot; some may have no row left
-        self.next_change = math.inf  # no report begins or ends before then
+        self.next_change = math.inf  # no row changes its state before then
         self._free_slots: list[int] = []
         self._queue = _Queue()
         self._superseded: list[int] = []  # the positions of queued reports that were entered nowhere
-        self._has_scheduled = False  # whether any report has come with a `starts_at`
-        self._closures: Rows | None = None  # the rows that close something, while no row has changed
+        self.next_changes = NextChanges()  # as of the last `take_touched`
 
     def __len__(self) -> int:
         count: int = self.ledger.counters.item(REPORTS)
@@ -73,25 +74,8 @@ class RowStore:
 
     # Reading
 
-    def rows_at(self, time: float | None) -> ReportRows:
-        """Return the reports as they count at a time, as far as that is known, or with None as they count now."""
-        return ReportRows(self.ledger.first, self.ledger.rows, math.nan if time is None else float(time))
-
-    def closing(self, after: float, until: float) -> Rows:
-        """Return the scheduled closures that begin between two times."""
-        if not self._has_scheduled:
-            return self.ledger.rows[:0]
-        if self._closures is None:
-            self._closures = self._find_closures()
-        rows = self._closures
-        return rows[(rows["starts_at"] > after) & (rows["starts_at"] <= until)]
-
-    def _find_closures(self) -> Rows:
-        rows = self.ledger.rows
-        is_on_segment = rows["target"] < len(self.roads.segments.arc)
-        closes = rows["amount"] == np.where(is_on_segment, 0, math.inf)
-        closures: Rows = rows[closes & (rows["kind"] == VALUE) & (rows["state"] != FREE)]
-        return closures
+    def rows_from(self, viewpoint: Viewpoint) -> ReportRows:
+        return ReportRows(self.ledger.first, self.ledger.rows, viewpoint)
 
     # Following the clock
 
@@ -108,7 +92,7 @@ class RowStore:
         targets = self.ledger.touched[:count].copy()
         self.ledger.is_touched[targets] = False
         self.ledger.counters[TOUCHED] = 0
-        self._closures = None
+        self.next_changes.update(self.ledger, targets)
         return targets
 
     # Writing

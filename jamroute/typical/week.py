@@ -4,6 +4,8 @@ The week is cut into equal slots, so many that neither the learnt speeds nor any
 """
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
 from datetime import datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -16,12 +18,11 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.targets import shortest_stretch
 from jamroute.typical.calibration import Calibration, calibrate
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
+from jamroute.typical.lookup import FASTEST_KMH, SLOWEST_KMH, GivenOnMap, new_week
 from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, Part, SpeedsFile
 
 WEEK_S = 3_600 * WEEK_HOURS
-# A learnt speed stays within these limits, unless the map's own lies outside them.
-SLOWEST_KMH = 1.0
-FASTEST_KMH = 150.0
+_QUARTER_S = 900
 
 
 def second_of_week(time: float, zone: ZoneInfo) -> float:
@@ -63,14 +64,6 @@ def sums_by_arc(roads: RoadMap, nodes: list[str], learnt: Learnt | None) -> Floa
     return sums
 
 
-class _GivenOnMap(NamedTuple):
-    """A table of given speeds, with the segments of this map that it names."""
-
-    segments: Int64Array
-    columns: Int64Array  # of the table, for each of those segments
-    speed_kmh: NDArray[Any]  # a row for each equal part of the week; 0 where it is not given
-
-
 class _LearntOnMap(NamedTuple):
     """What the learnt sums say of the arcs of this map."""
 
@@ -91,7 +84,7 @@ class Typical:
         self._given = []
         for table in stored.given:
             segments, columns = segments_between(roads, stored.nodes, table.ends)
-            self._given.append(_GivenOnMap(segments, columns, table.speed_kmh))
+            self._given.append(GivenOnMap(segments, columns, table.speed_kmh))
         self.segments_known = sum(len(table.segments) for table in self._given)
 
         self._learnt: _LearntOnMap | None = None
@@ -103,34 +96,58 @@ class Typical:
 
         learnt_slots = WEEK_HOURS if stored.learnt else 1
         self._slot_count = math.lcm(learnt_slots, *(len(table.speed_kmh) for table in stored.given))
+        learnt = self._learnt and (self._learnt.pace, self._learnt.hour_factors)
+        self.week = new_week(self._slot_count, self._top_kmh, learnt, self._given, len(roads.segments.arc))
+        factors = self.week.hour_factors
+        self._slowest_factors = np.array([factors[period == PERIOD_OF_HOUR].max() for period in range(PERIODS)])
+        self.periods_and_scale = lru_cache(1_024)(self._periods_and_scale)
 
-    def slot_at(self, time: float) -> tuple[int, float]:
-        """Return the slot that a time lies in, and when that ends."""
+    def changes(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """Yield `start` and its slot, and then each time before `end` at which a slot begins, with that slot."""
         slot_s = WEEK_S // self._slot_count
-        slot, into_slot_s = divmod(second_of_week(time, self._zone), slot_s)
-        ends_at = round(time - into_slot_s + slot_s) if self._slot_count > 1 else math.inf
-        return int(slot), ends_at
+        time = start
+        while time < end:
+            slot, into_slot_s = divmod(int(second_of_week(time, self._zone)), slot_s)
+            yield time, slot
+            time += min(slot_s - into_slot_s, _QUARTER_S - time % _QUARTER_S)  # the clocks may be put forward or back
 
-    def speeds_kmh(self, slot: int) -> FloatArray:
-        """Return every segment's speed in a slot, as a new array."""
+    def speeds_to_scale_kmh(self, periods: frozenset[int]) -> FloatArray:
+        """Return speeds that no segment beats in a slot of some periods, once they are divided by that slot's scale.
+
+        Learnt speeds differ between the hours of a period by one factor, so these are the speeds of its slowest hour.
+        """
         segments = self._roads.segments
         map_kmh = segments.speed_kmh
         speed_kmh = map_kmh.copy()
         if self._learnt is not None:
-            hour = slot * WEEK_HOURS // self._slot_count
-            pace = self._learnt.pace[PERIOD_OF_HOUR[hour]] * self._learnt.hour_factors[hour]
-            speed_kmh /= pace[segments.arc]
+            paces = [self._learnt.pace[period] * self._slowest_factors[period] for period in periods]
+            speed_kmh /= np.min(paces, axis=0)[segments.arc]
             np.clip(speed_kmh, np.minimum(map_kmh, SLOWEST_KMH), np.maximum(map_kmh, FASTEST_KMH), out=speed_kmh)
         for table in self._given:
-            row = slot * len(table.speed_kmh) // self._slot_count
-            given_kmh = table.speed_kmh[row][table.columns]
-            is_given = given_kmh > 0
-            speed_kmh[table.segments[is_given]] = given_kmh[is_given]
+            row_count = len(table.speed_kmh)
+            rows = [row for row in range(row_count) if not periods.isdisjoint(PERIOD_OF_HOUR[_hours(row, row_count)])]
+            given_kmh = table.speed_kmh[rows]
+            fastest_kmh = given_kmh.max(axis=0)[table.columns]
+            is_always_given = given_kmh.min(axis=0)[table.columns] > 0
+            otherwise_kmh = np.where(is_always_given, 0, speed_kmh[table.segments])
+            speed_kmh[table.segments] = np.maximum(fastest_kmh, otherwise_kmh)
         return np.minimum(speed_kmh, np.maximum(map_kmh, self._top_kmh), out=speed_kmh)
+
+    def _periods_and_scale(self, slots: frozenset[int]) -> tuple[frozenset[int], float]:
+        """Return the periods that some slots lie in, and the least that a time in them is of `speeds_to_scale_kmh`'s."""
+        hours = np.concatenate([_hours(slot, self._slot_count) for slot in slots])
+        periods = PERIOD_OF_HOUR[hours]
+        scale = (self.week.hour_factors[hours] / self._slowest_factors[periods]).min()
+        return frozenset(periods.tolist()), float(scale)
 
     def range_s(self, duration_s: float) -> list[float] | None:
         """Return the range that holds four of five real trips of a promised duration, or None if nothing was learnt."""
         return None if self._learnt is None else self._learnt.calibration.range_s(duration_s)
+
+
+def _hours(part: int, part_count: int) -> Int64Array:
+    """Return the hours that one of so many equal parts of the week meets."""
+    return np.arange(part * WEEK_HOURS // part_count, math.ceil((part + 1) * WEEK_HOURS / part_count))
 
 
 def _fit(roads: RoadMap, learnt: Learnt, seconds: FloatArray, metres: FloatArray) -> _LearntOnMap:

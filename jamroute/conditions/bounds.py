@@ -1,0 +1,122 @@
+"""Choosing the weights that guide a search on the clock: a lower bound on its costs for as long as it drives.
+
+From the tightest to the widest, the usual speeds of a bound are those of now, or the best of some periods of the week.
+Its reports are those in force, those that are sure to last for most of an hour, or those that never end. The choice
+depends only on the request, the traffic and the time, so all replicas make the same one and break ties alike.
+"""
+
+import math
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jamroute.conditions.calendar import Calendar
+from jamroute.conditions.forecast import Forecast
+from jamroute.conditions.speeds import Speeds
+from jamroute.conditions.value import Conditions
+from jamroute.messages.requests import Avoid
+from jamroute.traffic.counting import JAM_LASTS_S, Viewpoint
+from jamroute.conditions.forecast import STILL_NOW_S
+
+_USUAL_DRIVE_S = 1_800.0  # a bound is chosen for a drive of at least this long, so that few searches need a second one
+_QUARTER_S = 900
+_KEPT_PERIODS = 12
+_SLACK_MS = 2
+_ENDLESS_NOW = Viewpoint(-math.inf, True, math.inf)
+_ENDLESS_LATER = Viewpoint(math.inf, True, math.inf)
+_ENDLESS_EARLIER = Viewpoint(math.inf, False, math.inf)
+
+
+class Bound(NamedTuple):
+    """Conditions whose clock stands still, and which cost no more than those of a request do."""
+
+    conditions: Conditions
+    scale: float  # what its costs must be multiplied by for that to hold
+    valid_until: float  # it holds for a drive that has ended by then
+    exact_until: float = -math.inf  # and for one that has ended by then, the two are the same
+
+
+class Bounds:
+    """The lower bounds of one vehicle's costs."""
+
+    def __init__(self, forecast: Forecast) -> None:
+        self._forecast = forecast
+        self._best_of = lru_cache(_KEPT_PERIODS)(self._best_speeds)
+
+    def covering(self, conditions: Conditions, until: float) -> Bound:
+        """Return the tightest bound for some conditions that holds from their clock's start until a time."""
+        forecast = self._forecast
+        since = conditions.speeds.clock.start
+        viewpoint = conditions.speeds.closures.reports.viewpoint
+        classes = [item for item in conditions.avoid if item.class_]
+        is_now = viewpoint.is_current and viewpoint.departure <= forecast.now
+        if is_now and since >= forecast.epoch.start:
+            live = self._live(conditions, classes)
+            if until <= live.valid_until:
+                return live
+        if not viewpoint.is_current:
+            return self._by_periods(since, until, _ENDLESS_EARLIER, classes)
+        if not is_now or len(forecast.traffic) == 0:
+            return self._by_periods(since, until, _ENDLESS_LATER, classes)
+
+        earliest_departure = forecast.now // _QUARTER_S * _QUARTER_S - STILL_NOW_S
+        soon = Viewpoint(earliest_departure, True, earliest_departure + JAM_LASTS_S)
+        if until > soon.lasting_until:
+            return self._by_periods(since, until, _ENDLESS_NOW, classes)
+        if since < forecast.epoch.start or until > forecast.epoch.end:
+            return self._by_periods(since, until, soon, classes)
+        lowest = forecast.lower_bound(forecast.live.by_the_map, soon, classes, "this epoch")
+        return Bound(lowest, 1.0, min(soon.lasting_until, forecast.epoch.end))
+
+    def steady_until(self, conditions: Conditions) -> float:
+        """Return a time until which some conditions stay just as they are now, or -inf if they begin otherwise."""
+        forecast = self._forecast
+        viewpoint = conditions.speeds.closures.reports.viewpoint
+        is_now = viewpoint.is_current and viewpoint.departure <= forecast.now
+        if not is_now or conditions.speeds.clock.start < forecast.epoch.start:
+            return -math.inf
+        return min(self._no_gain_until(viewpoint), forecast.traffic.next_changes.any)
+
+    def _no_gain_until(self, viewpoint: Viewpoint) -> float:
+        """Return a time before which no road becomes quicker than it is now."""
+        forecast = self._forecast
+        jams_end = viewpoint.departure + JAM_LASTS_S if len(forecast.traffic) else math.inf
+        return min(forecast.epoch.end, forecast.traffic.next_changes.gain, jams_end)
+
+    def _live(self, conditions: Conditions, classes: list[Avoid]) -> Bound:
+        """Return the live conditions as a bound."""
+        forecast = self._forecast
+        live = forecast.at(None, classes)
+        valid_until = self._no_gain_until(conditions.speeds.closures.reports.viewpoint)
+        if len(classes) == len(conditions.avoid):
+            return Bound(live, 1.0, valid_until, min(valid_until, forecast.traffic.next_changes.any))
+        # With the main road avoided, a way round it that seemed a false short cut is a true one.
+        closes_no_more = np.isin(live.speeds.closures.states, conditions.speeds.closures.states).all()
+        return Bound(live, 1.0, valid_until if closes_no_more else -math.inf)
+
+    def _by_periods(self, since: float, until: float, viewpoint: Viewpoint, classes: list[Avoid]) -> Bound:
+        """Return a bound on the best usual speeds of the periods of the week that a stretch of time meets."""
+        forecast = self._forecast
+        calendar = forecast.calendar
+        periods: frozenset[int] = frozenset()
+        scale = 1.0
+        valid_until = math.inf
+        if calendar.typical is not None:
+            slots, valid_until = calendar.slots_between(since, max(until, since + _USUAL_DRIVE_S))
+            periods, scale = calendar.typical.periods_and_scale(slots)
+        slack_ms = _SLACK_MS if periods else 0
+        lowest = forecast.lower_bound(self._best_of(calendar, periods), viewpoint, classes, periods, slack_ms)
+        return Bound(lowest, scale, min(valid_until, viewpoint.lasting_until))
+
+    @staticmethod
+    def _best_speeds(calendar: Calendar, periods: frozenset[int]) -> Speeds:
+        """Return the speeds to scale for some periods, with nothing shut and the highest limits that the map has."""
+        speeds = calendar.free_flow
+        limit_kmh = calendar.timetable.highest_limits_kmh()[speeds.arc]
+        best_kmh = calendar.typical.speeds_to_scale_kmh(periods) if calendar.typical else speeds.usual_kmh
+        is_raised = limit_kmh > speeds.usual_kmh
+        if is_raised.any():
+            best_kmh = np.where(is_raised, np.maximum(best_kmh, limit_kmh), best_kmh)
+        return speeds._replace(usual_kmh=best_kmh)
