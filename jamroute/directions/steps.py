@@ -1,117 +1,82 @@
-"""A route's steps, each with an English sentence."""
+"""A route's steps, each with its instruction in English."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import numpy as np
-
-from jamroute.directions.breakdown import Strip
-from jamroute.directions.maneuvers import KINDS, NOTICES, maneuvers, modifier
+from jamroute.directions.breakdown import Breakdown
+from jamroute.directions.stages import Stage, name_and_ref, stages_of
 from jamroute.messages.answers import Step
-from jamroute.places.locations import Location
 from jamroute.roads.geometry import bearing
 from jamroute.roads.roadmap import RoadMap
 
 _COMPASS = "north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest"
 _ORDINALS = "first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"
+_TURN_PHRASES = {
+    "straight": "go straight on",
+    "slight left": "bear left",
+    "slight right": "bear right",
+    "left": "turn left",
+    "right": "turn right",
+    "sharp left": "turn sharp left",
+    "sharp right": "turn sharp right",
+    "uturn": "turn round",
+}
 
 
-class Stage(NamedTuple):
-    """From one maneuver up to the next."""
-
-    first: int  # of the strip's points
-    last: int
-    kind: str
-    modifier: str | None
-    exit: int | None
-    road: int  # whose name it bears
-    seconds: float
-    metres: float
+def steps_by_leg(roads: RoadMap, legs: Sequence[Breakdown]) -> list[list[Step]]:
+    """Return the steps of each of a route's legs."""
+    by_leg = []
+    for number, leg in enumerate(legs, 1):
+        goal = "your destination" if number == len(legs) else f"stop {number}"
+        by_leg.append([_step(roads, leg, stage, goal) for stage in stages_of(roads, leg, notices=False)])
+    return by_leg
 
 
-def stages_of(roads: RoadMap, strip: Strip, *, notices: bool) -> list[Stage]:
-    """With `notices`, also those that ask for no decision: a new name, and leaving a roundabout."""
-    segments, arc = strip.segments, roads.segments.arc[strip.segments]
-    begins = np.flatnonzero(np.append(True, (arc[1:] != arc[:-1]) | (segments[1:] < segments[:-1])))
-    first, road = begins.tolist(), roads.arcs.road[arc[begins]].tolist()
-    rows: list[tuple[int, str, str | None, int | None, int]] = [(0, "depart", None, None, road[0])]
-    rows += [
-        (first[position], KINDS[kind], modifier(angle), exit_number or None, road[named])
-        for position, kind, angle, exit_number, named in maneuvers(roads, arc[begins])
-        if notices or kind < NOTICES
-    ]
-    seconds, metres = np.add.reduceat(strip.costs, [row[0] for row in rows], axis=1).tolist()
-    rows.append((len(segments), "arrive", None, None, road[-1]))
-    stages = [
-        Stage(row[0], after[0], *row[1:], seconds[at], metres[at]) for at, (row, after) in enumerate(pairwise(rows))
-    ]
-    return [*stages, Stage(len(segments), *rows[-1], 0.0, 0.0)]
-
-
-def standing(roads: RoadMap, location: Location) -> Strip:
-    """For a leg that goes nowhere."""
-    spots = location.leaving or location.arriving
-    return Strip(
-        np.array([spots[0].segment if spots else 0], np.int32),
-        np.array([[location.lat, location.lon]] * 2),
-        np.zeros((2, 1)),
+def _step(roads: RoadMap, leg: Breakdown, stage: Stage, goal: str) -> Step:
+    lat, lon = leg.points[stage.first_point].tolist()
+    name, ref = name_and_ref(roads, stage.road)
+    street = name if ref in ("", name) else f"{name} ({ref.replace(';', ', ')})"
+    if stage.kind == "depart":
+        sentence = _departure_sentence(leg, street)
+    elif stage.kind == "arrive":
+        sentence = f"Arrive at {goal}"
+    else:
+        sentence = _maneuver_sentence(stage, street)
+    return Step(
+        maneuver=stage.kind,
+        modifier=stage.modifier,
+        exit=stage.exit,
+        street=name,
+        instruction=f"{sentence}.",
+        lat=None if math.isnan(lat) else round(lat, 7),
+        lon=None if math.isnan(lon) else round(lon, 7),
+        distance_m=round(stage.distance_m, 2),
+        duration_s=round(stage.duration_s, 3),
     )
 
 
-def names_of(roads: RoadMap, road: int) -> tuple[str, str]:
-    """Its name and its number."""
-    network = roads.network
-    return network.street_names[network.street.item(road)], network.street_names[network.ref.item(road)] if len(
-        network.ref
-    ) else ""
+def _departure_sentence(leg: Breakdown, street: str) -> str:
+    heading = bearing(*leg.points[0].tolist(), *leg.points[1].tolist())
+    sentence = "Set off" if math.isnan(heading) else f"Head {_COMPASS[round(heading / 45) % 8]}"
+    return f"{sentence} on {street}" if street else sentence
 
 
-def steps_of(roads: RoadMap, strips: Sequence[Strip]) -> Iterator[list[Step]]:
-    """For each leg."""
-    for number, strip in enumerate(strips, 1):
-        steps, goal = list[Step](), "your destination" if number == len(strips) else f"stop {number}"
-        for stage in stages_of(roads, strip, notices=False):
-            (lat, lon), (name, ref) = strip.points[stage.first].tolist(), names_of(roads, stage.road)
-            street = name if ref in ("", name) else f"{name} ({ref.replace(';', ', ')})"
-            sentence = f"Arrive at {goal}" if stage.kind == "arrive" else _sentence(stage, street, strip)
-            steps.append(
-                Step(
-                    maneuver=stage.kind,
-                    modifier=stage.modifier,
-                    exit=stage.exit,
-                    street=name,
-                    instruction=f"{sentence}.",
-                    lat=None if math.isnan(lat) else round(lat, 7),
-                    lon=None if math.isnan(lon) else round(lon, 7),
-                    distance_m=round(stage.metres, 2),
-                    duration_s=round(stage.seconds, 3),
-                )
-            )
-        yield steps
-
-
-def _sentence(stage: Stage, street: str, strip: Strip) -> str:
-    way, onto = stage.modifier or "", street and f" onto {street}"
-    side = way.rpartition(" ")[2]
-    turn = {"straight": "go straight on", "uturn": "turn round"}.get(way) or f"turn {way}".replace(
-        "turn slight", "bear"
-    )
+def _maneuver_sentence(stage: Stage, street: str) -> str:
+    modifier = stage.modifier or "straight"
+    turn = _TURN_PHRASES[modifier]
+    side = modifier.rpartition(" ")[2]
     on_the_side = f" on the {side}" if side in ("left", "right") else ""
+    onto = f" onto {street}" if street else ""
     match stage.kind:
-        case "depart":
-            heading = bearing(*strip.points[0].tolist(), *strip.points[1].tolist())
-            return ("Set off" if math.isnan(heading) else f"Head {_COMPASS[round(heading / 45) % 8]}") + (
-                street and f" on {street}"
-            )
         case "roundabout" if stage.exit:
             which = f"the {_ORDINALS[stage.exit - 1]} exit" if stage.exit <= len(_ORDINALS) else f"exit {stage.exit}"
             return f"At the roundabout, take {which}{onto}"
         case "roundabout":
             return "Enter the roundabout"
-        case "on ramp" | "off ramp":
-            return f"Take the {'ramp' if stage.kind == 'on ramp' else 'exit'}{on_the_side}{onto}"
+        case "on ramp":
+            return f"Take the ramp{on_the_side}{onto}"
+        case "off ramp":
+            return f"Take the exit{on_the_side}{onto}"
         case "fork":
             return f"Keep {side}{onto}"
         case "merge":
@@ -119,5 +84,5 @@ def _sentence(stage: Stage, street: str, strip: Strip) -> str:
         case "end of road":
             return f"At the end of the road, {turn}{onto}"
         case "continue":
-            return turn.capitalize() + (street and f" to stay on {street}")
-    return turn.capitalize() + onto
+            return f"{turn.capitalize()} to stay on {street}" if street else turn.capitalize()
+    return f"{turn.capitalize()}{onto}"

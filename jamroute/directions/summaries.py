@@ -1,17 +1,16 @@
-"""From a path's arcs to the route that a user reads: totals, names and shape."""
+"""A path summed up as the route that a user reads: its totals, its names and its shape."""
 
-import math
 from collections.abc import Sequence
 from itertools import chain, groupby
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel, wide
-from jamroute.conditions.costs import path_cost
+from jamroute.conditions.costs import TIME, path_cost
 from jamroute.conditions.speeds import Speeds
+from jamroute.directions.polyline import MOST_BYTES_PER_POINT, Text, encode_polyline, write_polyline
 from jamroute.messages.answers import Route
 from jamroute.places.locations import Location
 from jamroute.roads.grid import east_of
@@ -19,198 +18,241 @@ from jamroute.roads.ids import Ids, Packed, copy_id
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.roadmap import RoadMap
 
-_BYTES_PER_POINT = 14
-Text = NDArray[np.uint8]
+_TEXT_ROWS = 4
+_NODES, _ROADS, _STREETS, _POLYLINE = range(_TEXT_ROWS)  # what each row of the scratch text holds
+_SAME_POINT_DEGREES = 1e-9
 
 
-class _Outline(NamedTuple):
-    first_segment: Int32Array
-    road: Int32Array
-    street: Int32Array
-    tail: Int32Array
+class _MapArrays(NamedTuple):
+    """The parts of a map that the kernels need for a path's names and shape."""
+
+    first_segment: Int32Array  # of each arc
+    road: Int32Array  # of each arc
+    street: Int32Array  # of each road; 0 if it has no name
+    tail: Int32Array  # of each segment
     head: Int32Array
-    lat: FloatArray
+    lat: FloatArray  # of each node
     lon: FloatArray
     node_ids: Packed
     road_ids: Packed
-    streets: Packed
+    street_names: Packed
 
 
 class Summarizer:
+    """Turns the paths of one map into routes. It reuses its arrays, so it serves one caller at a time."""
+
     def __init__(self, roads: RoadMap) -> None:
-        network, arcs, segments = roads.network, roads.arcs, roads.segments
-        self._names = self._node_ids, _, _ = network.node_ids, network.road_ids, Ids(network.street_names)
-        self._outline = _Outline(
-            *(arcs.first_segment, arcs.road, network.street, segments.tail, segments.head, network.lat, network.lon),
-            *(names.packed for names in self._names),
+        network = roads.network
+        self._node_ids = network.node_ids
+        self._road_ids = network.road_ids
+        self._street_names = Ids(network.street_names)
+        self._map = _MapArrays(
+            first_segment=roads.arcs.first_segment,
+            road=roads.arcs.road,
+            street=network.street,
+            tail=roads.segments.tail,
+            head=roads.segments.head,
+            lat=network.lat,
+            lon=network.lon,
+            node_ids=self._node_ids.packed,
+            road_ids=self._road_ids.packed,
+            street_names=self._street_names.packed,
         )
-        self._longest_name = max(names.longest for names in self._names)
-        self._points, self._text = np.empty((0, 2)), np.empty((4, 0), np.uint8)  # scratch, which grows
+        self._bytes_per_point = max(
+            self._node_ids.longest, self._road_ids.longest, self._street_names.longest, MOST_BYTES_PER_POINT
+        )
+        # Scratch, which grows with the longest path so far.
+        self._points = np.empty((0, 2))
+        self._text = np.empty((_TEXT_ROWS, 0), np.uint8)
 
-    def route(self, speeds: Speeds, usual: Speeds, course: RoadPath) -> Route:
-        if course.breaks:
-            return self.joined([self.route(speeds, usual, piece) for piece in course.pieces()], self.shape(course))
-        time_ms, distance_cm = path_cost(speeds, course)
-        usual_ms, _ = path_cost(usual, course)
-        _, *ends = self._write(course)
-        text, (nodes, roads, streets) = self._text, self._names
+    def route(self, speeds: Speeds, usual: Speeds, path: RoadPath) -> Route:
+        """Return the route along a path. Its traffic delay is what `speeds` cost beyond `usual`."""
+        if path.breaks:
+            return join_routes([self.route(speeds, usual, piece) for piece in path.pieces()], self.shape(path))
+        time_ms, distance_cm = path_cost(speeds, path)
+        usual_ms, _ = path_cost(usual, path)
+        _, nodes_end, roads_end, streets_end, polyline_end = self._write(path)
+        text = self._text
         return Route(
-            time_ms / 1000,
-            distance_cm / 100,
-            (time_ms - usual_ms) / 1000,
-            nodes.split(text[0, : ends[0]].data),
-            roads.split(text[1, : ends[1]].data),
-            streets.split(text[2, : ends[2]].data),
-            str(text[3, : ends[3]].data, "ascii"),
-        )
-
-    def joined(self, routes: Sequence[Route], shape: FloatArray) -> Route:
-        nodes = [node for node, _ in groupby(chain.from_iterable(route.nodes for route in routes))]
-        streets = [street for street, _ in groupby(chain.from_iterable(route.streets for route in routes))]
-        sums = (
-            round(sum(getattr(route, name) for route in routes), 3)
-            for name in ("duration_s", "distance_m", "traffic_delay_s")
-        )
-        duration_s, distance_m, delay_s = sums
-        return Route(
-            duration_s,
-            distance_m,
-            delay_s,
-            nodes,
-            [road for route in routes for road in route.roads],
-            streets,
-            encode(shape),
+            duration_s=time_ms / 1000,
+            distance_m=distance_cm / 100,
+            traffic_delay_s=(time_ms - usual_ms) / 1000,
+            nodes=self._node_ids.split(text[_NODES, :nodes_end].data),
+            roads=self._road_ids.split(text[_ROADS, :roads_end].data),
+            streets=self._street_names.split(text[_STREETS, :streets_end].data),
+            polyline=str(text[_POLYLINE, :polyline_end].data, "ascii"),
         )
 
     def legs(
-        self, speeds: Speeds, usual: Speeds, course: RoadPath, stops: Sequence[Mark], places: Sequence[Location]
+        self, speeds: Speeds, usual: Speeds, path: RoadPath, stops: Sequence[Mark], starts: Sequence[Location]
     ) -> list[Route]:
-        """The parts of a course between its stops. Their figures are differences, so they add up to the whole."""
-        legs, before, ends = [], np.zeros(3), (*stops, Mark(len(course.arcs) - 1, course.end))
-        for part, end, place in zip(course.legs(stops), ends, places, strict=True):
-            after = np.array([*path_cost(speeds, course.until(end)), path_cost(usual, course.until(end))[0]])
-            leg = self.route(speeds, usual, part) if part else self.standstill(place)
-            (time_ms, distance_cm, usual_ms), before = (after - before).tolist(), after
-            leg.duration_s, leg.distance_m, leg.traffic_delay_s = (
-                time_ms / 1000,
-                distance_cm / 100,
-                (time_ms - usual_ms) / 1000,
-            )
+        """Return the parts of a path between its stops. `starts` are where they begin.
+
+        A leg's figures are the differences between the totals up to its two ends, so the legs add up to the whole.
+        """
+        legs = []
+        before_ms = 0
+        before_cm = 0
+        delay_before_ms = 0
+        for part, start, end in zip(path.legs(stops), starts, (*stops, path.last_mark), strict=True):
+            so_far = path.until(end)
+            time_ms, distance_cm = path_cost(speeds, so_far)
+            delay_ms = time_ms - path_cost(usual, so_far)[TIME]
+            leg = self.route(speeds, usual, part) if part else self.standstill(start)
+            leg.duration_s = (time_ms - before_ms) / 1000
+            leg.distance_m = (distance_cm - before_cm) / 100
+            leg.traffic_delay_s = (delay_ms - delay_before_ms) / 1000
             legs.append(leg)
+            before_ms = time_ms
+            before_cm = distance_cm
+            delay_before_ms = delay_ms
         return legs
 
     def standstill(self, location: Location) -> Route:
-        """The route from a place to itself."""
-        nodes = [self._node_ids[location.node]] if location.node >= 0 else []
-        return Route(0.0, 0.0, 0.0, nodes, [], [], encode(np.array([[location.lat, location.lon]] * 2)))
+        """Return the route from a place to itself."""
+        return Route(
+            duration_s=0.0,
+            distance_m=0.0,
+            traffic_delay_s=0.0,
+            nodes=[self._node_ids[location.node]] if location.node >= 0 else [],
+            roads=[],
+            streets=[],
+            polyline=encode_polyline(standstill_shape(location)),
+        )
 
-    def shape(self, course: RoadPath) -> FloatArray:
-        """Rows of (lat, lon)."""
-        if course.breaks:
-            points = np.concatenate([self.shape(piece) for piece in course.pieces()])
-            return points.compress(np.append(True, (abs(np.diff(points, axis=0)) > 1e-9).any(axis=1)), axis=0)
-        while (count := _points_of(self._outline, course.arcs, *course.start, *course.end, self._points)) < 0:
-            self._grow(-count)
-        return self._points[:count].copy()
-
-    def _write(self, course: RoadPath) -> tuple[int, int, int, int, int]:
+    def shape(self, path: RoadPath) -> FloatArray:
+        """Return a path's points, as rows of (lat, lon)."""
+        if path.breaks:
+            points = np.concatenate([self.shape(piece) for piece in path.pieces()])
+            has_moved = (abs(np.diff(points, axis=0)) > _SAME_POINT_DEGREES).any(axis=1)
+            return points.compress(np.append(True, has_moved), axis=0)
         while True:
-            lengths = _describe(self._outline, course.arcs, *course.start, *course.end, self._points, self._text)
-            if lengths[0] <= len(self._points):
-                return lengths
-            self._grow(lengths[0])
+            count = _write_shape_directly(self._map, path.arcs, *path.start, *path.end, self._points)
+            if count >= 0:
+                return self._points[:count].copy()
+            self._grow(-count)
 
-    def _grow(self, points: int) -> None:
-        self._points = np.empty((2 * points, 2))
-        self._text = np.empty((4, len(self._points) * max(self._longest_name, _BYTES_PER_POINT)), np.uint8)
+    def _write(self, path: RoadPath) -> tuple[int, int, int, int, int]:
+        """Fill the scratch for a path. Return the number of points, and the length of each row of the text."""
+        while True:
+            lengths = _write_route(self._map, path.arcs, *path.start, *path.end, self._points, self._text)
+            point_count = lengths[0]
+            if point_count <= len(self._points):
+                return lengths
+            self._grow(point_count)
+
+    def _grow(self, point_count: int) -> None:
+        room = 2 * point_count
+        self._points = np.empty((room, 2))
+        self._text = np.empty((_TEXT_ROWS, room * self._bytes_per_point), np.uint8)
 
 
 _summarizers: WeakKeyDictionary[RoadMap, Summarizer] = WeakKeyDictionary()
 
 
 def summarizer_for(roads: RoadMap) -> Summarizer:
+    """Return a map's summarizer, which is kept for as long as the map lives."""
     if roads not in _summarizers:
         _summarizers[roads] = Summarizer(roads)
     return _summarizers[roads]
 
 
-def encode(points: FloatArray, decimals: int = 6) -> str:
-    text = np.empty(len(points) * _BYTES_PER_POINT, np.uint8)
-    return str(text[: _encode_directly(points, 10.0**decimals, text)].data, "ascii")
+def join_routes(routes: Sequence[Route], shape: FloatArray) -> Route:
+    """Return one route for some that are driven one after another. `shape` is that of the whole."""
+    nodes = chain.from_iterable(route.nodes for route in routes)
+    streets = chain.from_iterable(route.streets for route in routes)
+    return Route(
+        duration_s=round(sum(route.duration_s for route in routes), 3),
+        distance_m=round(sum(route.distance_m for route in routes), 3),
+        traffic_delay_s=round(sum(route.traffic_delay_s for route in routes), 3),
+        nodes=[node for node, _ in groupby(nodes)],
+        roads=[road for route in routes for road in route.roads],
+        streets=[street for street, _ in groupby(streets)],
+        polyline=encode_polyline(shape),
+    )
+
+
+def standstill_shape(location: Location) -> FloatArray:
+    """Return the shape of a route that goes nowhere, which is its one point twice."""
+    return np.array([[location.lat, location.lon]] * 2)
 
 
 @direct
 @kernel
-def _describe(
-    outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray, text: Text
+def _write_route(
+    arrays: _MapArrays,
+    arcs: Int32Array,
+    first: int,
+    start: float,
+    last: int,
+    end: float,
+    points: FloatArray,
+    text: Text,
 ) -> tuple[int, int, int, int, int]:
-    """Write the shape, and in the rows of `text` the intersections, the roads, the streets and the polyline.
+    """Write a path's shape into `points`, and its intersections, roads, streets and polyline into the rows of `text`.
 
-    Returns the length of each; or, if there is no room, how many points are needed.
+    Return the number of points and the length of each row. If there is no room, that number is the room needed.
     """
-    count = _shape(outline, arcs, first, start, last, end, points)
+    count = _write_shape(arrays, arcs, first, start, last, end, points)
     if count < 0:
         return -count, 0, 0, 0, 0
-    nodes = roads = streets = street = wide(0)
-    if start == 0 and first == outline.first_segment[arcs[0]]:
-        nodes = copy_id(outline.node_ids, outline.tail[first], text[0], nodes)
+    nodes_end = wide(0)
+    roads_end = wide(0)
+    streets_end = wide(0)
+    previous_street = wide(0)
+    if start == 0 and first == arrays.first_segment[arcs[0]]:
+        nodes_end = copy_id(arrays.node_ids, arrays.tail[first], text[_NODES], nodes_end)
     for position, arc in enumerate(arcs):
-        final = outline.first_segment[arc + 1] - 1
-        if position < len(arcs) - 1 or (end == 1 and last == final):
-            nodes = copy_id(outline.node_ids, outline.head[final], text[0], nodes)
-        if position > 0 or start < 1 or first != final:  # a route may set off from the very end of its first arc
-            roads = copy_id(outline.road_ids, outline.road[arc], text[1], roads)
-            name = outline.street[outline.road[arc]]
-            if name and name != street:
-                streets, street = copy_id(outline.streets, name, text[2], streets), name
-    return count, nodes, roads, streets, _encode(points[:count], 1e6, text[3])
+        final_segment = arrays.first_segment[arc + 1] - 1
+        reaches_the_end = position < len(arcs) - 1 or (end == 1 and last == final_segment)
+        if reaches_the_end:
+            nodes_end = copy_id(arrays.node_ids, arrays.head[final_segment], text[_NODES], nodes_end)
+        is_driven = position > 0 or start < 1 or first != final_segment  # a path may begin at its first arc's very end
+        if is_driven:
+            roads_end = copy_id(arrays.road_ids, arrays.road[arc], text[_ROADS], roads_end)
+            street = arrays.street[arrays.road[arc]]
+            if street and street != previous_street:
+                streets_end = copy_id(arrays.street_names, street, text[_STREETS], streets_end)
+                previous_street = street
+    polyline_end = write_polyline(points[:count], 1e6, text[_POLYLINE])
+    return count, nodes_end, roads_end, streets_end, polyline_end
 
 
 @kernel
-def _shape(
-    outline: _Outline, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray
+def _write_shape(
+    arrays: _MapArrays, arcs: Int32Array, first: int, start: float, last: int, end: float, points: FloatArray
 ) -> int:
-    """Returns how many points it has; or, if there is no room, minus how many are needed."""
+    """Write a path's shape into `points`, and return their number. If there is no room, return minus the room needed.
+
+    The path runs from `start` of the way along segment `first` to `end` of the way along `last`.
+    """
     room = 2
     for arc in arcs:
-        room += outline.first_segment[arc + 1] - outline.first_segment[arc]
+        room += arrays.first_segment[arc + 1] - arrays.first_segment[arc]
     if room > len(points):
         return -room
-    points[0, 0], points[0, 1] = _point_on(outline, first, start)
+    points[0, 0], points[0, 1] = _point_on(arrays, first, start)
     count = 1
     for position, arc in enumerate(arcs):
-        begin = outline.first_segment[arc] if position else first + (start == 1)
-        for segment in range(begin, last if position == len(arcs) - 1 else outline.first_segment[arc + 1]):
-            points[count, 0], points[count, 1] = outline.lat[outline.head[segment]], outline.lon[outline.head[segment]]
+        begin = first + (start == 1) if position == 0 else arrays.first_segment[arc]
+        stop = last if position == len(arcs) - 1 else arrays.first_segment[arc + 1]
+        for segment in range(begin, stop):
+            node = arrays.head[segment]
+            points[count, 0] = arrays.lat[node]
+            points[count, 1] = arrays.lon[node]
             count += 1
-    points[count, 0], points[count, 1] = _point_on(outline, last, end)
+    points[count, 0], points[count, 1] = _point_on(arrays, last, end)
     return count + 1
 
 
 @inline_kernel
-def _point_on(outline: _Outline, segment: int, fraction: float) -> tuple[float, float]:
-    tail, head = outline.tail[segment], outline.head[segment]
-    lon = outline.lon[tail] + fraction * east_of(outline.lon[head], outline.lon[tail])
-    return (1 - fraction) * outline.lat[tail] + fraction * outline.lat[head], east_of(lon, 0.0)
+def _point_on(arrays: _MapArrays, segment: int, fraction: float) -> tuple[float, float]:
+    """Return the latitude and the longitude of a point on a segment."""
+    tail = arrays.tail[segment]
+    head = arrays.head[segment]
+    lat = (1 - fraction) * arrays.lat[tail] + fraction * arrays.lat[head]
+    lon = arrays.lon[tail] + fraction * east_of(arrays.lon[head], arrays.lon[tail])
+    return lat, east_of(lon, 0.0)
 
 
-@kernel
-def _encode(points: FloatArray, scale: float, text: Text) -> int:
-    """Google's polyline encoding. Points without coordinates are left out."""
-    length = north = east = 0
-    for row in range(len(points)):
-        if math.isnan(points[row, 0]):
-            continue
-        lat, lon = math.floor(points[row, 0] * scale + 0.5), math.floor(points[row, 1] * scale + 0.5)
-        for step in (lat - north, lon - east):
-            bits = ~(step << 1) if step < 0 else step << 1
-            while bits >= 32:
-                text[length] = (32 | bits & 31) + 63
-                length, bits = length + 1, bits >> 5
-            text[length] = bits + 63
-            length += 1
-        north, east = lat, lon
-    return length
-
-
-_encode_directly, _points_of = direct(_encode), direct(_shape)
+_write_shape_directly = direct(_write_shape)

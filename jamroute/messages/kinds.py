@@ -78,13 +78,13 @@ _ROWS = (
     ),
     Kind("plan_trip", requests.TripRequest, "trips:plan_trip"),
     Kind("stored_trip", requests.StoredTrip, "trips:look_at_trip"),
-    Kind("list_reports", requests.ListingRequest, "traffic:list_reports"),
-    Kind("view_traffic", requests.ViewRequest, "traffic:view_traffic"),
-    Kind("osrm_route", osrm.OsrmRoute, "osrm:route"),
-    Kind("osrm_table", osrm.OsrmTable, "osrm:table"),
-    Kind("osrm_nearest", osrm.OsrmNearest, "osrm:nearest"),
-    Kind("osrm_match", osrm.OsrmMatch, "osrm:match"),
-    Kind("osrm_trip", osrm.OsrmTrip, "osrm:trip"),
+    Kind("list_reports", requests.ListingRequest, "list_reports:list_reports"),
+    Kind("view_traffic", requests.ViewRequest, "view_traffic:view_traffic"),
+    Kind("osrm_route", osrm.OsrmRoute, "osrm_route:solve_osrm_route"),
+    Kind("osrm_table", osrm.OsrmTable, "osrm_table:solve_osrm_table"),
+    Kind("osrm_nearest", osrm.OsrmNearest, "osrm_nearest:solve_osrm_nearest"),
+    Kind("osrm_match", osrm.OsrmMatch, "osrm_match:solve_osrm_match"),
+    Kind("osrm_trip", osrm.OsrmTrip, "osrm_trip:solve_osrm_trip"),
 )
 KINDS = {kind.name: kind for kind in _ROWS}
 JOBS = {f"jamroute.{name}": kind for kind in _ROWS for name in (kind.also_job, kind.name) if name}
