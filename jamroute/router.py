@@ -38,8 +38,8 @@ from jamroute.simulation.vehicles import SimulatedVehicle as SimulatedVehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, link_vehicles
-from jamroute.trips.monitor import Journey as Journey
-from jamroute.trips.monitor import News
+from jamroute.trips.monitor import News as News
+from jamroute.trips.monitor import TripMonitor as TripMonitor
 from jamroute.trips.monitor import Urgency as Urgency
 from jamroute.trips.positions import Position as Position
 from jamroute.typical.speeds_file import SpeedsFile as SpeedsFile
@@ -301,28 +301,28 @@ class Router:
 
     # Trips
 
-    def follow_trip(self, state: bytes, positions: Iterable[Position], known: Journey | None = None) -> Journey:
-        """Return what follows a stored trip through its positions. `known` is what has followed it so far."""
+    def follow_trip(self, state: bytes, positions: Iterable[Position], known: TripMonitor | None = None) -> TripMonitor:
+        """Return a monitor that has followed a stored trip's positions. `known` is reused if it has the same state."""
         with self._lock:
-            journey = known if known and known.stored == state else Journey(self._planner, state)
-            journey.move(positions, self.clock())
-            return journey
+            monitor = known if known and known.state_json == state else TripMonitor(self._planner, state)
+            monitor.move(positions, self.clock())
+            return monitor
 
-    def screen_trip(self, journey: Journey) -> Urgency:
+    def screen_trip(self, monitor: TripMonitor) -> Urgency:
         """Return whether there is news for a trip, as far as can be told without a search."""
         with self._lock:
-            return journey.urgency()
+            return monitor.screen()
 
-    def trip_outlook(self, journey: Journey) -> dict[str, Any]:
+    def trip_outlook(self, monitor: TripMonitor) -> dict[str, Any]:
         """Return what remains of a trip, and when it will arrive."""
         with self._lock:
-            return journey.outlook()
+            return monitor.outlook()
 
-    def check_trip(self, journey: Journey) -> News | None:
+    def check_trip(self, monitor: TripMonitor) -> News | None:
         """Return the news for a trip, if there is any, by a search where that is needed."""
         with self._lock:
             started = time.perf_counter()
-            news = journey.check()
+            news = monitor.check()
             if news and news.answer:
                 self.stamp(news.answer, started)
             return news

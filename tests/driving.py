@@ -13,59 +13,76 @@ from tests.drawing import decode_polyline
 
 
 class Drive:
+    """One trip and its courier. It takes over the router's clock, which then moves only in `send` and `wait`."""
+
     def __init__(self, router, origin, destination, **fields):
-        self.router, self.now = router, router.clock()
+        self.router = router
+        self.now = router.clock()
         router.clock = lambda: self.now
         self.answer = router.ask("plan_trip", {"origin": origin, "destination": destination, **fields})
-        self._state, self._fixes, self._journey, self._sent = orjson.dumps(self.answer["state"]), [], None, 0
-        self.events, self.news, self.last_fix = [], [], None
+        self.events = []  # each one's reason, or its type if it gives none
+        self.news = []
+        self.last_fix = None
+        self._state_json = orjson.dumps(self.answer["state"])
+        self._positions = []  # those that Redis would hold
+        self._positions_sent = 0
+        self._monitor = None
 
     @property
     def ended(self):
         return "arrived" in self.events
 
     def send(self, *fixes, every_s=5, timed=False):
+        """Send fixes, each after a wait, and return all the events so far. If `timed`, each says when it was taken."""
         for fix in fixes:
             self.wait(every_s)
-            if not self.ended:
-                self._sent, self.last_fix = self._sent + 1, fix
-                self._fixes.append(
-                    Position(self._sent, self.now, parse_fix(fix | {"time": self.now} if timed else fix))
-                )
-                self._judge()
+            if self.ended:
+                continue
+            self._positions_sent += 1
+            self.last_fix = fix
+            fields = fix | {"time": self.now} if timed else fix
+            self._positions.append(Position(self._positions_sent, self.now, parse_fix(fields)))
+            self._collect_news()
         return self.events
 
     def wait(self, seconds):
+        """Let time pass with no fix, and return all the events so far."""
         until = self.now + seconds
-        while not self.ended and self._journey and self._journey.look_again_at <= until:
-            self.now = self._journey.look_again_at
-            self._judge()
+        while not self.ended and self._monitor and self._monitor.look_again_at <= until:
+            self.now = self._monitor.look_again_at
+            self._collect_news()
         self.now = until
-        if not self.ended:
-            self._judge()
+        self._collect_news()
         return self.events
 
-    def _judge(self):
+    def _collect_news(self):
         while not self.ended:
             self.router.bring_up_to_date()
-            self._journey = self.router.follow_trip(self._state, self._fixes, self._journey)
-            if (news := self.router.check_trip(self._journey)) is None:
+            self._monitor = self.router.follow_trip(self._state_json, self._positions, self._monitor)
+            news = self.router.check_trip(self._monitor)
+            if news is None:
                 return
-            self._state, self._journey = orjson.dumps(news.state), None
-            self._fixes = [fix for fix in self._fixes if fix.number > news.state.get("settled", 0)]
+            self._monitor = None
+            self._state_json = news.state.to_json()
+            covered = news.state.last_covered_position
+            self._positions = [position for position in self._positions if position.number > covered]
             if news.type:
-                self.events.append(news.data.get("reason", news.type))
+                self.events.append(news.reason)
                 self.news.append(news)
 
 
 def fixes_along(polyline, chance, every_m, noise_m, wild=0.0):
-    """Generated fixes, the last few at the door. A `wild` one is 200 m to 3 km off."""
+    """Generate fixes along a route, with the last four at the door. A `wild` share of them are 200 m to 3 km off."""
     points = np.array(decode_polyline(polyline))
-    along_m = np.cumsum([0, *(apart_m(*a, *b) for a, b in pairwise(points))])
-    for at_m in (*np.arange(0, along_m[-1], every_m), *[along_m[-1]] * 4):
-        lat, lon = (float(np.interp(at_m, along_m, axis)) for axis in points.T)
-        off = complex(chance.gauss(0, noise_m), chance.gauss(0, noise_m))
+    along_m = np.cumsum([0, *(apart_m(*start, *end) for start, end in pairwise(points))])
+    length_m = along_m[-1]
+    on_the_way = np.arange(0, length_m, every_m)
+    at_the_door = [length_m] * 4
+    for at_m in (*on_the_way, *at_the_door):
+        lat = float(np.interp(at_m, along_m, points[:, 0]))
+        lon = float(np.interp(at_m, along_m, points[:, 1]))
+        error_m = complex(chance.gauss(0, noise_m), chance.gauss(0, noise_m))  # east and north
         if chance.random() < wild:
-            off *= chance.uniform(200, 3000) / abs(off)
-        off /= METRES_PER_DEGREE
-        yield {"lat": lat + off.imag, "lon": lon + off.real / math.cos(math.radians(lat))}
+            error_m *= chance.uniform(200, 3000) / abs(error_m)
+        error_degrees = error_m / METRES_PER_DEGREE
+        yield {"lat": lat + error_degrees.imag, "lon": lon + error_degrees.real / math.cos(math.radians(lat))}

@@ -15,81 +15,102 @@ from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.kinds import Kind, kind_named
 from jamroute.messages.requests import TripChange, parse
+from jamroute.messages.trip_state import TripState
 
 DEFAULT_MAX_QUEUE_DEPTH = 10_000
-_ATTEMPTS = 5
+_CHANGE_ATTEMPTS = 5  # a change is planned again if the trip has had news meanwhile
 
 
 class Calls:
+    """One caller's requests to the workers. Each is validated here, queued as a job, and waited for."""
+
     def __init__(self, max_queue_depth: int | None, *, needs_worker: bool = False) -> None:
         if max_queue_depth is None:
-            setting = os.environ.get("JAMROUTE_MAX_QUEUE_DEPTH") or str(DEFAULT_MAX_QUEUE_DEPTH)
-            if not setting.isdecimal():
-                raise InputError(f"JAMROUTE_MAX_QUEUE_DEPTH is {quote(setting)}; expected a whole number.")
-            max_queue_depth = int(setting)
+            max_queue_depth = _max_queue_depth_from_environment()
         self.asker = Asker(max_queue_depth, needs_worker=needs_worker)
 
     def call(self, kind: str, fields: Any, timeout_s: float) -> Conversation[dict[str, Any]]:
-        reply: dict[str, Any] = orjson.loads((yield from self.call_for_json(kind, fields, timeout_s)))
+        """Return a worker's reply to one request, or raise RouteError."""
+        reply_json = yield from self.call_for_json(kind, fields, timeout_s)
+        reply: dict[str, Any] = orjson.loads(reply_json)
         return reply
 
     def call_for_json(self, kind: str, fields: Any, timeout_s: float) -> Conversation[bytes]:
+        """Return what `call` does, as JSON."""
         (reply,) = yield from self.asker.ask([_job(kind_named(kind), fields, timeout_s)], timeout_s)
         if isinstance(reply, RouteError):
             raise reply
         return reply
 
     def call_many(self, kind: str, requests: Iterable[Any], timeout_s: float) -> Conversation[list[Any]]:
-        """An error takes the place of its reply."""
-        prepared: list[Reply] = []
+        """Return the replies to some requests, in order. An error takes the place of its reply."""
+        jobs_or_errors: list[Reply] = []
         for request in requests:
             try:
-                prepared.append(_job(kind_named(kind), request, timeout_s))
+                jobs_or_errors.append(_job(kind_named(kind), request, timeout_s))
             except RouteError as error:
-                prepared.append(error)
-        replies = iter((yield from self.asker.ask([job for job in prepared if isinstance(job, bytes)], timeout_s)))
-        ordered = (next(replies) if isinstance(job, bytes) else job for job in prepared)
-        return [orjson.loads(reply) if isinstance(reply, bytes) else reply for reply in ordered]
+                jobs_or_errors.append(error)
+        valid_jobs = [job for job in jobs_or_errors if isinstance(job, bytes)]
+        replies = yield from self.asker.ask(valid_jobs, timeout_s)
+        unread = iter(replies)
+        in_order = [next(unread) if isinstance(job, bytes) else job for job in jobs_or_errors]
+        return [orjson.loads(reply) if isinstance(reply, bytes) else reply for reply in in_order]
 
     def start_trip(self, request: Any, timeout_s: float, owner: str = "") -> Conversation[Trip]:
-        planned = yield from self.call("plan_trip", request, timeout_s)
-        return Trip((yield from trips.start(planned, owner)), Answer.from_dict(planned))
+        """Have a worker plan a trip, and store it."""
+        reply = yield from self.call("plan_trip", request, timeout_s)
+        planned = trips.PlannedTrip.from_reply(reply)
+        trip_id = yield from trips.start(planned, owner)
+        return Trip(trip_id, Answer.from_dict(planned.answer_fields))
 
     def trip(self, trip_id: str, timeout_s: float) -> Conversation[TripStatus]:
-        """Its figures are worked out afresh, so they reflect every position and report before the call."""
-        stored = yield from trips.stored_trip(trip_id)
-        looked = yield from self.call("stored_trip", _fields_of(stored), timeout_s)
-        for status in (yield from trips.statuses([trip_id], answers=True)):
-            return dataclasses.replace(status, **looked["outlook"])
-        raise RouteError("unknown_trip", "The trip has just ended.")
+        """Return a trip's status. A worker works it out afresh, so it reflects every position and report so far."""
+        record = yield from trips.fetch_one(trip_id)
+        reply = yield from self.call("stored_trip", _stored_trip_request(record), timeout_s)
+        statuses = yield from trips.statuses([trip_id], answers=True)
+        if not statuses:
+            raise RouteError("unknown_trip", "The trip has just ended.")
+        return dataclasses.replace(statuses[0], **reply["outlook"])
 
     def change_trip(self, trip_id: str, fields: Any, timeout_s: float) -> Conversation[Answer]:
+        """Give a trip another destination or other stops, and return its answer from where the courier is."""
         change = parse(TripChange, fields).model_dump(mode="json", exclude_none=True)
         if not change:
             raise RouteError("bad_request", "Give a new destination, or via, or both.")
-        for _ in range(_ATTEMPTS):
-            stored = yield from trips.stored_trip(trip_id)
-            planned = yield from self.call("stored_trip", _fields_of(stored) | {"change": change}, timeout_s)
-            state, outlook, key = planned.pop("state"), planned.pop("outlook"), trip_id.encode()
-            told = orjson.dumps({"answer": planned})
-            update = trips.Update(key, stored.revision, orjson.dumps(state), "changed", told, state["settled"], 1)
-            if any((yield from trips.commit([update]))):
-                yield from trips.note_outlooks({key: orjson.dumps(outlook)})
-                return Answer.from_dict(planned)
+        for _ in range(_CHANGE_ATTEMPTS):
+            record = yield from trips.fetch_one(trip_id)
+            reply = yield from self.call("stored_trip", _stored_trip_request(record) | {"change": change}, timeout_s)
+            planned = trips.PlannedTrip.from_reply(reply)
+            is_stored = yield from trips.change(trip_id, record.revision, planned)
+            if is_stored:
+                return Answer.from_dict(planned.answer_fields)
         raise RouteError("conflict", "The trip keeps changing. Try again.")
 
 
-def _fields_of(stored: trips.Stored) -> dict[str, Any]:
-    fixes = [*stored.fixes, *([(stored.revision, 0.0, stored.bare_position)] if stored.bare_position else [])]
-    vehicle = orjson.loads(stored.state)["request"].get("vehicle")
+def _max_queue_depth_from_environment() -> int:
+    setting = os.environ.get("JAMROUTE_MAX_QUEUE_DEPTH") or str(DEFAULT_MAX_QUEUE_DEPTH)
+    if not setting.isdecimal():
+        raise InputError(f"JAMROUTE_MAX_QUEUE_DEPTH is {quote(setting)}; expected a whole number.")
+    return int(setting)
+
+
+def _stored_trip_request(record: trips.TripRecord) -> dict[str, Any]:
+    """Return the fields of a StoredTrip, which carries a trip to a worker."""
+    fixes = list(record.fixes)
+    if record.bare_position:
+        fixes.append(trips.FixRecord(record.revision, received_at=0.0, fix_json=record.bare_position))
     return {
-        "state": stored.state.decode(),
-        "fixes": [(number, at, fix.decode()) for number, at, fix in fixes],
-        "vehicle": vehicle,
+        "state": record.state.decode(),
+        "fixes": [(fix.number, fix.received_at, fix.fix_json.decode()) for fix in fixes],
+        "vehicle": TripState.from_json(record.state).vehicle,
     }
 
 
 def _job(kind: Kind, fields: Any, timeout_s: float) -> bytes:
-    request = parse(kind.request, {"timeout_s": timeout_s, **fields} if isinstance(fields, Mapping) else fields)
+    """Validate a request, and return the data of its job. A request given as fields gets the call's timeout."""
+    if isinstance(fields, Mapping):
+        fields = {"timeout_s": timeout_s, **fields}
+    request = parse(kind.request, fields)
     argument = kind.request.__pydantic_serializer__.to_json(request, exclude_unset=True, by_alias=True)
-    return jobs.job_data(f"jamroute.{kind.also_job or kind.name}", argument)  # the name that older workers know too
+    job_name = kind.also_job or kind.name  # the name that older workers know too
+    return jobs.job_data(f"jamroute.{job_name}", argument)

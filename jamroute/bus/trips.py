@@ -1,4 +1,7 @@
-"""Trips in Redis: the caller's side, and the workers'."""
+"""Trips in Redis: starting, moving and ending them, reading their events, and what the workers read and write.
+
+A trip is one hash. Its *revision* grows with every change to it, and a position's number is the revision that it made.
+"""
 
 import hashlib
 import re
@@ -6,7 +9,7 @@ import secrets
 import time
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import orjson
 
@@ -17,189 +20,311 @@ from jamroute.messages.answers import Answer, TripEvent, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fixes import parse_fix
 from jamroute.messages.requests import PlaceLike
+from jamroute.messages.trip_state import TripState
 
 FORMAT = 2
 MAX_TRIPS = 100_000
 MAX_OWNED_BYTES = 1 << 30
 CHANGES_PER_SYNC = 2_000
-_SLICE_S = 0.5
+_LONGEST_BLOCK_S = 0.5  # for one read of a stream
+_STATUSES_AT_A_TIME = 2_000
+_NO_OUTLOOK: dict[str, Any] = {"remaining_s": None, "remaining_m": None, "arrive_at": None, "late_s": 0.0}
 
 
-def start(planned: dict[str, Any], owner: str = "") -> Conversation[str]:
-    """`planned` is what a worker answered. What one `owner` may store is limited."""
-    state, outlook = planned.pop("state"), planned.pop("outlook")
-    trip_id, request = secrets.token_hex(16), state["request"]
-    about = round(1000 * request["silence_s"]), request.get("vehicle", ""), orjson.dumps(request.get("label")), owner
-    stored = (orjson.dumps(value) for value in (state, {"answer": planned}, outlook))
-    (refusal,) = yield [script("trip_start", trip_id, FORMAT, MAX_TRIPS, MAX_OWNED_BYTES, *about, *stored)]
-    if refusal == b"trips":
+class PlannedTrip(NamedTuple):
+    """A worker's reply for a new or a changed trip, in the parts that are stored."""
+
+    state: TripState
+    state_json: bytes  # as the worker wrote it, since a later release's state may have keys that this one would drop
+    answer_fields: dict[str, Any]
+    outlook_json: bytes
+
+    @classmethod
+    def from_reply(cls, reply: dict[str, Any]) -> Self:
+        answer_fields = dict(reply)
+        state_fields = answer_fields.pop("state")
+        outlook = answer_fields.pop("outlook")
+        return cls(TripState.from_dict(state_fields), orjson.dumps(state_fields), answer_fields, orjson.dumps(outlook))
+
+    @property
+    def answer_json(self) -> bytes:
+        """The answer as it is stored, which is as the data of a reroute."""
+        return orjson.dumps({"answer": self.answer_fields})
+
+
+class FixRecord(NamedTuple):
+    """One of a trip's positions as Redis has it."""
+
+    number: int
+    received_at: float
+    fix_json: bytes
+
+
+class TripRecord(NamedTuple):
+    """A trip as Redis has it."""
+
+    revision: int
+    state: bytes  # a TripState as JSON
+    fixes: list[FixRecord]  # those that the state's checkpoint does not cover
+    bare_position: bytes | None  # from a client of the first release, which keeps only the latest
+
+
+class TripUpdate(NamedTuple):
+    """A new state for a trip, with its event. The fields are in the order of trip_commit.lua's arguments."""
+
+    trip_id: bytes
+    revision: int  # that the update rests on
+    state: bytes
+    event_type: str  # empty for no event
+    event_data: bytes
+    last_covered_position: int  # the positions up to this number are deleted
+    insisting: int = 0  # with 1, it is also taken if nothing but positions has come since that revision
+
+
+class TripSync(NamedTuple):
+    """What a worker learns each time that it asks which trips have changed."""
+
+    workers: list[bytes]  # the live ones, sorted
+    bookmark: bytes  # in the stream of changes, to go on from next time
+    lists_all: bool  # `trip_ids` is all the trips that there are, not those that have changed
+    trip_ids: list[bytes]
+    silenced: int  # how many trips this call has ended because their couriers fell silent
+
+
+# What a caller does
+
+
+def start(planned: PlannedTrip, owner: str = "") -> Conversation[str]:
+    """Store a new trip, and return its id. What one `owner` may store is limited."""
+    trip_id = secrets.token_hex(16)
+    state = planned.state
+    command = script(
+        "trip_start",
+        trip_id,
+        FORMAT,
+        MAX_TRIPS,
+        MAX_OWNED_BYTES,
+        round(1000 * state.silence_s),
+        state.vehicle or "",
+        orjson.dumps(state.label),
+        owner,
+        planned.state_json,
+        planned.answer_json,
+        planned.outlook_json,
+    )
+    (limit_passed,) = yield [command]
+    if limit_passed == b"trips":
         raise RouteError("overloaded", f"{MAX_TRIPS:,} trips are under way, which is the limit.")
-    if refusal:
+    if limit_passed:
         raise RouteError("overloaded", f"This token's trips take {MAX_OWNED_BYTES >> 20} MB, which is the limit.")
     return trip_id
 
 
+def change(trip_id: str, revision: int, planned: PlannedTrip) -> Conversation[bool]:
+    """Store a changed trip, unless more than its positions have changed since `revision`. Return whether it was."""
+    update = TripUpdate(
+        trip_id=trip_id.encode(),
+        revision=revision,
+        state=planned.state_json,
+        event_type="changed",
+        event_data=planned.answer_json,
+        last_covered_position=planned.state.last_covered_position,
+        insisting=1,
+    )
+    (is_taken,) = yield from commit([update])
+    if is_taken:
+        yield from note_outlooks({update.trip_id: planned.outlook_json})
+    return is_taken
+
+
 def move(trip_id: str, position: PlaceLike) -> Conversation[None]:
+    """Add a position to a trip."""
     fix = parse_fix(position)
-    texts = (message.model_dump_json(exclude_none=True) for message in (fix.place(), fix))
-    (found,) = yield [script("trip_move", _checked(trip_id), *texts)]
+    _check_id(trip_id)
+    place_json = fix.place().model_dump_json(exclude_none=True)
+    (found,) = yield [script("trip_move", trip_id, place_json, fix.model_dump_json(exclude_none=True))]
     if not found:
-        raise _unknown()
+        raise _unknown_trip()
 
 
 def end(trip_id: str) -> Conversation[None]:
-    (found,) = yield [script("trip_end", _checked(trip_id))]
+    """End a trip. Ending one twice is no error."""
+    _check_id(trip_id)
+    (found,) = yield [script("trip_end", trip_id)]
     if not found:
-        raise _unknown()
+        raise _unknown_trip()
 
 
-def events(trip_id: str, after: int, wait_s: float) -> Conversation[list[TripEvent]]:
-    """A trip that has ended has nothing more to wait for."""
-    return (yield from events_and_activity(trip_id, after, wait_s))[0]
+def fetch_one(trip_id: str) -> Conversation[TripRecord]:
+    """Return a trip that is under way, or raise RouteError."""
+    _check_id(trip_id)
+    (record,) = yield from fetch([trip_id.encode()])
+    if record is None:
+        raise _unknown_trip()
+    return record
 
 
-def events_and_activity(trip_id: str, after: int, wait_s: float = 0.0) -> Conversation[tuple[list[TripEvent], bool]]:
-    """The events, and whether the trip was still under way just before they were read."""
-    stream, deadline = keys.TRIP_EVENTS + _checked(trip_id), time.monotonic() + wait_s
-    block: tuple[str | int, ...] = ()
-    while True:
-        read = ("XREAD", *block, "STREAMS", stream, f"{max(int(after), 0)}-0")
-        active, known, found = yield [("EXISTS", keys.TRIP + trip_id), ("EXISTS", stream), read]
-        if not active and not known:
-            raise _unknown()
-        left_s = deadline - time.monotonic()
-        if found or not active or left_s <= 0:
-            return [_event(*entry) for _, entries in found or () for entry in entries], bool(active)
-        block = "BLOCK", max(1, round(1000 * min(left_s, _SLICE_S)))
-
-
-def _event(entry_id: bytes, flat_fields: list[bytes]) -> TripEvent:
-    fields = pairs(flat_fields)
-    return TripEvent(int(entry_id.partition(b"-")[0]), fields[b"type"].decode(), orjson.loads(fields[b"data"]))
-
-
-def _checked(trip_id: str) -> str:
+def _check_id(trip_id: str) -> None:
     if not isinstance(trip_id, str) or not re.fullmatch("[0-9a-f]{32}", trip_id):
-        raise _unknown()
-    return trip_id
+        raise _unknown_trip()
 
 
-def _unknown() -> RouteError:
+def _unknown_trip() -> RouteError:
     return RouteError("unknown_trip", "No such trip is under way. It may have ended.")
 
 
-class Changes(NamedTuple):
-    workers: list[bytes]
-    position: bytes
-    everything: bool  # `trip_ids` is all the trips that there are, not those that have changed
-    trip_ids: list[bytes]
-    silenced: int
+# Events
 
 
-class Stored(NamedTuple):
-    revision: int
-    state: bytes
-    fixes: list[tuple[int, float, bytes]]  # each with its number, and when it came
-    bare_position: bytes | None  # from a client of the first release, which keeps only the latest
+def events(trip_id: str, after: int, wait_s: float) -> Conversation[list[TripEvent]]:
+    """Return a trip's events after the one with the id `after`. Wait for one, unless the trip has ended."""
+    found, _ = yield from events_and_activity(trip_id, after, wait_s)
+    return found
 
 
-class Update(NamedTuple):
-    trip_id: bytes
-    revision: int
-    state: bytes
-    event_type: str
-    event_data: bytes
-    settled: int  # the fixes up to this number are no longer needed
-    insisting: int = 0
+def events_and_activity(trip_id: str, after: int, wait_s: float = 0.0) -> Conversation[tuple[list[TripEvent], bool]]:
+    """Return what `events` does, and whether the trip was still under way just before they were read."""
+    _check_id(trip_id)
+    stream = keys.TRIP_EVENTS + trip_id
+    deadline = time.monotonic() + wait_s
+    block: tuple[str | int, ...] = ()
+    while True:
+        read = ("XREAD", *block, "STREAMS", stream, f"{max(int(after), 0)}-0")
+        is_under_way, has_events, streams = yield [("EXISTS", keys.TRIP + trip_id), ("EXISTS", stream), read]
+        if not is_under_way and not has_events:
+            raise _unknown_trip()
+        left_s = deadline - time.monotonic()
+        if streams or not is_under_way or left_s <= 0:
+            return [_read_event(*entry) for entry in _entries_of(streams)], bool(is_under_way)
+        block = "BLOCK", max(1, round(1000 * min(left_s, _LONGEST_BLOCK_S)))
 
 
-def sync(position: bytes) -> Conversation[Changes]:
-    ((workers, position, everything, trip_ids, silenced),) = yield [script("trip_sync", position, CHANGES_PER_SYNC)]
-    return Changes(sorted(workers), position, bool(everything), trip_ids, silenced)
+def news(bookmark: bytes | None) -> Conversation[tuple[bytes, set[str]]]:
+    """Wait briefly for events of any trip. Return the next bookmark, and the trips with an event since this one.
 
-
-def fetch(trip_ids: Sequence[bytes]) -> Conversation[list[Stored | None]]:
-    """None for a trip that has ended, or that only a newer jamroute can read."""
-    key = keys.TRIP.encode()
-    fields = "format", "revision", "state", "fixes", "position", "last_fix"
-    rows = yield [("HMGET", key + trip_id, *fields) for trip_id in trip_ids]
-    return [_stored(*row[1:]) if 0 < int(row[0] or 0) <= FORMAT else None for row in rows]
-
-
-def _stored(
-    revision: bytes, state: bytes, fixes: bytes | None, position: bytes | None, last_fix: bytes | None
-) -> Stored:
-    lines = (line.split(b" ", 2) for line in (fixes or b"").splitlines())
-    listed = [(int(number), int(received_ms) / 1000, fix) for number, received_ms, fix in lines]
-    return Stored(int(revision), state, listed, None if position == last_fix else position)
-
-
-def commit(updates: Sequence[Update]) -> Conversation[list[int]]:
-    """Whether each was taken."""
-    (taken,) = yield [script("trip_commit", *chain(*updates))]
-    return list(taken)
-
-
-def news(position: bytes | None) -> Conversation[tuple[bytes, set[str]]]:
-    """Wait briefly for the trips that have had an event since `position`. None means from now on."""
-    if position is None:
+    With None, return at once a bookmark for the events from now on.
+    """
+    if bookmark is None:
         (last,) = yield [("XREVRANGE", keys.TRIP_NEWS, "+", "-", "COUNT", 1)]
         return last[0][0] if last else b"0-0", set()
-    (found,) = yield [
-        ("XREAD", "COUNT", CHANGES_PER_SYNC, "BLOCK", round(1000 * _SLICE_S), "STREAMS", keys.TRIP_NEWS, position)
-    ]
-    entries = found[0][1] if found else []
-    return entries[-1][0] if entries else position, {fields[1].decode() for _, fields in entries}
+    block_ms = round(1000 * _LONGEST_BLOCK_S)
+    (streams,) = yield [("XREAD", "COUNT", CHANGES_PER_SYNC, "BLOCK", block_ms, "STREAMS", keys.TRIP_NEWS, bookmark)]
+    trip_ids = set()
+    for entry_id, (_, trip_id) in _entries_of(streams):
+        bookmark = entry_id
+        trip_ids.add(trip_id.decode())
+    return bookmark, trip_ids
 
 
-def stored_trip(trip_id: str) -> Conversation[Stored]:
-    (stored,) = yield from fetch([_checked(trip_id).encode()])
-    if stored is None:
-        raise _unknown()
-    return stored
+def _entries_of(streams: Any) -> list[tuple[bytes, list[bytes]]]:
+    """Return the entries in the reply to an XREAD of one stream."""
+    return streams[0][1] if streams else []
+
+
+def _read_event(entry_id: bytes, flat_fields: list[bytes]) -> TripEvent:
+    number, _, _ = entry_id.partition(b"-")
+    fields = pairs(flat_fields)
+    return TripEvent(int(number), fields[b"type"].decode(), orjson.loads(fields[b"data"]))
+
+
+# What a worker does
+
+
+def sync(bookmark: bytes) -> Conversation[TripSync]:
+    """End the silent trips, and return those that have changed since a bookmark. An empty or old one gives all."""
+    (reply,) = yield [script("trip_sync", bookmark, CHANGES_PER_SYNC)]
+    workers, next_bookmark, lists_all, trip_ids, silenced = reply
+    return TripSync(sorted(workers), next_bookmark, bool(lists_all), trip_ids, silenced)
+
+
+def fetch(trip_ids: Sequence[bytes]) -> Conversation[list[TripRecord | None]]:
+    """Return some trips, with None for one that has ended, or that only a later release can read."""
+    prefix = keys.TRIP.encode()
+    fields = "format", "revision", "state", "fixes", "position", "last_fix"
+    rows = yield [("HMGET", prefix + trip_id, *fields) for trip_id in trip_ids]
+    return [_read_record(row) for row in rows]
+
+
+def commit(updates: Sequence[TripUpdate]) -> Conversation[list[bool]]:
+    """Store each update unless its trip has changed since its revision. Return whether each was taken."""
+    (taken,) = yield [script("trip_commit", *chain(*updates))]
+    return [bool(flag) for flag in taken]
 
 
 def note_outlooks(outlooks: dict[bytes, bytes]) -> Conversation[None]:
+    """Store outlooks as JSON, by their trips' ids, for the list of trips. That changes no revision."""
     yield [script("trip_outlooks", *chain(*outlooks.items()))]
 
 
+def _read_record(row: list[Any]) -> TripRecord | None:
+    stored_format, revision, state, fix_lines, position, last_fix = row
+    if not 0 < int(stored_format or 0) <= FORMAT:
+        return None
+    fixes = []
+    for line in (fix_lines or b"").splitlines():
+        number, received_ms, fix_json = line.split(b" ", 2)
+        fixes.append(FixRecord(int(number), int(received_ms) / 1000, fix_json))
+    bare_position = None if position == last_fix else position
+    return TripRecord(int(revision), state, fixes, bare_position)
+
+
+# Lists of trips
+
+
 def statuses(trip_ids: Sequence[str], *, answers: bool = False) -> Conversation[list[TripStatus]]:
-    """As the workers last noted them. Those that have ended are left out."""
-    fields = "revision", "label", "position", "outlook", *(("answer",) if answers else ())
-    rows, found = (yield [("HMGET", keys.TRIP + trip_id, *fields) for trip_id in trip_ids]) if trip_ids else [], []
+    """Return the statuses of some trips, as the workers last noted them. Those that have ended are left out."""
+    if not trip_ids:
+        return []
+    fields = ["revision", "label", "position", "outlook"]
+    if answers:
+        fields.append("answer")
+    rows = yield [("HMGET", keys.TRIP + trip_id, *fields) for trip_id in trip_ids]
+    found = []
     for trip_id, row in zip(trip_ids, rows, strict=True):
-        revision, label, position, outlook, *told = (orjson.loads(value or b"null") for value in row)
-        if revision:
-            figures = outlook or {"remaining_s": None, "remaining_m": None, "arrive_at": None, "late_s": 0.0}
-            answer = Answer.from_dict(told[0]["answer"]) if any(told) else None
-            found.append(TripStatus(trip_id, label, position, **figures, answer=answer))
+        stored = {field: orjson.loads(value) for field, value in zip(fields, row, strict=True) if value}
+        if "revision" in stored:
+            outlook = stored.get("outlook") or _NO_OUTLOOK
+            answer = Answer.from_dict(stored["answer"]["answer"]) if "answer" in stored else None
+            found.append(TripStatus(trip_id, stored.get("label"), stored.get("position"), **outlook, answer=answer))
     return found
 
 
 def list_trips(offset: int = 0, limit: int = MAX_TRIPS) -> Conversation[list[TripStatus]]:
+    """Return one page of the trips under way, in the order of their ids."""
     (trip_ids,) = yield [("ZRANGE", keys.TRIPS, 0, -1)]
-    chosen, listed = sorted(trip_id.decode() for trip_id in trip_ids)[offset : offset + limit], []
-    for first in range(0, len(chosen), CHANGES_PER_SYNC):
-        listed += yield from statuses(chosen[first : first + CHANGES_PER_SYNC])
+    page = sorted(trip_id.decode() for trip_id in trip_ids)[offset : offset + limit]
+    listed: list[TripStatus] = []
+    for first in range(0, len(page), _STATUSES_AT_A_TIME):
+        listed += yield from statuses(page[first : first + _STATUSES_AT_A_TIME])
     return listed
 
 
 def overview(most: int, label: str) -> Conversation[list[dict[str, Any]]]:
-    """The trips whose label holds some text, with their routes. First those with no way left, and then the latest."""
-    listed = [trip for trip in (yield from list_trips()) if label.casefold() in (trip.label or "").casefold()]
-    listed = sorted(listed, key=lambda trip: (trip.arrive_at is not None, -(trip.late_s // 60), trip.label or "~"))[
-        :most
-    ]
-    commands = [("HMGET", keys.TRIP + trip.id, "state", "events") for trip in listed]
+    """Return the trips whose label holds some text, with their routes, for the console to draw."""
+    everything = yield from list_trips()
+    matching = [status for status in everything if label.casefold() in (status.label or "").casefold()]
+    shown = sorted(matching, key=_order_for_dispatchers)[:most]
+    if not shown:
+        return []
+    rows = yield [("HMGET", keys.TRIP + status.id, "state", "events") for status in shown]
     return [
-        trip.to_dict()
-        | {
-            "name": hashlib.sha256(trip.id.encode()).hexdigest()[:8],  # to show, since the id gives power over it
-            "position": trip.position or state["request"]["origin"],
-            "polyline": state["polyline"],
-            "events": int(count or 0),
-            "stuck": state["stuck"],
-        }
-        for trip, (stored, count) in zip(listed, (yield commands) if commands else (), strict=True)
-        if (state := orjson.loads(stored or b"null"))
+        _overview_fields(status, TripState.from_json(state_json), int(event_count or 0))
+        for status, (state_json, event_count) in zip(shown, rows, strict=True)
+        if state_json
     ]
+
+
+def _order_for_dispatchers(status: TripStatus) -> tuple[bool, float, str]:
+    """Return a key that sorts the trips with no way left first, then by whole minutes late, and then by label."""
+    has_a_way = status.arrive_at is not None
+    return has_a_way, -(status.late_s // 60), status.label or "~"
+
+
+def _overview_fields(status: TripStatus, state: TripState, event_count: int) -> dict[str, Any]:
+    return status.to_dict() | {
+        "name": hashlib.sha256(status.id.encode()).hexdigest()[:8],  # to show, since the id gives power over the trip
+        "position": status.position or state.origin_fields,
+        "polyline": state.polyline,
+        "events": event_count,
+        "stuck": state.stuck,
+    }

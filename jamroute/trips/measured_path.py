@@ -1,26 +1,41 @@
-"""A course segment by segment, with points on it known by how far along they are."""
+"""A path segment by segment, on which a point is known by how many metres along it lies."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jamroute.arrays import FloatArray
+from jamroute.arrays import FloatArray, Int32Array
 from jamroute.roads.geometry import METRES_PER_DEGREE, wrapped
 from jamroute.roads.paths import Mark, RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import AT_NODE_M, Spot
 
+_EQUALLY_NEAR_M = 0.5
 
-class Track:
-    """Distances count from the beginning of the first segment. A node belongs to the segment that ends there."""
 
-    def __init__(self, roads: RoadMap, course: RoadPath) -> None:
+class NearestOnPath(NamedTuple):
+    """The point of a path that is nearest to some other point."""
+
+    along_m: float
+    away_m: float
+
+
+class MeasuredPath:
+    """A path's segments, with the distance up to each.
+
+    Distances count from the beginning of the first segment. A node belongs to the segment that ends there. An *index*
+    is a position in `segments`.
+    """
+
+    def __init__(self, roads: RoadMap, path: RoadPath) -> None:
         self._roads = roads
-        self.segments, self._positions = segments_along(roads, course)
+        self.segments, self._arc_positions = segments_along(roads, path)
         self._length_m: FloatArray = np.maximum(roads.segments.length_m[self.segments], 3 * AT_NODE_M)
-        self._until_m = np.cumsum(self._length_m)
-        self.start_m = self.along_m(0, course.start.fraction)
-        self.end_m = self.along_m(len(self.segments) - 1, course.end.fraction)
+        self._until_m = np.cumsum(self._length_m)  # up to each segment's end
+        self.start_m = self.along_m(0, path.start.fraction)
+        self.end_m = self.along_m(len(self.segments) - 1, path.end.fraction)
 
     def along_m(self, index: int, fraction: float) -> float:
         return self._until_m.item(index) - (1 - fraction) * self._length_m.item(index)
@@ -29,39 +44,52 @@ class Track:
         return min(int(self._until_m.searchsorted(along_m - AT_NODE_M)), len(self.segments) - 1)
 
     def mark_at(self, along_m: float) -> Mark:
+        """Return the point so far along. A distance beyond either end of the path gives that end."""
         along_m = min(max(along_m, self.start_m), self.end_m)
         index = self.index_at(along_m)
         left_m = self._until_m.item(index) - along_m
         fraction = 1.0 if left_m <= AT_NODE_M else max(1 - left_m / self._length_m.item(index), 0.0)
-        return Mark(self._positions.item(index), Spot(self.segments.item(index), fraction))
+        return Mark(self._arc_positions.item(index), Spot(self.segments.item(index), fraction))
 
-    def find(self, segment: int, here: int, first: int, last: int) -> int:
-        """A segment's index: the next from `here` to `last`, or else the latest back to `first`, or else -1."""
-        for index in range(here, min(here + 2, last + 1)):
+    def index_of(self, segment: int, here: int, first: int, last: int) -> int:
+        """Return a segment's index: the next from `here` to `last`, or else the latest back to `first`, or else -1."""
+        for index in range(here, min(here + 2, last + 1)):  # the usual case, which needs no scan
             if self.segments.item(index) == segment:
                 return index
-        found = (first + np.flatnonzero(self.segments[first : last + 1] == segment)).tolist()
-        return int(next((index for index in found if index >= here), found[-1] if found else -1))
+        found: list[int] = (first + np.flatnonzero(self.segments[first : last + 1] == segment)).tolist()
+        for index in found:
+            if index >= here:
+                return index
+        return found[-1] if found else -1
 
-    def node_m(self, node: int, from_m: float) -> float:
-        """Where it next passes a node; `from_m` if it does not."""
+    def next_at_node_m(self, node: int, from_m: float) -> float:
+        """Return how far along the path next passes a node, or `from_m` if it does not."""
         first = self.index_at(from_m)
         if self._roads.segments.tail.item(self.segments.item(first)) == node and from_m <= self.along_m(first, 0.0):
             return from_m
         found = np.flatnonzero(self._roads.segments.head[self.segments[first:]] == node)
         return self._until_m.item(first + found[0]) if len(found) else from_m
 
-    def nearest(self, lat: float, lon: float, from_m: float, to_m: float) -> tuple[float, float]:
-        """The first of the nearest points in a stretch: how far along it is, and how far away."""
-        roads, first = self._roads, self.index_at(from_m)
-        segments, east_scale = self.segments[first : self.index_at(to_m) + 1], math.cos(math.radians(lat))
-        tail, head = (
-            wrapped(roads.network.lon[nodes] - lon) * east_scale + 1j * (roads.network.lat[nodes] - lat)
-            for nodes in (roads.segments.tail[segments], roads.segments.head[segments])
-        )
-        until_m, length_m = (values[first : first + len(segments)] for values in (self._until_m, self._length_m))
+    def nearest(self, lat: float, lon: float, from_m: float, to_m: float) -> NearestOnPath:
+        """Return the nearest point within a stretch of the path. Of several that are equally near, it is the first."""
+        first = self.index_at(from_m)
+        stretch = slice(first, self.index_at(to_m) + 1)
+        segments = self.segments[stretch]
+        until_m = self._until_m[stretch]
+        length_m = self._length_m[stretch]
+        tail = self._offsets(self._roads.segments.tail[segments], lat, lon)
+        head = self._offsets(self._roads.segments.head[segments], lat, lon)
+
         fraction = -(tail * (head - tail).conj()).real / np.maximum(abs(head - tail) ** 2, 1e-24)
-        fraction = np.clip(np.clip(fraction, 1 - (until_m - from_m) / length_m, 1 - (until_m - to_m) / length_m), 0, 1)
+        fraction = np.clip(fraction, 1 - (until_m - from_m) / length_m, 1 - (until_m - to_m) / length_m)
+        fraction = np.clip(fraction, 0, 1)
         away_m = np.nan_to_num(METRES_PER_DEGREE * abs(tail + fraction * (head - tail)), nan=math.inf)
-        best = int(np.argmax(away_m <= away_m.min() + 0.5))
-        return self.along_m(first + best, fraction.item(best)), away_m.item(best)
+        best = int(np.argmax(away_m <= away_m.min() + _EQUALLY_NEAR_M))
+        return NearestOnPath(self.along_m(first + best, fraction.item(best)), away_m.item(best))
+
+    def _offsets(self, nodes: Int32Array, lat: float, lon: float) -> NDArray[np.complex128]:
+        """Return where nodes lie from a point, as east + north * 1j, in the length of a degree of latitude."""
+        network = self._roads.network
+        east = wrapped(network.lon[nodes] - lon) * math.cos(math.radians(lat))
+        offsets: NDArray[np.complex128] = east + 1j * (network.lat[nodes] - lat)
+        return offsets

@@ -1,4 +1,4 @@
-"""A trip's recent fixes, in the order in which they were taken, without those that say nothing."""
+"""A courier's positions: which of them are of use, and in what order they were taken."""
 
 import math
 from typing import NamedTuple
@@ -6,63 +6,93 @@ from typing import NamedTuple
 from jamroute.matching.matcher import Point
 from jamroute.matching.traces import WORST_ACCURACY_M
 from jamroute.messages.fixes import Fix
-from jamroute.messages.requests import DEFAULT_RADIUS_M
+from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
 from jamroute.places.candidates import Use, candidates
 from jamroute.roads.roadmap import RoadMap
 
-USUAL_ERROR_M = 15.0
-LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
-WRONG_FIX = 8.0  # the price of passing one over: as much as being four errors away
-_CLOCK_SLACK_S = 600.0
+_USUAL_ERROR_M = 15.0
+_LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
+_WRONG_FIX_PRICE = 8.0  # for passing one over: as much as being four errors away
+_CLOCK_SLACK_S = 600.0  # how far a phone's clock may jump ahead
 
 
 class Position(NamedTuple):
+    """A fix as it was received for a trip."""
+
     number: int  # grows with each that Redis takes
     received_at: float
     fix: Fix
 
 
-class Reading(NamedTuple):
+class UsableFix(NamedTuple):
+    """A position that says something about where the courier is, with the point that the matcher takes for it."""
+
     position: Position
     point: Point
 
+    @property
+    def time(self) -> float:
+        """When it was taken, or if that is unknown, when it was received."""
+        return self.position.received_at if math.isnan(self.point.time) else self.point.time
 
-def read_position(roads: RoadMap, position: Position, previous: Reading | None) -> Reading | None:
-    """None for one that is not valid, too vague, or nowhere near the map."""
-    fix, node = position.fix, -1
+
+def usable_fix(roads: RoadMap, position: Position, previous: UsableFix | None) -> UsableFix | None:
+    """Return a position with its point, or None if it is not valid, too vague, or nowhere near the map."""
+    fix = position.fix
+    place = fix.place()
     if fix.node is not None:
-        if (node := roads.network.node_index.find(fix.node)) < 0:
+        node = roads.network.node_index.find(fix.node)
+        if node < 0:
             return None
         lat, lon = roads.position(node)
-    elif not 0 <= (fix.accuracy_m or 0) <= WORST_ACCURACY_M:
-        return None
     else:
-        lat, lon = fix.lat or 0.0, fix.lon or 0.0
-    place = fix.place()
-    if node < 0 and not any(candidates(roads, place.model_copy(update=_NEAR_THE_MAP), Use.NONE)):
-        return None
-    error_m = max(fix.accuracy_m or USUAL_ERROR_M, LEAST_ERROR_M)
-    heading, skip = math.nan if place.heading is None else place.heading, WRONG_FIX if node < 0 else math.inf
-    return Reading(position, Point(lat, lon, error_m, heading, math.nan, _time(position, previous), skip, node))
+        if not 0 <= (fix.accuracy_m or 0) <= WORST_ACCURACY_M or not _is_near_the_map(roads, place):
+            return None
+        node = -1
+        lat = fix.lat or 0.0
+        lon = fix.lon or 0.0
+    point = Point(
+        lat=lat,
+        lon=lon,
+        sigma_m=max(fix.accuracy_m or _USUAL_ERROR_M, _LEAST_ERROR_M),
+        heading=math.nan if place.heading is None else place.heading,
+        time=_credible_time(position, previous),
+        skip=_WRONG_FIX_PRICE if node < 0 else math.inf,
+        node=node,
+    )
+    return UsableFix(position, point)
 
 
-_NEAR_THE_MAP = {"heading": None, "radius_m": DEFAULT_RADIUS_M}
-
-
-def _time(position: Position, previous: Reading | None) -> float:
-    """One time from the far future would make every later fix look late, so it counts as unknown."""
-    taken_at, ahead_s = position.fix.time, 0.0
-    if previous is not None and not math.isnan(previous.point.time):
-        ahead_s = max(previous.point.time - previous.position.received_at, 0.0)
-    return math.nan if taken_at is None or taken_at > position.received_at + ahead_s + _CLOCK_SLACK_S else taken_at
-
-
-def insert(readings: list[Reading], new: Reading, not_before: float) -> bool:
-    """Put a reading in its place by time. False if it is a double, or older than what has been settled."""
-    time, at = new.point.time, len(readings)
-    while at > 0 and readings[at - 1].point.time > time:
-        at -= 1
-    if time < not_before or any(old.point.time == time and old.point[:2] == new.point[:2] for old in readings):
+def insert_by_time(fixes: list[UsableFix], new: UsableFix, not_before: float) -> bool:
+    """Put a fix in its place by time, unless it is a double or from before `not_before`. Return whether it was put."""
+    time = new.point.time
+    if time < not_before or any(_is_double(old.point, new.point) for old in fixes):
         return False
-    readings.insert(at, new)
+    index = len(fixes)
+    while index > 0 and fixes[index - 1].point.time > time:
+        index -= 1
+    fixes.insert(index, new)
     return True
+
+
+def _is_double(old: Point, new: Point) -> bool:
+    return old.time == new.time and (old.lat, old.lon) == (new.lat, new.lon)
+
+
+def _is_near_the_map(roads: RoadMap, place: Place) -> bool:
+    facing_any_way = place.model_copy(update={"heading": None, "radius_m": DEFAULT_RADIUS_M})
+    return any(candidates(roads, facing_any_way, Use.NONE))
+
+
+def _credible_time(position: Position, previous: UsableFix | None) -> float:
+    """Return when a fix was taken, or NaN if that is unknown.
+
+    One time from the far future would make every later fix look late, so such a time counts as unknown.
+    """
+    taken_at = position.fix.time
+    if taken_at is None:
+        return math.nan
+    clock_ahead_s = 0.0
+    if previous is not None and not math.isnan(previous.point.time):
+        clock_ahead_s = max(previous.point.time - previous.position.received_at, 0.0)
+    return math.nan if taken_at > position.received_at + clock_ahead_s + _CLOCK_SLACK_S else taken_at

@@ -1,229 +1,164 @@
-"""Following a courier along a course: how far they are, which stops they have made, and whether they have left it.
+"""A courier's progress along a trip's path, from the trip's checkpoint and the positions since."""
 
-The recent fixes are matched afresh each time, from the last point that is settled, so a later fix can overrule what an
-earlier one seemed to say. One fix that the course does not explain proves nothing, unless no other follows it.
-"""
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import pairwise
 
-import math
-from collections.abc import Sequence
-from itertools import groupby
-from typing import NamedTuple
-
-from jamroute.matching.matcher import Matcher, Point
-from jamroute.matching.steps import JUMPED, NOWHERE, SKIPPED, Style
+from jamroute.messages.trip_state import Checkpoint, PathProgress
 from jamroute.places.locations import either_way
-from jamroute.roads.geometry import apart_m, bearing
-from jamroute.roads.snapping import Spot
-from jamroute.trips.measured_path import Track
-from jamroute.trips.positions import Reading
+from jamroute.roads.geometry import apart_m
+from jamroute.roads.paths import Mark
+from jamroute.trips.mapped_trip import MappedTrip
+from jamroute.trips.path_matching import AT_PLACE_M, FixOnPath, PathMatch, PathMatcher
+from jamroute.trips.positions import Position, UsableFix, insert_by_time, usable_fix
 
-AT_PLACE_M = 30.0
-OFF_ROUTE_M = 35.0  # or 2.3 times a fix's error
-WRONG_WAY_M = 50.0  # driven off the course, however near it
-FURTHEST_ARRIVAL_M = 100.0
-SHORTEST_PATIENCE_S = 1.5  # for another fix, or twice the usual wait for one
-_PATIENCE_FOR_A_LEAP_S = 8.0
-_YARD_M = 80.0  # around a place, beyond its distance from the road
-_USUAL_SPEED = 45.0  # metres a second that no courier beats
-_LONGEST_GAP_S = 15.0  # that is assumed between fixes without times
-
-_WARY = Style(detour_m=10.0, detour_share=0.15, turning_round=6.0, jump=20.0, wrong_heading=3.0, leaving=11.0)
-_TRUSTING = _WARY._replace(turning_round=1.0, wrong_heading=12.0, leaving=2.0, jump=40.0)
+_MOST_FIXES = 14  # with more than this, a new checkpoint is due
+_FIXES_KEPT = 5  # a new checkpoint leaves out the last few, which later fixes may still overrule
+_SHORTEST_PATIENCE_S = 1.5  # for another fix, or twice the usual wait for one
 
 
-class Goal(NamedTuple):
-    """A stop, or the destination."""
+class CourierProgress:
+    """Where one trip's courier is. It follows from the positions alone, and not from the traffic."""
 
-    along_m: float
-    landed: tuple[float, float]
-    asked: tuple[float, float]
+    def __init__(self, trip: MappedTrip) -> None:
+        self._trip = trip
+        self._checkpoint = trip.state.checkpoint or Checkpoint()
+        self._fixes: list[UsableFix] = []  # since the checkpoint, in the order in which they were taken
+        self._match = PathMatch()
+        self._heard_at = 0.0
+        self._fix_interval_s = self._checkpoint.fix_interval_s
+        self._began_at = self._checkpoint.began_at
+        self.last_position = self._checkpoint.last_position  # its number, or 0 before the first
+        self.mark = self._current_mark()  # where the courier was last on the path; None without a path
 
     @property
-    def snap_m(self) -> float:
-        return apart_m(*self.landed, *self.asked)
+    def progress(self) -> PathProgress:
+        """Where the courier was last on the path."""
+        return self._match.fixes[-1].progress if self._match.fixes else self._checkpoint.progress
 
+    @property
+    def last_fix(self) -> UsableFix | None:
+        return self._fixes[-1] if self._fixes else None
 
-class Progress(NamedTuple):
-    """Where a courier was last on the course."""
+    @property
+    def last_match(self) -> FixOnPath | None:
+        """What the last fix says. It is None before the first fix, and for a trip without a path."""
+        return self._match.fixes[-1] if self._match.fixes else None
 
-    along_m: float
-    time: float = math.nan
-    stops_made: int = 0
-    joined: bool = False  # some fix has been on the course
+    @property
+    def is_off_route(self) -> bool:
+        return self._match.off_route
 
+    @property
+    def has_arrived(self) -> bool:
+        return self._trip.has_nowhere_to_go or self._match.arrived
 
-class Sighting(NamedTuple):
-    """What is made of one fix."""
+    @property
+    def look_again_at(self) -> float:
+        """When `match_fixes` may say something else although no position has come."""
+        return self._match.look_again_at
 
-    progress: Progress
-    on_course: bool
-    spot: Spot | None  # where it was matched; None if it was passed over
-    astray_m: float  # driven since leaving the course
-    by_road: bool  # a path leads to it, so its direction is known
+    @property
+    def is_located(self) -> bool:
+        """Whether it is clear that the courier is on the path, or has yet to set off."""
+        last_match = self.last_match
+        return last_match is None or last_match.on_path or self._waits_in_the_yard()
 
+    @property
+    def starts_from_a_yard(self) -> bool:
+        """Whether the origin lies off the road, and the courier has yet to join the path."""
+        return self._yard() is not None
 
-class Verdict(NamedTuple):
-    sightings: list[Sighting]
-    off_route: bool = False
-    arrived: bool = False
-    look_again_at: float = math.inf  # if no fix comes by then, the last one is believed
+    def add_positions(self, positions: Iterable[Position]) -> bool:
+        """Take in positions, passing over those that it has had already. Return whether any is of use."""
+        any_added = False
+        for position in positions:
+            if position.number <= self.last_position:
+                continue
+            self.last_position = position.number
+            self._heard_at = position.received_at
+            fix = usable_fix(self._trip.roads, position, self.last_fix)
+            if fix is not None and insert_by_time(self._fixes, fix, not_before=self._checkpoint.progress.time):
+                any_added = True
+        return any_added
 
+    def match_fixes(self, now: float) -> None:
+        """Work out afresh where the courier is. The trip must have a path, and a position that was of use."""
+        received = sorted(fix.position.received_at for fix in self._fixes)[-_FIXES_KEPT:]
+        intervals_s = (after - before for before, after in pairwise(received))
+        self._fix_interval_s = max(intervals_s, default=self._fix_interval_s)
+        patience_s = max(2 * self._fix_interval_s, _SHORTEST_PATIENCE_S)
 
-class Follower:
-    def __init__(self, matcher: Matcher, track: Track, goals: Sequence[Goal]) -> None:
-        self._matcher, self._roads, self._track, self._goals = matcher, matcher.roads, track, goals
+        start = self._checkpoint.progress
+        start = start._replace(along_m=max(start.along_m, self._trip.measured_path.start_m))
+        points = [fix.point for fix in self._fixes]
+        self._match = self._matcher.match(start, points, self._heard_at, patience_s, now)
+        if self._waits_in_the_yard():
+            self._match = self._match._replace(off_route=False)
+        self.mark = self._current_mark()
+        self._estimate_beginning()
 
-    def judge(
-        self, settled: Progress, readings: Sequence[Reading], heard_at: float, patience_s: float, now: float
-    ) -> Verdict:
-        """`heard_at` is when the last fix came, even one that was of no use."""
-        points = [reading.point for reading in readings]
-        seen = self._sightings(settled, points, _WARY)
-        if self._has_arrived(points, seen, believing=False):
-            return Verdict(seen, arrived=True)
-        if self._is_astray(points, seen, 2):
-            return Verdict(seen, off_route=not self._is_in_a_yard(points[-1], seen[-1]))
-        if self._fits(points[-1], seen[-1]) and not self._has_arrived(points, seen, believing=True):
-            return Verdict(seen)
+    def driven_s(self) -> float | None:
+        """Return the time from the beginning of the drive to the last fix, or None if either is unknown."""
+        if not self._began_at or not self._fixes:
+            return None
+        return self._fixes[-1].time - self._began_at
 
-        passed_over = next((n for n, each in enumerate(reversed(seen)) if each.spot), len(seen))
-        run = _run_of_neighbours(points[len(points) - max(passed_over, 1) :])
-        believe_at = heard_at
-        if run < 3:
-            believe_at += self._patience_s(settled, points, seen, run, patience_s)
-            if now < believe_at:
-                return Verdict(seen, look_again_at=believe_at)
-        points[-run:] = [point._replace(skip=math.inf, time=math.nan) for point in points[-run:]]
-        seen = self._sightings(settled, points, _TRUSTING)
-        if self._has_arrived(points, seen, believing=True):
-            return Verdict(seen, arrived=True)
-        last = seen[-1]._replace(by_road=seen[-1].by_road and (run > 1 or not math.isnan(points[-1].heading)))
-        astray = last.spot is None or self._is_astray(points, seen, 1)
-        return Verdict([*seen[:-1], last], off_route=astray and not self._is_in_a_yard(points[-1], last))
+    @property
+    def needs_checkpoint(self) -> bool:
+        return len(self._fixes) > _MOST_FIXES
 
-    def _patience_s(
-        self, settled: Progress, points: list[Point], seen: list[Sighting], run: int, usual_s: float
-    ) -> float:
-        """Longer, or for ever, if no vehicle could have got to the last fix."""
-        last, before = (
-            points[-1],
-            next((p for p, each in zip(points[-2::-1], seen[-2::-1], strict=True) if each.spot), None),
-        )
-        before = before or Point(*self._position(self._track.mark_at(settled.along_m).spot), 0.0, time=settled.time)
-        doubtful = not _are_neighbours(before, last) or self._away_m(last, seen[-1]) < 2 * _tolerance_m(last)
-        if len(points) == 1 and doubtful and not math.isnan(last.time):
-            return max(usual_s, 2 * _LONGEST_GAP_S)  # a phone's first fix is often its worst
-        if run > 1 or _are_neighbours(before, last) or apart_m(*last[:2], *self._goals[-1].asked) <= AT_PLACE_M:
-            return usual_s
-        return math.inf if last.time - before.time >= 1 else max(usual_s, _PATIENCE_FOR_A_LEAP_S)
+    def next_checkpoint(self) -> Checkpoint:
+        """Return a checkpoint that covers all but the last few fixes, as they are understood at present."""
+        last_position = min(fix.position.number for fix in self._fixes[-_FIXES_KEPT:]) - 1
+        progress = self._checkpoint.progress
+        for fix, matched in zip(self._fixes, self._match.fixes, strict=False):
+            if fix.position.number <= last_position:
+                progress = matched.progress
+        return Checkpoint(last_position, progress, self._fix_interval_s, self._began_at)
 
-    def _sightings(self, settled: Progress, points: Sequence[Point], style: Style) -> list[Sighting]:
-        track, start = self._track, self._track.mark_at(settled.along_m).spot
-        here = first = track.index_at(settled.along_m)
-        match = self._matcher.match(points, style, start, settled.time, track.segments[first:])
-        leading_to = {fix: list(parts) for fix, parts in groupby(match.parts.tolist(), lambda part: part[3])}
-        along_m, time, made, joined = settled
-        on_course, astray_m, by_road, seen = True, 0.0, True, []
-        for number, (fraction, segment, kind) in enumerate(match.landed[["fraction", "segment", "kind"]].tolist()):
-            jump = [(fraction, fraction, segment, number)] if kind == JUMPED else []
-            for begin, end, driven, _ in leading_to.get(number, jump):
-                goal_m = self._goals[made].along_m
-                index = track.find(driven, here, first, track.index_at(goal_m + 1))
-                at_the_end = (
-                    made == len(self._goals) - 1 and index >= 0 and track.along_m(index, end) > goal_m + AT_PLACE_M
-                )
-                if on_course := index >= 0 and not at_the_end:
-                    here, along_m, astray_m = index, track.along_m(index, end), 0.0
-                    while made < len(self._goals) - 1 and along_m >= self._goals[made].along_m - AT_PLACE_M / 2:
-                        made += 1
-                else:
-                    astray_m += (end - begin) * self._roads.segments.length_m.item(driven)
-                    made += made < len(self._goals) - 1 and self._passes(self._goals[made], driven, begin, end)
-            point, spot = points[number], None if kind == SKIPPED or segment == NOWHERE else Spot(segment, fraction)
-            by_road = number in leading_to or (by_road and kind != JUMPED)
-            if made < len(self._goals) - 1 and not (spot and on_course):
-                made += apart_m(*point[:2], *self._goals[made].asked) <= AT_PLACE_M / 2 + min(
-                    self._goals[made].snap_m, 15
-                )
-            if spot and on_course:
-                time, joined = point.time, True
-            seen.append(
-                Sighting(Progress(along_m, time, made, joined), bool(spot) and on_course, spot, astray_m, by_road)
-            )
-        return seen
+    def checkpoint_for_new_path(self) -> Checkpoint:
+        """Return a checkpoint that covers all the positions, at the start of a path from where the courier is."""
+        time = self._fixes[-1].point.time if self._fixes else self._checkpoint.progress.time
+        return Checkpoint(self.last_position, PathProgress(time=time), self._fix_interval_s, self._began_at)
 
-    def _passes(self, stop: Goal, segment: int, begin: float, end: float) -> bool:
-        """Whether a part that is off the course runs over a stop all the same, in either direction."""
-        spot = self._track.mark_at(stop.along_m).spot
-        return any(
-            at.segment == segment and begin <= at.fraction <= end for at in either_way(self._roads, spot).arriving
-        )
+    @cached_property
+    def _matcher(self) -> PathMatcher:
+        return PathMatcher(self._trip)
 
-    def _away_m(self, point: Point, seen: Sighting) -> float:
-        """From the course, between where the courier was last on it and the next stop."""
-        if point.node >= 0:
-            return 0.0 if seen.on_course else math.inf
-        along_m, _, made, _ = seen.progress
-        until_m = max(self._goals[made].along_m, along_m)
-        return self._track.nearest(point.lat, point.lon, max(min(along_m, until_m) - 2 * WRONG_WAY_M, 0.0), until_m)[1]
+    def _current_mark(self) -> Mark | None:
+        if self._trip.path is None:
+            return None
+        along_m = self.progress.along_m
+        return self._trip.measured_path.mark_at(along_m) if along_m else self._trip.path.first_mark
 
-    def _fits(self, point: Point, seen: Sighting) -> bool:
-        if seen.spot is None or not seen.on_course or point.node >= 0:
-            return seen.on_course
-        tail, head = (self._position(seen.spot._replace(fraction=end)) for end in (0.0, 1.0))
-        against = abs((bearing(*tail, *head) - point.heading + 180) % 360 - 180) > 120
-        return not against and apart_m(*point[:2], *self._position(seen.spot)) <= _tolerance_m(point)
+    def _estimate_beginning(self) -> None:
+        """Note when the drive began: with the last fix at the origin, or else before the first fix.
 
-    def _is_astray(self, points: Sequence[Point], seen: Sequence[Sighting], fixes: int) -> bool:
-        """Whether the last few fixes are on roads off the course, and clearly so."""
-        if len(seen) < fixes or any(each.on_course or each.spot is None for each in seen[-fixes:]):
+        The part before the first fix is taken to have lasted as long as was promised, if it is under half of the path.
+        """
+        state = self._trip.state
+        path = self._trip.measured_path
+        for fix, matched in zip(self._fixes, self._match.fixes, strict=False):
+            driven_m = matched.progress.along_m - path.start_m
+            is_at_the_origin = driven_m <= AT_PLACE_M and matched.on_path and not state.begins_under_way
+            if self._began_at is None or is_at_the_origin:
+                share = max(driven_m, 0) / max(path.end_m - path.start_m, 1)
+                self._began_at = fix.time - share * (state.promised_s or 0) if share < 0.5 else 0.0
+
+    def _yard(self) -> tuple[float, float] | None:
+        """Return the origin, if it lies off the road and the courier has yet to join the path."""
+        path = self._trip.path
+        origin = self._trip.request.origin
+        if path is None or self.progress.joined or origin.lat is None or origin.lon is None:
+            return None
+        start = either_way(self._trip.roads, path.start)
+        is_off_the_road = apart_m(origin.lat, origin.lon, start.lat, start.lon) > AT_PLACE_M
+        return (origin.lat, origin.lon) if is_off_the_road else None
+
+    def _waits_in_the_yard(self) -> bool:
+        yard = self._yard() if self._fixes else None
+        if yard is None:
             return False
-        return seen[-1].astray_m >= WRONG_WAY_M or self._away_m(points[-1], seen[-1]) > _tolerance_m(points[-1])
-
-    def _is_in_a_yard(self, point: Point, seen: Sighting) -> bool:
-        """Near the destination, or near a stop that lies off the road, the map no longer knows better."""
-        made = seen.progress.stops_made
-        return any(
-            apart_m(*point[:2], *goal.asked) <= goal.snap_m + _YARD_M and (goal is self._goals[-1] or goal.snap_m > 20)
-            for goal in self._goals[max(made - 1, 0) : made + 1]
-        )
-
-    def _has_arrived(self, points: Sequence[Point], seen: Sequence[Sighting], *, believing: bool) -> bool:
-        """Passing the door on the way to where the course ends is no arrival, unless the courier stays there."""
-        goal, point, last = self._goals[-1], points[-1], seen[-1]
-        to_landed_m, to_asked_m = (apart_m(*point[:2], *place) for place in (goal.landed, goal.asked))
-        if last.progress.stops_made < len(self._goals) - 1 or to_landed_m > FURTHEST_ARRIVAL_M:
-            return False
-        left_m = goal.along_m - last.progress.along_m
-        if last.on_course and left_m <= AT_PLACE_M:
-            return True
-        on_the_way_in = goal.snap_m > FURTHEST_ARRIVAL_M - AT_PLACE_M and to_asked_m < goal.snap_m - AT_PLACE_M
-        if not (min(to_landed_m, to_asked_m) <= AT_PLACE_M or on_the_way_in):
-            return False
-        if believing or (last.on_course and left_m <= FURTHEST_ARRIVAL_M):
-            return True
-        lingers = len(points) > 1 and apart_m(*points[-2][:2], *point[:2]) <= AT_PLACE_M / 3
-        lingers &= len(points) > 1 and not point.time - points[-2].time < 10
-        return lingers or (not last.on_course and len(points) > 1 and _are_neighbours(points[-2], point))
-
-    def _position(self, spot: Spot) -> tuple[float, float]:
-        location = either_way(self._roads, spot)
-        return location.lat, location.lon
-
-
-def _tolerance_m(point: Point) -> float:
-    return max(OFF_ROUTE_M, 2.3 * point.sigma_m)
-
-
-def _are_neighbours(before: Point, after: Point) -> bool:
-    gap_s = after.time - before.time
-    reach_m = _USUAL_SPEED * (gap_s if gap_s >= 1 else _LONGEST_GAP_S) + 4 * after.sigma_m
-    return not apart_m(*before[:2], *after[:2]) > reach_m
-
-
-def _run_of_neighbours(points: Sequence[Point]) -> int:
-    """How many of the last points could follow one another, even if their times are wrong."""
-    run = 1
-    while run < len(points) and _are_neighbours(points[-run - 1]._replace(time=math.nan), points[-run]):
-        run += 1
-    return run
+        point = self._fixes[-1].point
+        return apart_m(point.lat, point.lon, *yard) <= AT_PLACE_M

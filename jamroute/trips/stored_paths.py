@@ -1,4 +1,4 @@
-"""A course as it is stored with a trip, and the same course on another version of the map."""
+"""Turning a path into what is stored with a trip, and back, on the same or on another version of the map."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,53 +6,80 @@ from typing import Any
 
 import numpy as np
 
+from jamroute.messages.trip_state import StoredBreak, StoredPath
 from jamroute.roads.paths import Break, Mark, RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
-from jamroute.routing.plans import Plan
 from jamroute.traffic.targets import shortest_stretch
 
 
-def store_course(roads: RoadMap, plan: Plan) -> dict[str, Any] | None:
-    """A plan's first course as JSON: by number for this map, and by id for any other."""
-    if not plan.paths:
-        return None
-    course, ids = plan.paths[0], roads.network.node_ids
-    segments, _ = segments_along(roads, course)
+def store_path(roads: RoadMap, path: RoadPath) -> StoredPath:
+    segments, _ = segments_along(roads, path)
     nodes = np.concatenate((roads.segments.tail[segments[:1]], roads.segments.head[segments]))
-    return {
-        "map": roads.network.version,
-        "arcs": course.arcs.tolist(),
-        "start": list(course.start),
-        "end": list(course.end),
-        "breaks": [[end.position, *end.spot, *start] for end, start in course.breaks],
-        "nodes": ids.take(nodes),
-        "roads": roads.network.road_ids.take(roads.arcs.road[course.arcs]),
-    }
+    return StoredPath.pack(
+        map_version=roads.network.version,
+        arcs=path.arcs.tolist(),
+        start=path.start,
+        end=path.end,
+        breaks=[StoredBreak(end.position, *end.spot, *start) for end, start in path.breaks],
+        node_ids=roads.network.node_ids.take(nodes),
+        road_ids=roads.network.road_ids.take(roads.arcs.road[path.arcs]),
+    )
+
+
+def restore_path(roads: RoadMap, stored: StoredPath) -> RoadPath | None:
+    """Return a stored path on this map, or None if the map has changed so that the path cannot be driven."""
+    if stored.map_version == roads.network.version:
+        breaks = tuple(map(_restore_break, stored.breaks))
+        return RoadPath(np.array(stored.arcs, np.int32), Spot(*stored.start), Spot(*stored.end), breaks)
+    if stored.breaks:
+        return None
+    segments = _segments_by_id(roads, stored)
+    if segments is None:
+        return None
+    arc_of_each = roads.segments.arc[segments]
+    begins_an_arc = roads.arcs.first_segment[arc_of_each] == segments
+    begins_an_arc[0] = True
+    _, start_fraction = stored.start
+    _, end_fraction = stored.end
+    path = RoadPath(arc_of_each[begins_an_arc], Spot(segments[0], start_fraction), Spot(segments[-1], end_fraction))
+    if _turns_are_allowed(roads, path.arcs.tolist()) and segments_along(roads, path)[0].tolist() == segments:
+        return path
+    return None
 
 
 def restore_course(roads: RoadMap, stored: dict[str, Any]) -> RoadPath | None:
-    """None if the map has changed so that the course can no longer be driven."""
-    if stored["map"] == roads.network.version:
-        breaks = tuple(Break(Mark(row[0], Spot(*row[1:3])), Spot(*row[3:])) for row in stored.get("breaks", ()))
-        return RoadPath(np.array(stored["arcs"], np.int32), Spot(*stored["start"]), Spot(*stored["end"]), breaks)
-    nodes, own_roads = [roads.network.node_index.find(node_id) for node_id in stored["nodes"]], set(stored["roads"])
-    if nodes[0] < 0 or nodes[-1] < 0 or stored.get("breaks"):
+    """Return what `restore_path` does, for a stored path that is still JSON."""
+    return restore_path(roads, StoredPath.from_dict(stored))
+
+
+def _restore_break(stored: StoredBreak) -> Break:
+    end = Mark(stored.position, Spot(stored.end_segment, stored.end_fraction))
+    return Break(end, Spot(stored.start_segment, stored.start_fraction))
+
+
+def _segments_by_id(roads: RoadMap, stored: StoredPath) -> list[int] | None:
+    """Return the segments through those of a path's nodes that this map has, or None if they do not join up.
+
+    Where two roads join the same nodes, one that the path used is preferred.
+    """
+    nodes = [roads.network.node_index.find(node_id) for node_id in stored.node_ids()]
+    if nodes[0] < 0 or nodes[-1] < 0:
         return None
+    own_roads = set(stored.road_ids())
     segments: list[int] = []
     for start, end in pairwise(node for node in nodes if node >= 0):
         direct = sorted(roads.joining(start, end), key=lambda segment: roads.road_id(segment) not in own_roads)
-        if not (stretch := direct[:1] or shortest_stretch(roads, start, end)):
+        stretch = direct[:1] or shortest_stretch(roads, start, end)
+        if not stretch:
             return None
         segments += stretch
-    arc, first = roads.segments.arc[segments], roads.arcs.first_segment
-    arcs = arc[(first[arc] == segments) | (np.arange(len(arc)) == 0)]
-    course = RoadPath(arcs, Spot(segments[0], stored["start"][1]), Spot(segments[-1], stored["end"][1]))
-    return course if _is_legal(roads, arcs.tolist()) and segments_along(roads, course)[0].tolist() == segments else None
+    return segments
 
 
-def _is_legal(roads: RoadMap, arcs: Sequence[int]) -> bool:
-    turns, state = roads.turns, arcs[0]
+def _turns_are_allowed(roads: RoadMap, arcs: Sequence[int]) -> bool:
+    turns = roads.turns
+    state = arcs[0]
     for arc in arcs[1:]:
         onward = turns.turn_to[turns.first_turn[state] : turns.first_turn[state + 1]].tolist()
         state = next((turns.identity.item(onto) for onto in onward if turns.arc[onto] == arc), -1)

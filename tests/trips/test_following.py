@@ -9,6 +9,7 @@ from tests.driving import Drive, fixes_along
 
 
 def street(start, end, north=0, **more):
+    """Return a fix every 50 m from `start` metres east to `end`."""
     return [at(east, north, **more) for east in range(start, end + 1, 50)]
 
 
@@ -40,7 +41,8 @@ def test_a_wild_fix_is_passed_over(wild):
 
 @pytest.mark.parametrize(("what", "reason"), [({"closed": True}, "closed"), ({"speed_kmh": 2}, "faster")])
 def test_a_courier_who_is_still_at_an_origin_off_the_road_has_not_left_the_route(what, reason):
-    drive = Drive(block(), depot := at(-400, -100), at(900))
+    depot = at(-400, -100)
+    drive = Drive(block(), depot, at(900))
     drive.send(depot, depot)
     drive.router.apply({"line": lon_lat((0, 0), (400, 0)), **what})
     drive.send(depot, depot)
@@ -73,15 +75,16 @@ def test_fixes_are_read_as_platforms_send_them():
 
 
 def test_a_trip_lists_few_routes(maze):
-    assert (
-        len(maze.ask("plan_trip", {"origin": {"node": "0.0"}, "destination": {"node": "9.9"}, "k": 10_000})["routes"])
-        == 10
-    )
+    planned = maze.ask("plan_trip", {"origin": {"node": "0.0"}, "destination": {"node": "9.9"}, "k": 10_000})
+    assert len(planned["routes"]) == 10
 
 
 def test_noise_alone_reroutes_nobody(real_map):
-    router, chance = real_map("portland"), random.Random(1)
-    world, clock, events = router.simulate(seed=1), router.clock, []
+    router = real_map("portland")
+    world = router.simulate(seed=1)
+    chance = random.Random(1)
+    clock = router.clock
+    events = []
     for _ in range(25):
         drive = Drive(router, *world.random_ends())
         drive.send(*fixes_along(drive.answer["routes"][0]["polyline"], chance, 50, 15, wild=0.02))

@@ -1,0 +1,76 @@
+"""A trip's state laid onto the map in use: its path, and where along the path its stops lie."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from jamroute.messages.requests import Place
+from jamroute.messages.trip_state import LandedStop, TripState
+from jamroute.places.locations import either_way
+from jamroute.roads.geometry import apart_m
+from jamroute.routing.planner import Planner
+from jamroute.routing.plans import METRICS
+from jamroute.trips.measured_path import MeasuredPath
+from jamroute.trips.stored_paths import restore_path
+
+
+class PathGoal(NamedTuple):
+    """A stop or the destination, as it lies on a trip's path."""
+
+    along_m: float
+    landed: tuple[float, float]  # the latitude and the longitude on the path
+    asked: tuple[float, float]  # those in the request
+
+    @property
+    def snap_m(self) -> float:
+        return apart_m(*self.landed, *self.asked)
+
+
+class MappedTrip:
+    """One state of a trip, on its vehicle's map. It never changes.
+
+    `path` is None if the trip has nowhere to go, or if the map has changed so that its path cannot be driven.
+    """
+
+    def __init__(self, planner: Planner, state: TripState) -> None:
+        self.planner = planner
+        self.roads = planner.roads
+        self.state = state
+        self.request = state.parse_request()
+        self.via = self.request.via or []
+        self.metric = METRICS[self.request.by]
+        self.path = restore_path(self.roads, state.path) if state.path else None
+
+    @property
+    def has_nowhere_to_go(self) -> bool:
+        """Whether the origin is the destination."""
+        return self.state.path is None
+
+    @cached_property
+    def measured_path(self) -> MeasuredPath:
+        """The path with its distances. Only a trip that has a path may be asked for it, or for its `goals`."""
+        assert self.path is not None
+        return MeasuredPath(self.roads, self.path)
+
+    @cached_property
+    def goals(self) -> list[PathGoal]:
+        """The stops in order, and then the destination."""
+        goals = []
+        along_m = self.measured_path.start_m
+        for landed, asked in zip(self.state.stops, self.via, strict=True):
+            along_m = self._next_at_stop_m(landed, along_m)
+            goals.append(self._goal_at(along_m, asked))
+        goals.append(self._goal_at(self.measured_path.end_m, self.request.destination))
+        return goals
+
+    def _next_at_stop_m(self, stop: LandedStop, from_m: float) -> float:
+        path = self.measured_path
+        if stop.node_id is not None:
+            return path.next_at_node_m(self.roads.network.node_index.find(stop.node_id), from_m)
+        return path.nearest(stop.lat, stop.lon, from_m, path.end_m).along_m
+
+    def _goal_at(self, along_m: float, asked: Place) -> PathGoal:
+        location = either_way(self.roads, self.measured_path.mark_at(along_m).spot)
+        landed = location.lat, location.lon
+        if asked.lat is None or asked.lon is None:
+            return PathGoal(along_m, landed, landed)
+        return PathGoal(along_m, landed, (asked.lat, asked.lon))
