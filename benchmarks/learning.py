@@ -14,9 +14,9 @@ import numpy as np
 import psutil
 
 from jamroute import Router
-from jamroute.learning.checking import score, try_drives
+from jamroute.learning.accuracy import score, try_drives
 from jamroute.learning.matched_traces import match_onto_roads
-from jamroute.learning.observing import Drive
+from jamroute.learning.observations import Drive
 from jamroute.learning.traces import TraceReader
 from jamroute.messages.requests import Request, parse
 from jamroute.roads.paths import segments_along

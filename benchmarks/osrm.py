@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from jamroute.cli.stack import choose_port
+from jamroute.cli.local_service import choose_port
 from tests.cluster import wait_for
 
 try:

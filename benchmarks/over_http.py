@@ -19,7 +19,7 @@ import psutil
 import redis
 
 from jamroute import Router
-from jamroute.cli.stack import choose_port
+from jamroute.cli.local_service import choose_port
 from tests.cluster import JAMROUTE, Cluster, wait_for
 
 from .harness import map_path, porto, print_table, random_reports, random_trips, reports_flowing

@@ -10,9 +10,9 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from jamroute.bus.link import BULK_TIMEOUT_S, AsyncLine, Link
+from jamroute.bus.deliveries import follow
+from jamroute.bus.link import BULK_TIMEOUT_S, Link, SingleTaskLink
 from jamroute.bus.maps import CHANGED
-from jamroute.bus.serving import follow
 from jamroute.messages.errors import RouteError
 from jamroute.messages.reports import Outcome
 from jamroute.program import terminal
@@ -39,7 +39,7 @@ class LocalReplica:
     _replica: "Replica"  # set once `follow` has loaded the kernels
 
     def __init__(self, redis_url: str) -> None:
-        self._link = AsyncLine(redis_url)
+        self._link = SingleTaskLink(redis_url)
         self._waiters: list[_Waiter] = []
         self._read_is_due = asyncio.Event()
         self._thread_lock = asyncio.Lock()  # held while a thread works on the replica

@@ -17,7 +17,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from jamroute.messages.errors import JamrouteError
-from jamroute.program import tuning
+from jamroute.program import process_settings
 
 logger = logging.getLogger("jamroute.gateway")
 
@@ -112,7 +112,7 @@ def _start_fork(app: ASGIApp, listener: socket.socket) -> BaseProcess:
 
 
 def _serve_in_fork(app: ASGIApp, listener: socket.socket) -> None:
-    tuning.end_with_parent(signal.SIGTERM)
+    process_settings.end_with_parent(signal.SIGTERM)
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jamroute.bus import keys, log, maps, speeds
+from jamroute.bus.deliveries import Bookmark, Delivery
 from jamroute.bus.link import Link
-from jamroute.bus.serving import Bookmark, Delivery
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.reports import Outcome, Rejection
 from jamroute.router import Router, SpeedsFile

@@ -28,7 +28,7 @@ from jamroute.messages.fields import quote
 from jamroute.messages.kinds import KINDS, kind_named
 from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch
 from jamroute.messages.requests import LIGHT, By, MatrixRequest, PlaceLike, Queued, Request, SearchRequest, parse
-from jamroute.roads import tiles, views
+from jamroute.roads import tiles, viewport
 from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
 from jamroute.rounds.planning import plan_route
@@ -188,16 +188,16 @@ class Router:
         """Return a Web Mercator tile, as an array of how much ink each pixel gets."""
         return tiles.draw_tile(self._planner(vehicle).roads, zoom, column, row)
 
-    def roads_in(self, bounds: views.Bounds) -> dict[str, Any] | None:
-        return views.roads_in(self.roads.network, bounds)
+    def roads_in(self, bounds: viewport.Bounds) -> dict[str, Any] | None:
+        return viewport.roads_in(self.roads.network, bounds)
 
-    def names_in(self, bounds: views.Bounds) -> list[dict[str, Any]]:
-        return views.names_in(self.roads, bounds)
+    def names_in(self, bounds: viewport.Bounds) -> list[dict[str, Any]]:
+        return viewport.names_in(self.roads, bounds)
 
     def road_near(
         self, lat: float, lon: float, radius_m: float, *, whole_street: bool = False
     ) -> dict[str, Any] | None:
-        return views.road_near(self.roads, lat, lon, radius_m, whole_street)
+        return viewport.road_near(self.roads, lat, lon, radius_m, whole_street)
 
     def simulate(self, jams: int | None = None, seed: int | None = None) -> World:
         """Return generated jams and vehicles on this map. They leave this router's own traffic alone."""

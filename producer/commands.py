@@ -11,7 +11,7 @@ import typer
 
 from jamroute.messages.errors import InputError
 from jamroute.messages.reports import DEFAULT_TTL_S
-from jamroute.program import options, terminal, tuning
+from jamroute.program import options, process_settings, terminal
 
 from .tally import Tally
 
@@ -33,7 +33,7 @@ def feed(
     metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Push traffic reports, and say what became of them."""
-    tuning.collect_rarely()
+    process_settings.collect_rarely()
     from jamroute.bus.status import fetch_status
     from jamroute.files.times import zone_of_map
 

@@ -141,7 +141,7 @@ class CourierFollower:
         if positions:
             time.sleep(_BATCH_PAUSE_S)
 
-    def _add_fix(self, router: Router, position: speeds.Heard) -> None:
+    def _add_fix(self, router: Router, position: speeds.CourierPosition) -> None:
         """Add a position to its courier's trace, if it has coordinates."""
         if not position.fix:
             return

@@ -16,8 +16,8 @@ from rq.serializers import JSONSerializer
 
 from jamroute import Client
 from jamroute.bus.link import Link
+from jamroute.cli.local_service import choose_port, server_command
 from jamroute.cli.maps import publish
-from jamroute.cli.stack import choose_port, server_command
 
 JAMROUTE = [sys.executable, "-P", "-m", "jamroute"]
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("JAMROUTE_")}

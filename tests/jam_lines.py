@@ -22,10 +22,10 @@ def jam_lines(router, count, seed, *, shift_m=8, scatter=False):
     while count:
         origin, destination = ({"node": chance.choice(network.node_ids)} for _ in range(2))
         try:
-            courses = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths
+            paths = router.solve(parse(Request, {"origin": origin, "destination": destination}))[0].paths
         except RouteError:
             continue
-        path = [segment for course in courses for arc in course.arcs for segment in roads.segments_of(arc)]
+        path = [segment for path in paths for arc in path.arcs for segment in roads.segments_of(arc)]
         path, wanted_m = path[chance.randrange(len(path) + 1) :], chance.uniform(200, 1500)
         along_m = np.cumsum(segments.length_m[path])
         if not path or along_m[-1] < wanted_m:

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from jamroute import Client
-from jamroute.cli.stack import choose_port
+from jamroute.cli.local_service import choose_port
 from tests.cluster import ENVIRONMENT, JAMROUTE, wait_for
 
 ROOT = Path(__file__).resolve().parents[1]

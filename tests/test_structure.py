@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,13 @@ def test_a_program_never_reaches_through_router(program):
         if isinstance(node, ast.Attribute) and node.attr in ("planner", "roads", "rank")
     ]
     assert reaches == []
+
+
+def test_the_page_on_architecture_names_files_that_exist():
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/architecture.md").read_text())
+    folders = ROOT, ROOT / "jamroute", ROOT / "worker"
+    assert len(named) > 50
+    assert [name for name in named if not any((folder / name).exists() for folder in folders)] == []
 
 
 @pytest.mark.parametrize("name", [kind.name for kind in KINDS.values() if kind.summary])

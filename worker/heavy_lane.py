@@ -22,7 +22,7 @@ from jamroute.bus.jobs import Job
 from jamroute.bus.link import RedisUnavailableError
 from jamroute.bus.worker_queue import WorkerQueue
 from jamroute.messages.errors import RouteError
-from jamroute.program import tuning
+from jamroute.program import process_settings
 from jamroute.program.solving import Solved
 from jamroute.replica import Replica
 
@@ -99,7 +99,7 @@ class HeavyLane:
 
 def _limit_fork() -> None:
     """Make this process end with the worker, give way to other work, and keep within `MAX_BYTES` more memory."""
-    tuning.end_with_parent(signal.SIGKILL)
+    process_settings.end_with_parent(signal.SIGKILL)
     os.nice(_NICENESS)
     with contextlib.suppress(OSError, ValueError):  # on Linux only, and unless a lower limit is set
         pages = int(Path("/proc/self/statm").read_text().split()[0])

@@ -4,9 +4,9 @@ import logging
 import secrets
 import time
 
+from jamroute.bus.deliveries import Delivery
 from jamroute.bus.jobs import drain
 from jamroute.bus.link import BULK_TIMEOUT_S, Link, RedisUnavailableError, pauses
-from jamroute.bus.serving import Delivery
 from jamroute.bus.worker_queue import WorkerQueue
 from jamroute.messages.errors import RouteError
 from jamroute.program.metrics_server import MetricsServer

@@ -171,7 +171,7 @@ class AsyncLink:
             await self._pool.release(connection)
 
 
-class AsyncLine(AsyncLink):
+class SingleTaskLink(AsyncLink):
     """An `AsyncLink` for one task alone.
 
     It keeps its connection and sets one timer for a whole round trip, which makes a short one noticeably quicker.

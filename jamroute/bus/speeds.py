@@ -9,7 +9,7 @@ from jamroute.bus.scripts import script
 from jamroute.messages.errors import InputError
 
 
-class Heard(NamedTuple):
+class CourierPosition(NamedTuple):
     """A courier's position, as it is passed on to the learner."""
 
     courier: str  # a digest of the trip's id
@@ -41,7 +41,7 @@ def fetch_speeds() -> Conversation[tuple[str, bytes]]:
     return (version or b"").decode(), data or b""
 
 
-def hear_positions(follower: str, wait_s: float) -> Conversation[list[Heard] | None]:
+def hear_positions(follower: str, wait_s: float) -> Conversation[list[CourierPosition] | None]:
     """Take the positions that have come, waiting up to `wait_s` for one. Return None if another follower has them."""
     _, entries = yield [
         ("XREAD", "COUNT", 1, "BLOCK", round(1000 * wait_s), "STREAMS", keys.POSITIONS, 0),
@@ -52,7 +52,7 @@ def hear_positions(follower: str, wait_s: float) -> Conversation[list[Heard] | N
     return [_read_position(entry_id, fields) for entry_id, fields in entries]
 
 
-def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> Heard:
+def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> CourierPosition:
     courier, vehicle, fix = flat_fields[1::2]
     received_ms = int(entry_id.partition(b"-")[0])
-    return Heard(courier.decode(), vehicle.decode(), received_ms / 1000, fix)
+    return CourierPosition(courier.decode(), vehicle.decode(), received_ms / 1000, fix)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from jamroute.bus import keys
+from jamroute.bus.deliveries import Bookmark, Delivery, read_delivery
 from jamroute.bus.jobs import MAX_JOB_BYTES, Job, Result, timestamp
 from jamroute.bus.link import BULK_TIMEOUT_S, FULL, Link, RedisUnavailableError
 from jamroute.bus.scripts import Command, script
-from jamroute.bus.serving import Bookmark, Delivery, read_delivery
 
 MAX_RESULTS = 100_000
 _READ_WITHIN_S = 10.0  # an older result is deleted while Redis is full

@@ -31,7 +31,7 @@ def demo(
     vehicles: options.Vehicles = None,
 ) -> None:
     """Run everything on this machine, with simulated traffic, and show a jam changing a route."""
-    from jamroute.cli import stack
+    from jamroute.cli import local_service
     from jamroute.cli.demo_scenes import DemoScenes
     from jamroute.cli.supervisor import Supervisor
     from jamroute.client import Client
@@ -39,22 +39,24 @@ def demo(
     if not vehicles:
         vehicles = ["car", "bicycle"] if map_path == maps.DEMO else None
     with tempfile.TemporaryDirectory(prefix="jamroute-") as folder, Supervisor() as supervisor:
-        port = stack.choose_port(port, stack.ANY_PORT if once else stack.HTTP_PORT)
+        port = local_service.choose_port(port, local_service.ANY_PORT if once else local_service.HTTP_PORT)
         router = maps.open_router(map_path, profile, encoding, vehicles)
         if redis is None:
-            redis_port = stack.choose_port(redis_port, stack.ANY_PORT if once else stack.REDIS_PORT)
-            redis = stack.start_server(supervisor, redis_port, Path(folder), durable=False)
+            redis_port = local_service.choose_port(
+                redis_port, local_service.ANY_PORT if once else local_service.REDIS_PORT
+            )
+            redis = local_service.start_server(supervisor, redis_port, Path(folder), durable=False)
         link = options.connect(redis)
         _refuse_if_in_use(link, router.map_version)
         summary = maps.publish(link, router, map_path)
         terminal.say(f"Map      {maps.headline(summary)}")
 
         simulator_arguments = () if once else _COURIER_ARGUMENTS
-        stack.start_program(supervisor, "The simulator", redis, "simulate", *simulator_arguments)
-        gateway = stack.start_gateway(supervisor, redis, stack.HOST, port)
-        metrics_ports = stack.choose_metrics_ports(metrics_port, stack.ANY_PORT, _WORKERS)
-        stack.start_workers(supervisor, link, metrics_ports)
-        stack.wait_for_gateway(gateway, stack.HOST, port)
+        local_service.start_program(supervisor, "The simulator", redis, "simulate", *simulator_arguments)
+        gateway = local_service.start_gateway(supervisor, redis, local_service.HOST, port)
+        metrics_ports = local_service.choose_metrics_ports(metrics_port, local_service.ANY_PORT, _WORKERS)
+        local_service.start_workers(supervisor, link, metrics_ports)
+        local_service.wait_for_gateway(gateway, local_service.HOST, port)
 
         with Client(redis) as client:
             scenes = DemoScenes(client, router)
@@ -64,8 +66,8 @@ def demo(
             scenes.show_learning(link)
             scenes.show_solve_times()
             if not once:
-                stack.start_program(supervisor, "The learner", redis, "speeds", "follow", "--every", "60")
-                _run_until_stopped(supervisor, scenes, redis, f"http://{stack.HOST}:{port}")
+                local_service.start_program(supervisor, "The learner", redis, "speeds", "follow", "--every", "60")
+                _run_until_stopped(supervisor, scenes, redis, f"http://{local_service.HOST}:{port}")
 
 
 def _run_until_stopped(supervisor: "Supervisor", scenes: "DemoScenes", redis_url: str, console_url: str) -> None:

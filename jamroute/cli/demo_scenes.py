@@ -15,8 +15,8 @@ from jamroute.bus.speeds import publish_speeds
 from jamroute.cli.route_table import print_answer
 from jamroute.cli.units import format_distance, format_duration
 from jamroute.client import Client
-from jamroute.learning.checking import score, try_drives
-from jamroute.learning.observing import Drive
+from jamroute.learning.accuracy import score, try_drives
+from jamroute.learning.observations import Drive
 from jamroute.messages.answers import Route
 from jamroute.messages.errors import JamrouteError, RouteError
 from jamroute.messages.requests import Request, parse
@@ -127,11 +127,11 @@ class DemoScenes:
             request = self._random_request()
             start = time.time() - 3_600
             try:
-                courses = self._router.solve(parse(Request, request))[0].paths
+                paths = self._router.solve(parse(Request, request))[0].paths
             except RouteError:
                 continue
-            for course in courses:
-                trace = Trace(*world.trace(course, start).T)
+            for path in paths:
+                trace = Trace(*world.trace(path, start).T)
                 if number < _LEARNT_DRIVES:
                     learner.add(trace)
                 else:

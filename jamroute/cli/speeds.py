@@ -16,7 +16,7 @@ from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
-    from jamroute.learning.observing import Drive
+    from jamroute.learning.observations import Drive
     from jamroute.router import Router, Trace
     from jamroute.typical.speeds_file import Given, SpeedsFile
 
@@ -72,11 +72,11 @@ def import_(
 ) -> None:
     """Make typical speeds from a vendor's table."""
     from jamroute.learning.vendor_tables import VendorTableImporter
-    from jamroute.typical.speeds_file import Part, SpeedsFile
+    from jamroute.typical.speeds_file import SpeedsFile, VehicleSpeeds
 
     router = _open_with_speeds(map_path, profile, encoding, vehicle, _file_to_add_to(before, out, add))
     vehicle_name = router.vehicles[0]
-    old_part = router.speeds.parts.get(vehicle_name, Part())
+    old_part = router.speeds.parts.get(vehicle_name, VehicleSpeeds())
     node_index = router.roads.network.node_index
     importer = VendorTableImporter(old_part, lambda node_id: node_index.find(node_id) >= 0, encoding)
     for path in tables:
@@ -111,7 +111,7 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Say how far our times are from the driven ones. Use other traces than those that were learnt from."""
-    from jamroute.learning.checking import draw_trials, score_by_group, try_drives
+    from jamroute.learning.accuracy import draw_trials, score_by_group, try_drives
 
     router = _open_with_speeds(map_path, profile, encoding, vehicle, speeds)
     all_drives = _each_plain_drive(router, traces, encoding)
@@ -208,7 +208,7 @@ def _report_share_of_files(report: Callable[[float], None], done: int, count: in
 
 def _each_plain_drive(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Drive"]:
     from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
-    from jamroute.learning.observing import plain_drives
+    from jamroute.learning.observations import plain_drives
 
     for trace in _each_trace(router, paths, encoding):
         matched = match_onto_roads(router.planner.matcher, trace)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from jamroute.program import terminal, tuning
+from jamroute.program import process_settings, terminal
 
 _GRACE_S = 5.0  # between SIGTERM and SIGKILL
 _STEADY_S = 10.0  # a child that ran for this long is restarted with no pause
@@ -44,7 +44,7 @@ class ChildProcess:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             process_group=0,  # so that Ctrl-C reaches only the parent, which ends its children in order
-            preexec_fn=lambda: tuning.end_with_parent(signal.SIGTERM),
+            preexec_fn=lambda: process_settings.end_with_parent(signal.SIGTERM),
         )
         self._started_at = time.monotonic()
         self._restart_at = None

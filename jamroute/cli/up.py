@@ -36,7 +36,7 @@ def up(
     """Run the service on this machine, with its data kept between runs."""
     from jamroute.bus.maps import NO_MAP
     from jamroute.bus.status import fetch_status
-    from jamroute.cli import stack
+    from jamroute.cli import local_service
     from jamroute.cli.supervisor import Supervisor
 
     with ExitStack() as held, Supervisor() as supervisor:
@@ -44,8 +44,8 @@ def up(
         terminal.load_kernels()
         if redis is None:
             held.enter_context(_lock_folder(data))
-            redis_port = stack.choose_port(redis_port, stack.REDIS_PORT)
-            redis = stack.start_server(supervisor, redis_port, data.resolve(), durable=True)
+            redis_port = local_service.choose_port(redis_port, local_service.REDIS_PORT)
+            redis = local_service.start_server(supervisor, redis_port, data.resolve(), durable=True)
             terminal.say(f"Data     {data}")
         link = options.connect(redis)
         if router and map_path:
@@ -55,15 +55,17 @@ def up(
         del router  # this process only supervises from here on, and need not hold the map
         terminal.say(f"Map      {maps.headline(summary) if summary else NO_MAP}")
 
-        port = stack.choose_port(port, stack.HTTP_PORT, host)
-        gateway = stack.start_gateway(supervisor, redis, host, port, processes)
+        port = local_service.choose_port(port, local_service.HTTP_PORT, host)
+        gateway = local_service.start_gateway(supervisor, redis, host, port, processes)
         port_count = workers + 1 if learn else workers
-        metrics_ports = stack.choose_metrics_ports(metrics_port, FIRST_METRICS_PORT, port_count)
+        metrics_ports = local_service.choose_metrics_ports(metrics_port, FIRST_METRICS_PORT, port_count)
         if learn:
             learner_port = str(metrics_ports.pop())
-            stack.start_program(supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", learner_port)
-        stack.start_workers(supervisor, link, metrics_ports)
-        stack.wait_for_gateway(gateway, host, port)
+            local_service.start_program(
+                supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", learner_port
+            )
+        local_service.start_workers(supervisor, link, metrics_ports)
+        local_service.wait_for_gateway(gateway, host, port)
         terminal.say("Ready. Ctrl-C stops everything.", "bold")
         supervisor.watch(math.inf)
 

@@ -11,7 +11,7 @@ from jamroute.messages.fields import quote
 from jamroute.messages.requests import Avoid
 from jamroute.roads.network import MARKS
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.views import segments_in
+from jamroute.roads.viewport import segments_in
 
 _HIGHWAYS = {"motorway": ("motorway", "motorway_link"), "ferry": ("ferry",)}
 _EDGE_M = 0.05  # closed on either side of a polygon's edge, so that even one with no area bars the way

@@ -10,12 +10,12 @@ from jamroute.arrays import FloatArray, Int64Array
 from jamroute.built_map import BuiltMap
 from jamroute.conditions.avoid import also_avoiding
 from jamroute.conditions.calendar import Basis, Calendar
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import TIME
 from jamroute.conditions.false_short_cuts import FalseShortCuts
 from jamroute.conditions.segment_speeds import refresh, segment_speeds
 from jamroute.conditions.speeds import Speeds
 from jamroute.conditions.timetable import Timetable
-from jamroute.conditions.value import Conditions
 from jamroute.conditions.weight_sets import WeightSets
 from jamroute.messages.requests import Avoid
 from jamroute.traffic.live import LiveTraffic

@@ -9,8 +9,8 @@ import numpy as np
 from jamroute.arrays import BoolArray, Int32Array
 from jamroute.built_map import BuiltMap
 from jamroute.conditions.closures import AVOIDED, OPEN, PARTLY_AVOIDED
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import weigh
-from jamroute.conditions.value import Conditions
 from jamroute.search.connectivity import Connectivity
 from jamroute.search.weights import Weights
 from jamroute.traffic.targets import segments_of_targets

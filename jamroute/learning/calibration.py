@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from jamroute.arrays import FloatArray
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import TIME, path_cost
 from jamroute.conditions.speeds import Speeds
-from jamroute.conditions.value import Conditions
-from jamroute.learning.observing import Drive
+from jamroute.learning.observations import Drive
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, Request
 from jamroute.roads.paths import RoadPath
@@ -49,7 +49,7 @@ class DriveSample:
         return [drive for own_fold, drive in self._kept if own_fold == fold]
 
 
-class Calibration:
+class Calibrator:
     """Counts of how driven times compared with promised ones. `ratios` and `moving` are those of `Learnt`."""
 
     def __init__(self, planner: Planner, free_flow: Speeds, before: Learnt | None) -> None:

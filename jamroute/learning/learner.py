@@ -12,15 +12,15 @@ import numpy as np
 
 from jamroute.arrays import FloatArray
 from jamroute.conditions.speeds import free_flow
-from jamroute.learning.calibration import Calibration, DriveSample
+from jamroute.learning.calibration import Calibrator, DriveSample
 from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
-from jamroute.learning.observing import observations, plain_drives
+from jamroute.learning.observations import observations, plain_drives
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.sums import METRES, METRES_FOR_BEING_SEEN, ObservedSums, add_to_stored_sums, add_up_observations
 from jamroute.learning.traces import Trace
 from jamroute.routing.planner import Planner
 from jamroute.typical.fit import Likeness, fit_hours, fit_paces
-from jamroute.typical.speeds_file import Learnt, Part, SpeedsFile
+from jamroute.typical.speeds_file import Learnt, SpeedsFile, VehicleSpeeds
 from jamroute.typical.week import sums_by_arc
 
 ROUNDS = 2  # of sharing out the time, and fitting the paces
@@ -60,7 +60,7 @@ class Learner:
     def finish(self, on_progress: Callable[[float], None] = lambda _: None) -> SpeedsFile:
         """Return the speeds that there were, with these traces added. `on_progress` is told the share that is done."""
         vehicle = self._roads.network.vehicle.name
-        old = self._before.parts.get(vehicle, Part())
+        old = self._before.parts.get(vehicle, VehicleSpeeds())
         old_sums = sums_by_arc(self._roads, old.nodes, old.learnt)
         likeness = Likeness(self._roads)
 
@@ -69,7 +69,7 @@ class Learner:
         new_sums = observed.by_fold.sum(axis=0)
         hours = old.learnt.hours + observed.hours if old.learnt else observed.hours
 
-        calibration = Calibration(self._planner, self._free_flow, old.learnt)
+        calibration = Calibrator(self._planner, self._free_flow, old.learnt)
         all_sums = old_sums + new_sums
         for fold in range(FOLDS):
             drives = self._drives.of_fold(fold)
@@ -80,7 +80,7 @@ class Learner:
 
         stored = add_to_stored_sums(self._roads, likeness, new_sums, old)
         learnt = Learnt(stored.ends, stored.seconds, stored.metres, hours, calibration.ratios, calibration.moving)
-        part = Part(stored.nodes, learnt, old.given, old.traces + self.used)
+        part = VehicleSpeeds(stored.nodes, learnt, old.given, old.traces + self.used)
         return SpeedsFile(self._before.parts | {vehicle: part})
 
     def _add_up_in_rounds(

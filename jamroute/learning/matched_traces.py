@@ -8,7 +8,7 @@ import numpy as np
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
 from jamroute.learning.traces import Trace
 from jamroute.matching.matcher import Match, Matcher
-from jamroute.matching.steps import JUMPED, SKIPPED, Records
+from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace
 from jamroute.roads.roadmap import RoadMap
 

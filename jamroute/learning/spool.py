@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jamroute.learning.observing import OBSERVATION
-from jamroute.matching.steps import Records
+from jamroute.learning.observations import OBSERVATION
+from jamroute.matching.model import Records
 
 FOLDS = 5  # the traces are dealt into so many groups, each of which is held out in turn to calibrate on
 _CHUNK_ROWS = 200_000  # so many rows are gathered in memory before they are written

@@ -13,7 +13,7 @@ from jamroute.arrays import FloatArray, Int32Array
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
-from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Part
+from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, VehicleSpeeds
 
 SECONDS, METRES = range(2)
 _LEAST_LENGTH_M = 1e-3  # of an arc, so that none divides by zero
@@ -61,7 +61,9 @@ def add_up_observations(spool: ObservationSpool, likeness: Likeness, pace: Float
     return ObservedSums(by_fold.reshape(FOLDS, 2, -1, PERIODS), hours)
 
 
-def add_to_stored_sums(roads: RoadMap, likeness: Likeness, sums: NDArray[np.float32], stored: Part) -> SegmentSums:
+def add_to_stored_sums(
+    roads: RoadMap, likeness: Likeness, sums: NDArray[np.float32], stored: VehicleSpeeds
+) -> SegmentSums:
     """Share the sums of each arc among its segments by their lengths, and add those that are stored already.
 
     The stored sums are taken as they are, not by way of this map's arcs, so those for roads of another map are kept.

@@ -18,7 +18,7 @@ from jamroute.files.table import SEPARATORS, Table, read_id, rows_of
 from jamroute.files.units import other_names
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
-from jamroute.typical.speeds_file import WEEK_HOURS, Given, Part
+from jamroute.typical.speeds_file import WEEK_HOURS, Given, VehicleSpeeds
 
 MAPBOX_SLOTS = 2_016  # of five minutes each, from Sunday's midnight
 MAX_SPEED_KMH = 255
@@ -43,7 +43,7 @@ class VendorTableImporter:
     A row is left out if it names a node that is neither on the map nor in that part already.
     """
 
-    def __init__(self, before: Part, is_on_map: Callable[[str], bool], encoding: str | None) -> None:
+    def __init__(self, before: VehicleSpeeds, is_on_map: Callable[[str], bool], encoding: str | None) -> None:
         self._before = before
         self._is_on_map = is_on_map
         self._encoding = encoding
@@ -66,9 +66,9 @@ class VendorTableImporter:
         else:
             self._add_table_with_header(path, on_progress)
 
-    def finish(self) -> Part:
+    def finish(self) -> VehicleSpeeds:
         """Return the part that there was, with the tables added."""
-        return Part(list(self._node_numbers), self._before.learnt, self._given, self._before.traces)
+        return VehicleSpeeds(list(self._node_numbers), self._before.learnt, self._given, self._before.traces)
 
     def _take_ends(self, from_cell: str, to_cell: str) -> tuple[int, int] | None:
         """Count a row, and return the numbers of its two nodes in the part, or None if the row is left out."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from jamroute.arrays import Groups, Int32Array, inline_kernel, kernel, wide
 from jamroute.heap import pop
-from jamroute.matching.steps import MAX_CANDIDATES, REACH_SIGMAS, Records, SegmentGraph, Style, Workspace
+from jamroute.matching.model import MAX_CANDIDATES, REACH_SIGMAS, Records, SegmentGraph, Style, Workspace
 from jamroute.roads.grid import east_scale_at, gather_near, project
 
 _LEAVING_NODE_COST = 1e-3  # so that a fix at a node lands on the segment that arrives there, other things being equal

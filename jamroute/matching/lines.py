@@ -10,8 +10,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from jamroute.matching.matcher import Match, Matcher, Point
-from jamroute.matching.steps import JUMPED, REACH_SIGMAS, SKIPPED, Style
+from jamroute.matching.matcher import Match, Matcher, TracePoint
+from jamroute.matching.model import JUMPED, REACH_SIGMAS, SKIPPED, Style
 from jamroute.messages.errors import ReportError
 from jamroute.roads.geometry import apart_m, bearing, wrapped
 from jamroute.roads.roadmap import RoadMap
@@ -69,7 +69,7 @@ def _match(matcher: Matcher, points: list[LonLat]) -> Match:
     leaving = [*bearings, bearings[-1]]
     sigma_m = REACH_M / REACH_SIGMAS
     fixes = [
-        Point(lat, lon, sigma_m, heading, other_heading)
+        TracePoint(lat, lon, sigma_m, heading, other_heading)
         for (lon, lat), heading, other_heading in zip(points, arriving, leaving, strict=True)
     ]
     return matcher.match(fixes, _STYLE)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import Int32Array, direct
-from jamroute.matching.steps import (
+from jamroute.matching.model import (
     CANDIDATE,
     FIX,
     GUESS,
@@ -32,7 +32,7 @@ _trace_back = direct(trace_back)
 _ANYWHERE = Spot(NOWHERE, 0.0)
 
 
-class Point(NamedTuple):
+class TracePoint(NamedTuple):
     """A fix, or a point of a line. What is unknown is NaN."""
 
     lat: float
@@ -73,7 +73,7 @@ class Matcher:
             candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
             steps=np.empty(MAX_STEPS, STEP),
             heap=np.empty((MAX_STEPS, 2), np.int64),
-            entered_in=np.zeros(len(segments.arc), np.int32),
+            entered_in=np.zeros(len(segments.arc), np.int64),
             candidate_on=np.zeros(len(segments.arc), np.int32),
             favoured=np.zeros(len(segments.arc), np.bool_),
             counts=np.zeros(2, np.int64),
@@ -81,7 +81,7 @@ class Matcher:
 
     def match(
         self,
-        points: Sequence[Point] | Records,
+        points: Sequence[TracePoint] | Records,
         style: Style,
         start: Spot = _ANYWHERE,
         start_time: float = math.nan,

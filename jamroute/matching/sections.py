@@ -7,7 +7,7 @@ import numpy as np
 
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.matching.matcher import Matcher
-from jamroute.matching.steps import JUMPED, NOWHERE, SKIPPED, Records
+from jamroute.matching.model import JUMPED, NOWHERE, SKIPPED, Records
 from jamroute.matching.traces import match_trace
 from jamroute.roads.geometry import great_circle_m, wrapped
 from jamroute.roads.paths import RoadPath

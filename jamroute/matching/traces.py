@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jamroute.matching.matcher import Match, Matcher
-from jamroute.matching.steps import FIX, Records, Style
+from jamroute.matching.model import FIX, Records, Style
 
 USUAL_ERROR_M = 12.0  # for a fix that gives no accuracy
 LEAST_ERROR_M = 8.0  # whatever accuracy a fix claims

@@ -8,7 +8,7 @@ from typing import Any
 
 from jamroute.arrays import Int64Array, inline_kernel, kernel, wide
 from jamroute.heap import pop, push
-from jamroute.matching.steps import MAX_STEPS, NOWHERE, REACH_SIGMAS, SEARCHES, Records, SegmentGraph, Style, Workspace
+from jamroute.matching.model import MAX_STEPS, NOWHERE, REACH_SIGMAS, SEARCHES, Records, SegmentGraph, Style, Workspace
 from jamroute.roads.geometry import METRES_PER_DEGREE
 from jamroute.roads.grid import Grid, east_of, east_scale_at
 

@@ -9,7 +9,7 @@ from typing import Any
 from jamroute.arrays import inline_kernel, kernel, wide
 from jamroute.heap import pop, push
 from jamroute.matching.candidates import find_candidates
-from jamroute.matching.steps import (
+from jamroute.matching.model import (
     JUMPED,
     MAX_GUESSES,
     MAX_STEPS,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.matching.steps import Records
+from jamroute.matching.model import Records
 from jamroute.matching.traces import as_fixes
 from jamroute.messages.fixes import Fix, PlainFix
 from jamroute.places.candidates import Use

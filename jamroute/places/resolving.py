@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int64Array
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, TIME, cost_from, cost_to
-from jamroute.conditions.value import Conditions
 from jamroute.conditions.weight_sets import WeightSets
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote

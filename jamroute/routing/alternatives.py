@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, DISTANCE, cost_from, cost_to, path_cost
-from jamroute.conditions.value import Conditions
 from jamroute.places.locations import Location
 from jamroute.roads.paths import RoadPath
 from jamroute.roads.snapping import by_arc
 from jamroute.routing.ends import path_of
 from jamroute.routing.planner import Planner
 from jamroute.search.plateaus import Taste
-from jamroute.search.query import Ends, Found
+from jamroute.search.query import Ends, FoundRoute
 
 PLATEAU_OF_ROUTE = 0.03  # a route must be the natural way for at least this much of the optimum,
 PLATEAU_OF_DETOUR = 0.1  # and for this much of its own detour
@@ -53,7 +53,7 @@ class Alternatives:
         self._taken: list[_Taken] = []
         self._taken_bits = np.zeros(len(roads.arcs.road), np.int64)  # for each arc, a bit for each route on it
 
-    def find(self, ends: Ends, best: Found, ceiling: int, max_overlap: float, wanted: int) -> list[RoadPath]:
+    def find(self, ends: Ends, best: FoundRoute, ceiling: int, max_overlap: float, wanted: int) -> list[RoadPath]:
         """Return the best route and its alternatives, `wanted` in all at most."""
         taste = Taste(
             optimum=best.cost,
@@ -69,7 +69,7 @@ class Alternatives:
         self._take_if_distinct(taste, best)
         for state, cost, arrived in ends.starts:
             if arrived:  # a route along one road has no plateau
-                self._take_if_distinct(taste, Found(cost, np.array([state], np.int32)))
+                self._take_if_distinct(taste, FoundRoute(cost, np.array([state], np.int32)))
         enough = len(self._taken) + wanted - 1  # those after the best were not taken in order of cost
         if len(self._taken) < enough:
             found = self._planner.query.alternatives(self._weights, self._metric, ends, best, taste, self._taken_bits)
@@ -80,7 +80,7 @@ class Alternatives:
                         break
         return [taken.path for taken in sorted(self._taken, key=lambda taken: taken.cost)[:wanted]]
 
-    def _take_if_distinct(self, taste: Taste, route: Found) -> None:
+    def _take_if_distinct(self, taste: Taste, route: FoundRoute) -> None:
         if route.cost > taste.ceiling or len(self._taken) == MAX_ROUTES:
             return
         path = path_of(self._planner.roads, route.states, self._origin, self._destination)

@@ -1,8 +1,8 @@
 """Turning an origin and a destination on the map into the search's starts and finishes, and its result into a path."""
 
 from jamroute.arrays import Int32Array
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, cost_between, cost_from, cost_to
-from jamroute.conditions.value import Conditions
 from jamroute.places.locations import Location
 from jamroute.roads.paths import RoadPath
 from jamroute.roads.roadmap import RoadMap

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, spread
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import TIME, cost_from, entry_times_s
 from jamroute.conditions.segment_speeds import segment_speeds
-from jamroute.conditions.value import Conditions
 from jamroute.places.locations import Location
 from jamroute.roads.geometry import METRES_PER_DEGREE, wrapped
 from jamroute.roads.roadmap import RoadMap

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import Int64Array
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to
-from jamroute.conditions.value import Conditions
 from jamroute.messages.requests import MatrixRequest, Place
 from jamroute.places.candidates import Use, best_candidate
 from jamroute.places.locations import Location

@@ -4,8 +4,8 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from jamroute.built_map import BuiltMap
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.forecast import Forecast
-from jamroute.conditions.value import Conditions
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.fields import iso_time
 from jamroute.places.resolving import FallBacks

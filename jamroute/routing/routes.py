@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED
-from jamroute.conditions.value import Conditions
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import DEFAULT_DISTINCT_PERCENT, Request
 from jamroute.places.candidates import Use

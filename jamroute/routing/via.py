@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import cost_between, cost_from, cost_of_passing, cost_to
-from jamroute.conditions.value import Conditions
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, Request
 from jamroute.places.candidates import ROUNDING_M

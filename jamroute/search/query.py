@@ -31,7 +31,7 @@ class Ends(NamedTuple):
     finishes: Sequence[tuple[int, int]]  # (state, cost from entering it to the destination; UNREACHABLE bars it)
 
 
-class Found(NamedTuple):
+class FoundRoute(NamedTuple):
     """A route as the search gives it."""
 
     cost: int
@@ -49,7 +49,7 @@ class Query:
         self._climb = new_climb(len(self._rank))
         self._nodes = np.empty(2 * len(self._rank) + 2, np.int32)
 
-    def best(self, weights: Weights, metric: int, ends: Ends) -> Found | None:
+    def best(self, weights: Weights, metric: int, ends: Ends) -> FoundRoute | None:
         """Return the cheapest route, if there is any."""
         starts, finishes = self._rows(ends)
         costs = weights.customized(metric)
@@ -57,12 +57,12 @@ class Query:
         best = self._found(cost, self._nodes[:length]) if length else None
         for state, cost, arrived in ends.starts:
             if arrived and cost < LARGEST and (best is None or cost <= best.cost):
-                best = Found(cost, np.array([state], np.int32))
+                best = FoundRoute(cost, np.array([state], np.int32))
         return best
 
     def ranked(
-        self, weights: Weights, metric: int, ends: Ends, best: Found, count: int, ceiling: int
-    ) -> tuple[list[Found], bool]:
+        self, weights: Weights, metric: int, ends: Ends, best: FoundRoute, count: int, ceiling: int
+    ) -> tuple[list[FoundRoute], bool]:
         """Return up to `count` routes from the best on, cheapest first, and whether the work limit allowed them all."""
         rows = [(self._rank.item(state), with_hops(cost), arrived) for state, cost, arrived in ends.starts]
         starts = np.array(rows, np.int64)
@@ -81,8 +81,8 @@ class Query:
         return routes, finished
 
     def alternatives(
-        self, weights: Weights, metric: int, ends: Ends, best: Found, taste: plateaus.Taste, taken: Int64Array
-    ) -> Generator[Found, None, None]:
+        self, weights: Weights, metric: int, ends: Ends, best: FoundRoute, taste: plateaus.Taste, taken: Int64Array
+    ) -> Generator[FoundRoute, None, None]:
         """Yield candidates for distinct alternatives. Close the iterator before any other search."""
         lengths = weights.without_shortcuts(DISTANCE).weight
         costs = weights.customized(metric)
@@ -136,8 +136,8 @@ class Query:
         rows[:, 1:] = np.minimum(rows[:, 1:], LARGEST) << HOP_BITS
         return EndTable(offsets(np.array([len(ends) for ends in places])), rows)
 
-    def _found(self, cost: int, nodes: Int32Array) -> Found:
-        return Found(cost >> HOP_BITS, self._graph.state.take(nodes))
+    def _found(self, cost: int, nodes: Int32Array) -> FoundRoute:
+        return FoundRoute(cost >> HOP_BITS, self._graph.state.take(nodes))
 
     @contextmanager
     def _aimed(self, costs: Metric, ends: Ends, *potentials: Potentials) -> Iterator[None]:

@@ -6,17 +6,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import orjson
 
 from jamroute.arrays import FloatArray
 from jamroute.conditions.segment_speeds import refresh, segment_speeds
 from jamroute.conditions.speeds import free_flow
+from jamroute.messages.trip_state import TripState
 from jamroute.roads.paths import RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.simulation.jams import Jams
 from jamroute.simulation.vehicles import SimulatedVehicle
 from jamroute.traffic.live import LiveTraffic
-from jamroute.trips.stored_paths import restore_course
+from jamroute.trips.stored_paths import restore_path
 
 _ARCS_PER_JAM = 800  # unless the number of jams is given,
 _MOST_JAMS = 200  # and up to so many
@@ -62,9 +62,9 @@ class World:
 
     def route_of(self, trip_state: bytes) -> list[int]:
         """Return the segments of a stored trip's route."""
-        saved = orjson.loads(trip_state)["course"]
-        course = restore_course(self._roads, saved) if saved else None
-        return segments_along(self._roads, course)[0].tolist() if course else []
+        saved = TripState.from_json(trip_state).path
+        path = restore_path(self._roads, saved) if saved else None
+        return segments_along(self._roads, path)[0].tolist() if path else []
 
     def vehicle(self, segments: list[int]) -> SimulatedVehicle:
         """Return a vehicle that stands at the beginning of a route."""

@@ -10,7 +10,7 @@ _TIME_FIELDS = "starts_at", "ends_at", "observed_at"
 
 
 def list_reports(planner: Planner, request: ListingRequest) -> dict[str, Any]:
-    reports, total = listed(planner.forecast.traffic.fleet, request.source, request.offset, request.limit)
+    reports, total = listed(planner.forecast.traffic.all_vehicles, request.source, request.offset, request.limit)
     for report in reports:
         for name in _TIME_FIELDS:
             if name in report:

@@ -5,8 +5,8 @@ from jamroute.conditions.speeds import Speeds
 from jamroute.directions.breakdown import break_down
 from jamroute.directions.steps import steps_by_leg
 from jamroute.directions.summaries import summarizer_for
+from jamroute.matching.model import Records
 from jamroute.matching.sections import match_sections, path_of_parts
-from jamroute.matching.steps import Records
 from jamroute.messages.answers import Landed, Matched, Route
 from jamroute.messages.fixes import MatchRequest
 from jamroute.places.fix_records import fix_records

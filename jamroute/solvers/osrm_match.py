@@ -8,8 +8,8 @@ import numpy as np
 
 from jamroute.directions.osrm.matchings import leg_ends, matching, tracepoints
 from jamroute.directions.osrm.replies import reply
+from jamroute.matching.model import Records
 from jamroute.matching.sections import TraceSection, match_sections
-from jamroute.matching.steps import Records
 from jamroute.messages.errors import RouteError
 from jamroute.messages.osrm import OsrmMatch
 from jamroute.places.fix_records import fix_records

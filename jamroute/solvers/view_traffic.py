@@ -10,7 +10,7 @@ from jamroute.conditions.speeds import Speeds, pieces
 from jamroute.messages.requests import ViewRequest
 from jamroute.roads.geometry import wrapped
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.views import touching
+from jamroute.roads.viewport import touching
 from jamroute.routing.planner import Planner
 
 MAX_SEGMENTS = 20_000

@@ -40,11 +40,6 @@ class LiveTraffic(RowStore):
         self._accepted_count = 0
         self._refused: dict[int, str] = {}  # the reasons, by position in the batch
 
-    @property
-    def fleet(self) -> list["LiveTraffic"]:
-        """Another name for `all_vehicles`."""
-        return self.all_vehicles
-
     def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
         """Take in a batch of reports, or of tables of them, for all the vehicles."""
         position = 0

@@ -11,8 +11,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
-from jamroute.matching.matcher import Point
-from jamroute.matching.steps import JUMPED, NOWHERE, SKIPPED, Style
+from jamroute.matching.matcher import TracePoint
+from jamroute.matching.model import JUMPED, NOWHERE, SKIPPED, Style
 from jamroute.messages.trip_state import PathProgress
 from jamroute.places.locations import either_way
 from jamroute.roads.geometry import apart_m, bearing
@@ -67,7 +67,7 @@ class PathMatcher:
         self._goals = trip.goals
 
     def match(
-        self, start: PathProgress, points: Sequence[Point], heard_at: float, usual_patience_s: float, now: float
+        self, start: PathProgress, points: Sequence[TracePoint], heard_at: float, usual_patience_s: float, now: float
     ) -> PathMatch:
         """Return what some points say, of which there must be at least one.
 
@@ -89,7 +89,7 @@ class PathMatcher:
                 return PathMatch(fixes, look_again_at=believe_at)
         return self._match_believing(start, points, run)
 
-    def _match_believing(self, start: PathProgress, points: Sequence[Point], run: int) -> PathMatch:
+    def _match_believing(self, start: PathProgress, points: Sequence[TracePoint], run: int) -> PathMatch:
         """Return what the points say if the last `run` of them are right, whatever their times."""
         believed = [point._replace(skip=math.inf, time=math.nan) for point in points[-run:]]
         points = [*points[:-run], *believed]
@@ -101,7 +101,7 @@ class PathMatcher:
         is_astray = fixes[-1].spot is None or self._is_astray(points, fixes, last=1)
         return PathMatch(fixes, off_route=is_astray and not self._is_in_a_yard(points[-1], fixes[-1]))
 
-    def _match_in_style(self, start: PathProgress, points: Sequence[Point], style: Style) -> list[FixOnPath]:
+    def _match_in_style(self, start: PathProgress, points: Sequence[TracePoint], style: Style) -> list[FixOnPath]:
         """Match points to the map's roads, favouring the path's, and return what that means for each point."""
         walk = _PathWalk(self._trip, start)
         start_spot = self._path.mark_at(start.along_m).spot
@@ -123,7 +123,7 @@ class PathMatcher:
         return fixes
 
     def _patience_s(
-        self, start: PathProgress, points: Sequence[Point], fixes: Sequence[FixOnPath], run: int, usual_s: float
+        self, start: PathProgress, points: Sequence[TracePoint], fixes: Sequence[FixOnPath], run: int, usual_s: float
     ) -> float:
         """Return how long to wait for another fix before the last one is believed.
 
@@ -142,15 +142,17 @@ class PathMatcher:
             return math.inf
         return max(usual_s, _PATIENCE_FOR_A_LEAP_S)
 
-    def _last_matched_point(self, start: PathProgress, points: Sequence[Point], fixes: Sequence[FixOnPath]) -> Point:
+    def _last_matched_point(
+        self, start: PathProgress, points: Sequence[TracePoint], fixes: Sequence[FixOnPath]
+    ) -> TracePoint:
         """Return the last point that was not passed over, or else where the match started."""
         for point, fix in zip(reversed(points), reversed(fixes), strict=True):
             if fix.spot is not None:
                 return point
         lat, lon = self._coordinates(self._path.mark_at(start.along_m).spot)
-        return Point(lat, lon, sigma_m=0.0, time=start.time)
+        return TracePoint(lat, lon, sigma_m=0.0, time=start.time)
 
-    def _away_m(self, point: Point, fix: FixOnPath) -> float:
+    def _away_m(self, point: TracePoint, fix: FixOnPath) -> float:
         """Return a point's distance from the path, between just before the courier was last on it and the next goal."""
         if point.node >= 0:
             return 0.0 if fix.on_path else math.inf
@@ -159,7 +161,7 @@ class PathMatcher:
         to_m = max(self._goals[fix.progress.stops_made].along_m, along_m)
         return self._path.nearest(point.lat, point.lon, from_m, to_m).away_m
 
-    def _fits(self, point: Point, fix: FixOnPath) -> bool:
+    def _fits(self, point: TracePoint, fix: FixOnPath) -> bool:
         """Return whether a point was matched to the path, lies near to it, and does not face against it."""
         if fix.spot is None or not fix.on_path or point.node >= 0:
             return fix.on_path
@@ -169,13 +171,13 @@ class PathMatcher:
             return False
         return _distance_m(point, self._coordinates(fix.spot)) <= _tolerance_m(point)
 
-    def _is_astray(self, points: Sequence[Point], fixes: Sequence[FixOnPath], *, last: int) -> bool:
+    def _is_astray(self, points: Sequence[TracePoint], fixes: Sequence[FixOnPath], *, last: int) -> bool:
         """Return whether the `last` few fixes are on roads off the path, and clearly so."""
         if len(fixes) < last or any(fix.on_path or fix.spot is None for fix in fixes[-last:]):
             return False
         return fixes[-1].astray_m >= _WRONG_WAY_M or self._away_m(points[-1], fixes[-1]) > _tolerance_m(points[-1])
 
-    def _is_in_a_yard(self, point: Point, fix: FixOnPath) -> bool:
+    def _is_in_a_yard(self, point: TracePoint, fix: FixOnPath) -> bool:
         """Return whether a point is near the destination, or near the last or next stop if that lies off the road.
 
         There the courier knows the way better than the map does.
@@ -187,7 +189,7 @@ class PathMatcher:
                 return True
         return False
 
-    def _has_arrived(self, points: Sequence[Point], fixes: Sequence[FixOnPath], *, believing: bool) -> bool:
+    def _has_arrived(self, points: Sequence[TracePoint], fixes: Sequence[FixOnPath], *, believing: bool) -> bool:
         """Return whether the last fix is at the destination, with all the stops made.
 
         Passing the door on the way to where the path ends is no arrival, unless the courier stays there.
@@ -245,7 +247,7 @@ class _PathWalk:
             if self._has_stops_left and self._runs_over_next_stop(segment, begin, end):
                 self._stops_made += 1
 
-    def reach_fix(self, point: Point, spot: Spot | None, *, by_road: bool) -> FixOnPath:
+    def reach_fix(self, point: TracePoint, spot: Spot | None, *, by_road: bool) -> FixOnPath:
         """Return what a fix says, after the roads that lead up to it have been driven."""
         on_path = spot is not None and self._on_path
         if on_path:
@@ -273,20 +275,20 @@ class _PathWalk:
         return any(spot.segment == segment and begin <= spot.fraction <= end for spot in stop.arriving)
 
 
-def _distance_m(point: Point, place: tuple[float, float]) -> float:
+def _distance_m(point: TracePoint, place: tuple[float, float]) -> float:
     return apart_m(point.lat, point.lon, *place)
 
 
-def _tolerance_m(point: Point) -> float:
+def _tolerance_m(point: TracePoint) -> float:
     """Return how far a point may lie from the path without being off the route."""
     return max(_OFF_ROUTE_M, _OFF_ROUTE_ERRORS * point.sigma_m)
 
 
-def _is_at_stop(point: Point, stop: PathGoal) -> bool:
+def _is_at_stop(point: TracePoint, stop: PathGoal) -> bool:
     return _distance_m(point, stop.asked) <= AT_PLACE_M / 2 + min(stop.snap_m, _LONGEST_STOP_SNAP_M)
 
 
-def _is_at_the_door(point: Point, destination: PathGoal) -> bool:
+def _is_at_the_door(point: TracePoint, destination: PathGoal) -> bool:
     """Return whether a point is at the destination, or well on the way in to one that lies far from the road."""
     to_asked_m = _distance_m(point, destination.asked)
     if min(_distance_m(point, destination.landed), to_asked_m) <= AT_PLACE_M:
@@ -295,13 +297,13 @@ def _is_at_the_door(point: Point, destination: PathGoal) -> bool:
     return lies_far_from_the_road and to_asked_m < destination.snap_m - AT_PLACE_M
 
 
-def _lingers(before: Point, after: Point) -> bool:
+def _lingers(before: TracePoint, after: TracePoint) -> bool:
     """Return whether the courier has stood still between two points. Points without times count as long apart."""
     is_too_soon = after.time - before.time < _LINGERING_S
     return not is_too_soon and _distance_m(before, (after.lat, after.lon)) <= AT_PLACE_M / 3
 
 
-def _could_follow(before: Point, after: Point) -> bool:
+def _could_follow(before: TracePoint, after: TracePoint) -> bool:
     """Return whether a vehicle could get from one point to the next. Points without coordinates always could."""
     gap_s = after.time - before.time
     reach_m = _TOP_SPEED_M_PER_S * (gap_s if gap_s >= 1 else _LONGEST_GAP_S) + 4 * after.sigma_m
@@ -316,7 +318,7 @@ def _count_passed_over_at_end(fixes: Sequence[FixOnPath]) -> int:
     return count
 
 
-def _count_agreeing_at_end(points: Sequence[Point]) -> int:
+def _count_agreeing_at_end(points: Sequence[TracePoint]) -> int:
     """Return how many of the last points could follow one another, even if their times are wrong."""
     count = 1
     while count < len(points) and _could_follow(points[-count - 1]._replace(time=math.nan), points[-count]):

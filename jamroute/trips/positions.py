@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from jamroute.matching.matcher import Point
+from jamroute.matching.matcher import TracePoint
 from jamroute.matching.traces import WORST_ACCURACY_M
 from jamroute.messages.fixes import Fix
 from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
@@ -28,7 +28,7 @@ class UsableFix(NamedTuple):
     """A position that says something about where the courier is, with the point that the matcher takes for it."""
 
     position: Position
-    point: Point
+    point: TracePoint
 
     @property
     def time(self) -> float:
@@ -51,7 +51,7 @@ def usable_fix(roads: RoadMap, position: Position, previous: UsableFix | None) -
         node = -1
         lat = fix.lat or 0.0
         lon = fix.lon or 0.0
-    point = Point(
+    point = TracePoint(
         lat=lat,
         lon=lon,
         sigma_m=max(fix.accuracy_m or _USUAL_ERROR_M, _LEAST_ERROR_M),
@@ -75,7 +75,7 @@ def insert_by_time(fixes: list[UsableFix], new: UsableFix, not_before: float) ->
     return True
 
 
-def _is_double(old: Point, new: Point) -> bool:
+def _is_double(old: TracePoint, new: TracePoint) -> bool:
     return old.time == new.time and (old.lat, old.lon) == (new.lat, new.lon)
 
 

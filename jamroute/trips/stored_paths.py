@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -46,11 +45,6 @@ def restore_path(roads: RoadMap, stored: StoredPath) -> RoadPath | None:
     if _turns_are_allowed(roads, path.arcs.tolist()) and segments_along(roads, path)[0].tolist() == segments:
         return path
     return None
-
-
-def restore_course(roads: RoadMap, stored: dict[str, Any]) -> RoadPath | None:
-    """Return what `restore_path` does, for a stored path that is still JSON."""
-    return restore_path(roads, StoredPath.from_dict(stored))
 
 
 def _restore_break(stored: StoredBreak) -> Break:

@@ -47,7 +47,7 @@ class Given(NamedTuple):
 
 
 @dataclass
-class Part:
+class VehicleSpeeds:
     """One vehicle's typical speeds, as they are stored."""
 
     nodes: list[str] = field(default_factory=list)  # the node ids that `ends` refer to by position
@@ -60,7 +60,7 @@ class Part:
 class SpeedsFile:
     """The typical speeds of some vehicles, by their names. They are tied to no one version of a map."""
 
-    parts: dict[str, Part] = field(default_factory=dict)
+    parts: dict[str, VehicleSpeeds] = field(default_factory=dict)
 
     @cached_property
     def version(self) -> str:
@@ -114,7 +114,7 @@ class SpeedsFile:
         return arrays
 
 
-def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str, Any]) -> Part:
+def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str, Any]) -> VehicleSpeeds:
     learnt = None
     if description["learnt"]:
         learnt = Learnt(**{name: arrays[f"{number}/{name}"] for name in Learnt._fields})
@@ -122,7 +122,7 @@ def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str,
         Given(**{name: arrays[f"{number}/{table_number}/{name}"] for name in Given._fields})
         for table_number in range(description["given"])
     ]
-    return Part(description["nodes"], learnt, given, description["traces"])
+    return VehicleSpeeds(description["nodes"], learnt, given, description["traces"])
 
 
 def read_speeds(path: Path) -> SpeedsFile:

@@ -16,7 +16,7 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.targets import shortest_stretch
 from jamroute.typical.calibration import Calibration, calibrate
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
-from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, Part, SpeedsFile
+from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, SpeedsFile, VehicleSpeeds
 
 WEEK_S = 3_600 * WEEK_HOURS
 # A learnt speed stays within these limits, unless the map's own lies outside them.
@@ -82,7 +82,7 @@ class _LearntOnMap(NamedTuple):
 class Typical:
     """One vehicle's typical speeds on one map: the map's own, scaled by what was learnt, under what was given."""
 
-    def __init__(self, roads: RoadMap, stored: Part) -> None:
+    def __init__(self, roads: RoadMap, stored: VehicleSpeeds) -> None:
         self._roads = roads
         self._zone = ZoneInfo(roads.network.zone_name)
         vehicle = roads.network.vehicle

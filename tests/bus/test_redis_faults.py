@@ -13,7 +13,7 @@ import pytest
 import trustme
 
 from jamroute import AsyncClient, Client, RouteError
-from jamroute.cli.stack import choose_port
+from jamroute.cli.local_service import choose_port
 from tests.cluster import Cluster, Server, run, wait_for
 
 A, C = {"node": 65}, {"node": 67}

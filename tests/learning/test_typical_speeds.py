@@ -11,7 +11,7 @@ from jamroute import JamrouteError, Router
 from jamroute.learning.traces import TraceReader
 from jamroute.learning.vendor_tables import VendorTableImporter
 from jamroute.router import SpeedsFile, Trace
-from jamroute.typical.speeds_file import Part
+from jamroute.typical.speeds_file import VehicleSpeeds
 from tests.cluster import run, wait_for
 from tests.drawing import at, surveyed
 
@@ -117,7 +117,7 @@ def imported(tmp_path, text, router=None):
     router = router or street()
     path = tmp_path / "table.csv"
     path.write_text(text)
-    importer = VendorTableImporter(Part(), is_on_map=lambda node: int(node) < 99, encoding=None)
+    importer = VendorTableImporter(VehicleSpeeds(), is_on_map=lambda node: int(node) < 99, encoding=None)
     importer.add(path)
     router.use_speeds(SpeedsFile({"car": importer.finish()}))
     return router

@@ -8,7 +8,7 @@ import numpy as np
 from jamroute.conditions.costs import turn_delays_ms
 from jamroute.conditions.speeds import Speeds
 from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace
-from jamroute.matching.steps import Records
+from jamroute.matching.model import Records
 from jamroute.roads.geometry import apart_m
 from jamroute.typical.speeds_file import WEEK_HOURS
 from jamroute.typical.week import second_of_week

@@ -129,7 +129,7 @@ class Workspace(NamedTuple):
     candidates: Records  # of the fix that is being matched
     steps: Records
     heap: Int64Array
-    entered_in: Int32Array  # by segment, the number of the last search that entered it
+    entered_in: Int64Array  # by segment, the number of the last search that entered it
     candidate_on: Int32Array  # by segment, 1 + the number of its candidate, or 0
     favoured: BoolArray  # by segment
     counts: Int64Array  # at PARTS_USED and SEARCHES

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from jamroute.files.text import replacing
-from jamroute.learning.observing import Drive
+from jamroute.learning.observations import Drive
 from jamroute.messages.answers import Answer
 from jamroute.messages.errors import RouteError
 
