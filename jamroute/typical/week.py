@@ -75,7 +75,7 @@ class _LearntOnMap(NamedTuple):
 class Typical:
     """One vehicle's typical speeds on one map: the map's own, scaled by what was learnt, under what was given."""
 
-    def __init__(self, roads: RoadMap, stored: Part) -> None:
+    def __init__(self, roads: RoadMap, stored: VehicleSpeeds) -> None:
         self._roads = roads
         self._zone = ZoneInfo(roads.network.zone_name)
         vehicle = roads.network.vehicle
