@@ -31,6 +31,7 @@ from jamroute.messages.requests import LIGHT, By, MatrixRequest, PlaceLike, Queu
 from jamroute.roads import tiles, viewport
 from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
+from jamroute.rounds.arrive_by import with_departure
 from jamroute.rounds.planning import plan_route
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
@@ -276,6 +277,7 @@ class Router:
             started = time.perf_counter()
             planner = self._planner(request.vehicle)
             self.bring_up_to_date()
+            request = with_departure(planner, request)
             plan = plan_route(planner, request)
             return plan, self.stamp(describe(planner, request, plan), started)
 

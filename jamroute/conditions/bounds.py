@@ -6,19 +6,17 @@ depends only on the request, the traffic and the time, so all replicas make the 
 """
 
 import math
-from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.conditions.calendar import Calendar
-from jamroute.conditions.forecast import Forecast
+from jamroute.conditions.conditions import Conditions
+from jamroute.conditions.forecast import STILL_NOW_S, Forecast
 from jamroute.conditions.speeds import Speeds
-from jamroute.conditions.value import Conditions
 from jamroute.messages.requests import Avoid
 from jamroute.traffic.counting import JAM_LASTS_S, Viewpoint
-from jamroute.conditions.forecast import STILL_NOW_S
 
 _USUAL_DRIVE_S = 1_800.0  # a bound is chosen for a drive of at least this long, so that few searches need a second one
 _QUARTER_S = 900
@@ -70,26 +68,11 @@ class Bounds:
         lowest = forecast.lower_bound(forecast.live.by_the_map, soon, classes, "this epoch")
         return Bound(lowest, 1.0, min(soon.lasting_until, forecast.epoch.end))
 
-    def steady_until(self, conditions: Conditions) -> float:
-        """Return a time until which some conditions stay just as they are now, or -inf if they begin otherwise."""
-        forecast = self._forecast
-        viewpoint = conditions.speeds.closures.reports.viewpoint
-        is_now = viewpoint.is_current and viewpoint.departure <= forecast.now
-        if not is_now or conditions.speeds.clock.start < forecast.epoch.start:
-            return -math.inf
-        return min(self._no_gain_until(viewpoint), forecast.traffic.next_changes.any)
-
-    def _no_gain_until(self, viewpoint: Viewpoint) -> float:
-        """Return a time before which no road becomes quicker than it is now."""
-        forecast = self._forecast
-        jams_end = viewpoint.departure + JAM_LASTS_S if len(forecast.traffic) else math.inf
-        return min(forecast.epoch.end, forecast.traffic.next_changes.gain, jams_end)
-
     def _live(self, conditions: Conditions, classes: list[Avoid]) -> Bound:
         """Return the live conditions as a bound."""
         forecast = self._forecast
         live = forecast.at(None, classes)
-        valid_until = self._no_gain_until(conditions.speeds.closures.reports.viewpoint)
+        valid_until = forecast.no_gain_until(conditions.speeds.closures.reports.viewpoint.departure)
         if len(classes) == len(conditions.avoid):
             return Bound(live, 1.0, valid_until, min(valid_until, forecast.traffic.next_changes.any))
         # With the main road avoided, a way round it that seemed a false short cut is a true one.

@@ -157,7 +157,7 @@ def turn_delay_ms(speeds: Speeds, arc: int, onto: int) -> int:
 
 @inline_kernel
 def turn_closure(speeds: Speeds, turn: int, elapsed_ms: int) -> tuple[int, int]:
-    """Return why the running clock closes a turn when it is reached, or OPEN, and the wait for it, which may be CLOSED."""
+    """Return why the clock closes a turn when it is reached, or OPEN, and the wait for it, which may be CLOSED."""
     clock = speeds.clock
     schedule = clock.schedule
     column = first_at_least(schedule.timed_turns, turn)

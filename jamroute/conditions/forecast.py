@@ -10,6 +10,7 @@ from jamroute.arrays import FloatArray
 from jamroute.built_map import BuiltMap
 from jamroute.conditions.avoid import Avoided, key_of
 from jamroute.conditions.calendar import Basis, Calendar, Epoch
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import TIME
 from jamroute.conditions.false_short_cuts import FalseShortCuts
 from jamroute.conditions.segment_speeds import refresh, segment_speeds
@@ -17,7 +18,7 @@ from jamroute.conditions.speeds import Speeds
 from jamroute.conditions.timetable import Timetable
 from jamroute.conditions.weight_sets import WeightSets
 from jamroute.messages.requests import Avoid
-from jamroute.traffic.counting import NOW, Viewpoint
+from jamroute.traffic.counting import JAM_LASTS_S, NOW, Viewpoint
 from jamroute.traffic.live import LiveTraffic
 from jamroute.typical.week import Typical
 
@@ -167,6 +168,17 @@ class Forecast:
         if time is None or self.now - STILL_NOW_S <= time <= self.now:
             return True
         return self.now < time < min(self.traffic.next_change, self.epoch.end)
+
+    def no_gain_until(self, departure: float) -> float:
+        """Return a time before which no road becomes quicker than it is now, for a request that departs now."""
+        jams_end = departure + JAM_LASTS_S if len(self.traffic) else math.inf
+        return min(self.epoch.end, self.traffic.next_changes.gain, jams_end)
+
+    def steady_until(self, time: float, departure: float) -> float:
+        """Return until when the live conditions hold for a leg that sets off at a time; -inf if they do not at all."""
+        if not (self.now - STILL_NOW_S <= departure <= self.now and time >= self.epoch.start):
+            return -math.inf
+        return min(self.no_gain_until(departure), self.traffic.next_changes.any)
 
     def count_slowed(self) -> tuple[int, int]:
         """Return how many segments are jammed, and how many closed. Any thread may call it."""

@@ -109,7 +109,7 @@ def piece_at(speeds: Speeds, segment: int, fraction: float, time: float) -> Piec
 
 @inline_kernel
 def head_delay_s(speeds: Speeds, segment: int, time: float) -> tuple[float, float]:
-    """Return the delay of passing the node at a segment's end, and until when it is closed: no later than `time` if open."""
+    """Return the delay of passing the node at a segment's end, and when it is next open, which may be `time`."""
     reports = speeds.closures.reports
     target = len(speeds.arc) + speeds.head[segment]
     delay_s = delay_at(reports, target, speeds.usual_delay_s[segment], time)

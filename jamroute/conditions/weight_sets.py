@@ -9,8 +9,8 @@ import numpy as np
 from jamroute.arrays import BoolArray, Int32Array, Int64Array
 from jamroute.built_map import BuiltMap
 from jamroute.conditions.closures import AVOIDED, OPEN, PARTLY_AVOIDED
+from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, TIME, weigh
-from jamroute.conditions.value import Conditions
 from jamroute.search.connectivity import Connectivity
 from jamroute.search.weights import Weights
 from jamroute.traffic.targets import segments_of_targets
@@ -41,7 +41,7 @@ class WeightSets:
         return bool(self._sets)
 
     def weights(self, conditions: Conditions) -> Weights:
-        """Return the weights for frozen conditions. They are valid until the next call, which may reuse their arrays."""
+        """Return the weights for frozen conditions. They are valid until the next call, which may reuse them."""
         chosen = self._set_for(conditions.family)
         if chosen.fitted_to is not conditions:
             _fit(chosen, conditions)

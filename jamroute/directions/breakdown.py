@@ -12,6 +12,7 @@ from jamroute.directions.summaries import standstill_shape, summarizer_for
 from jamroute.places.locations import Location
 from jamroute.roads.paths import RoadPath
 from jamroute.roads.roadmap import RoadMap
+from jamroute.rounds.timing import TimedLeg
 from jamroute.routing.plans import Plan
 
 
@@ -32,18 +33,12 @@ def break_down(roads: RoadMap, speeds: Speeds, path: RoadPath, *, passing: bool 
     return Breakdown(segments, points, costs)
 
 
-def break_down_legs(roads: RoadMap, speeds: Speeds, plan: Plan, path: RoadPath | None) -> list[Breakdown]:
-    """Return the breakdown of each leg of one of a plan's paths. None stands for a plan that goes nowhere."""
-    starts = plan.origin, *plan.via
-    if path is None:
-        return [standstill_breakdown(start) for start in starts]
-    breakdowns = []
-    for number, (leg, start) in enumerate(zip(path.legs(plan.stops), starts, strict=True)):
-        if leg is None:
-            breakdowns.append(standstill_breakdown(start))
-        else:
-            breakdowns.append(break_down(roads, speeds, leg, passing=number > 0 and not path.breaks))
-    return breakdowns
+def break_down_legs(roads: RoadMap, plan: Plan, legs: Sequence[TimedLeg]) -> list[Breakdown]:
+    """Return the breakdown of each leg of one of a plan's routes."""
+    return [
+        break_down(roads, leg.speeds, leg.path, passing=leg.passing) if leg.path else standstill_breakdown(start)
+        for leg, start in zip(legs, (plan.origin, *plan.via), strict=True)
+    ]
 
 
 def standstill_breakdown(location: Location) -> Breakdown:

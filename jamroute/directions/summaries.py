@@ -8,14 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel, wide
-from jamroute.conditions.costs import TIME, path_cost
-from jamroute.conditions.speeds import Speeds
 from jamroute.directions.polyline import MOST_BYTES_PER_POINT, Text, encode_polyline, write_polyline
 from jamroute.messages.answers import Route
 from jamroute.places.locations import Location
 from jamroute.roads.grid import east_of
 from jamroute.roads.ids import Ids, Packed, copy_id
-from jamroute.roads.paths import Mark, RoadPath
+from jamroute.roads.paths import RoadPath
 from jamroute.roads.roadmap import RoadMap
 
 _TEXT_ROWS = 4
@@ -65,12 +63,8 @@ class Summarizer:
         self._points = np.empty((0, 2))
         self._text = np.empty((_TEXT_ROWS, 0), np.uint8)
 
-    def route(self, speeds: Speeds, usual: Speeds, path: RoadPath) -> Route:
-        """Return the route along a path. Its traffic delay is what `speeds` cost beyond `usual`."""
-        if path.breaks:
-            return join_routes([self.route(speeds, usual, piece) for piece in path.pieces()], self.shape(path))
-        time_ms, distance_cm = path_cost(speeds, path)
-        usual_ms, _ = path_cost(usual, path)
+    def route(self, path: RoadPath, time_ms: int, distance_cm: int, usual_ms: int) -> Route:
+        """Return the route along a path without breaks. Its traffic delay is what it takes beyond `usual_ms`."""
         _, nodes_end, roads_end, streets_end, polyline_end = self._write(path)
         text = self._text
         return Route(
@@ -82,31 +76,6 @@ class Summarizer:
             streets=self._street_names.split(text[_STREETS, :streets_end].data),
             polyline=str(text[_POLYLINE, :polyline_end].data, "ascii"),
         )
-
-    def legs(
-        self, speeds: Speeds, usual: Speeds, path: RoadPath, stops: Sequence[Mark], starts: Sequence[Location]
-    ) -> list[Route]:
-        """Return the parts of a path between its stops. `starts` are where they begin.
-
-        A leg's figures are the differences between the totals up to its two ends, so the legs add up to the whole.
-        """
-        legs = []
-        before_ms = 0
-        before_cm = 0
-        delay_before_ms = 0
-        for part, start, end in zip(path.legs(stops), starts, (*stops, path.last_mark), strict=True):
-            so_far = path.until(end)
-            time_ms, distance_cm = path_cost(speeds, so_far)
-            delay_ms = time_ms - path_cost(usual, so_far)[TIME]
-            leg = self.route(speeds, usual, part) if part else self.standstill(start)
-            leg.duration_s = (time_ms - before_ms) / 1000
-            leg.distance_m = (distance_cm - before_cm) / 100
-            leg.traffic_delay_s = (delay_ms - delay_before_ms) / 1000
-            legs.append(leg)
-            before_ms = time_ms
-            before_cm = distance_cm
-            delay_before_ms = delay_ms
-        return legs
 
     def standstill(self, location: Location) -> Route:
         """Return the route from a place to itself."""

@@ -31,6 +31,14 @@ class Landed(TypedDict, total=False):
     route: int  # only in a match: the index of the route that the fix lies on
 
 
+class Wait(TypedDict):
+    """A wait at a closure, until that ends. It is part of the route's duration."""
+
+    lat: float
+    lon: float
+    wait_s: float
+
+
 class Found(TypedDict):
     """A street or a place that a search found."""
 
@@ -62,9 +70,12 @@ class Route:
     late_s: float | None = None  # of a leg: how long after its stop's window it arrives
     order: list[int] | None = None  # with `reorder`: the indexes of `via`, as they are visited
     steps: list[Step] | None = None
+    waits: list[Wait] = field(default_factory=list)  # with `max_wait_s` only
 
     def to_dict(self) -> dict[str, Any]:
         route = _fields_with_values(self)
+        if not self.waits:
+            del route["waits"]
         if route.pop("legs"):
             route["legs"] = [leg.to_dict() for leg in self.legs]
         return route

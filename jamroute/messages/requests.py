@@ -27,16 +27,20 @@ MAX_RADIUS_M = 100_000
 DEFAULT_TIMEOUT_S = 300.0
 DEFAULT_DISTINCT_PERCENT = 25.0  # the default bound, when a request has `max_overlap`
 MAX_TRIP_ROUTES = 10
-MAX_VIA = 100
+MAX_VIA = 500
+MAX_WAIT_S = 86_400
 MAX_AREAS = 20
 MAX_AVOID = 1_000
 MAX_POLYGON_POINTS = 1_000  # in all of a request's polygons
 MAX_MATRIX_SIDE = 10_000
 MAX_MATRIX_CELLS = 1_000_000
+MAX_UNFROZEN_CELLS = 40_000  # each is a search of its own
 
 # Limits of `Queued.effort`.
 LIGHT = 60  # up to this effort, a gateway answers a request itself
 HEAVY = 500  # above this effort, a worker solves a request aside, in its lane for heavy jobs
+_KM_PER_DEGREE = 111.2
+_SEARCHES_FOR_ARRIVE_BY = 8
 
 By: TypeAlias = Literal["time", "distance"]
 PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
@@ -104,6 +108,10 @@ class Stop(Place):
         """The latest time at which the stay may begin, in epoch seconds. Without one it is infinity."""
         return self.window[1] if self.window and self.window[1] is not None else math.inf
 
+    def leaves(self, arrives: float) -> float:
+        """Return when a vehicle that arrives at a time leaves again, after waiting for the window and staying."""
+        return max(arrives, self.opens) + (self.stay_s or 0.0)
+
 
 class SwappedError(ValueError):
     """The error for coordinates that only make sense the other way round."""
@@ -132,6 +140,14 @@ class Avoid(Message):
         if (self.road, self.polygon, self.class_).count(None) != 2:
             raise ValueError("give either road or polygon or class")
         return self
+
+    @property
+    def covered_km2(self) -> float:
+        """At least the area of the box around its polygon, if it has one."""
+        if self.polygon is None:
+            return 0.0
+        lons, lats = zip(*self.polygon, strict=True)
+        return (max(lons) - min(lons)) * (max(lats) - min(lats)) * _KM_PER_DEGREE**2
 
 
 class TooBigError(ValueError):
@@ -180,13 +196,21 @@ class Departing(Queued):
 
     depart_at: ZonedMoment | None = None  # default: now
     avoid: Avoids | None = None
+    freeze: Flag | None = None  # solve on the conditions at departure; default: only a matrix does
+    max_wait_s: Annotated[Number, Field(ge=0, le=MAX_WAIT_S)] | None = None  # at each closure with a known end
+
+    @property
+    def is_searched_frozen(self) -> bool:
+        """Whether its routes are chosen on the conditions at departure, and not by the clock."""
+        return bool(self.freeze)
 
     @property
     def effort(self) -> float:
         """The effort of `avoid` alone."""
         if not self.avoid:
             return 0.0
-        return 300.0 if any(item.class_ for item in self.avoid) else 30.0
+        covered_km2 = sum(item.covered_km2 for item in self.avoid)
+        return (300.0 if any(item.class_ for item in self.avoid) else 30.0) + covered_km2
 
     @property
     def departure(self) -> float | None:
@@ -218,6 +242,9 @@ class Request(Departing):
 
     `via` lists stops, and gives one route. `reorder` visits the stops in the best order. `turn_round` lets the vehicle
     leave each stop either way, and is the default with `reorder`. `steps` adds instructions for the driver.
+
+    Each road is priced at the time when the route reaches it, unless `freeze` is set. `arrive_by` takes the place of
+    `depart_at`. `max_wait_s` lets the route wait that long at a closure with a known end.
     """
 
     LABELS = "best", "k", "within", "distinct", "via", "stops"
@@ -233,9 +260,14 @@ class Request(Departing):
     turn_round: Flag | None = None
     reorder: Flag = False
     steps: Flag = False
+    arrive_by: ZonedMoment | None = None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
+        if self.arrive_by is not None and self.depart_at is not None:
+            raise ValueError("give depart_at or arrive_by, not both")
+        if self.arrive_by is not None and self.reorder:
+            raise ValueError("arrive_by does not go with reorder. Give depart_at, and a window for the last stop")
         if self.within is not None and self.within_percent is not None:
             raise ValueError("give within or within_percent, not both")
         if self.via:
@@ -258,7 +290,16 @@ class Request(Departing):
     def effort(self) -> float:
         stops = len(self.via or ())
         ordering = stops**2 / 4 if self.reorder else 0.0
-        return 1.5 * self.most_routes + 3 * stops + ordering + super().effort
+        departures = 0.0 if self.arrive_by is None else _SEARCHES_FOR_ARRIVE_BY * (1.5 + 3 * stops)
+        return 1.5 * self.most_routes + 3 * stops + ordering + departures + super().effort
+
+    @property
+    def is_searched_frozen(self) -> bool:
+        return bool(self.freeze) or self.by == "distance"
+
+    @property
+    def departure(self) -> float | None:
+        return self.depart_at if self.arrive_by is None else self.arrive_by
 
     @property
     def bounded(self) -> bool:
@@ -305,7 +346,8 @@ class TripRequest(Request):
 class MatrixRequest(Departing):
     """A request for the duration and the distance from every origin to every destination.
 
-    A place that is not on the map fails the request. With `partial`, it gets null cells instead.
+    A place that is not on the map fails the request. With `partial`, it gets null cells instead. The cells are those
+    of the conditions at departure, unless `freeze` is false.
     """
 
     LABELS = ("matrix",)
@@ -319,12 +361,22 @@ class MatrixRequest(Departing):
     def _not_too_big(self) -> Self:
         if len(self.origins) * len(self.destinations) > MAX_MATRIX_CELLS:
             raise TooBigError(f"the matrix has more than {MAX_MATRIX_CELLS:,} cells, which is the limit")
+        if self.freeze is False and len(self.origins) * len(self.destinations) > MAX_UNFROZEN_CELLS:
+            raise TooBigError(
+                f"the matrix has more than {MAX_UNFROZEN_CELLS:,} cells, which is the limit unless frozen"
+            )
         return self
+
+    @property
+    def is_searched_frozen(self) -> bool:
+        return self.freeze is not False or self.by == "distance"
 
     @property
     def effort(self) -> float:
         rows = len(self.origins)
         columns = len(self.destinations)
+        if self.freeze is False:
+            return 2.0 * rows * columns + super().effort
         return (rows + columns) / 3 + rows * columns / 700 + super().effort
 
 

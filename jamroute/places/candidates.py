@@ -131,7 +131,7 @@ class Candidates:
         edges = []
         for segment in segments[may_be_split].tolist():
             for start, _, speed_kmh in pieces(speeds, segment):
-                if speed_kmh == 0 and start > 0:
+                if start > 0 and (speed_kmh == 0 or speeds.clock.runs):  # on the clock, it may close later
                     spot = Spot(segment, start)
                     point = either_way(roads, spot)
                     snap_m = apart_m(lat, lon, point.lat, point.lon)

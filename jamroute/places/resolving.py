@@ -7,7 +7,8 @@ The fall-backs are the same for a route, for each cell of a matrix, and for the 
    the vehicle is where it is, though it may have to face the other way.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, Int64Array
 from jamroute.conditions.conditions import Conditions
-from jamroute.conditions.costs import CLOSED, TIME, cost_from, cost_to
+from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to
+from jamroute.conditions.speeds import Speeds
 from jamroute.conditions.weight_sets import WeightSets
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
@@ -197,6 +199,41 @@ class FallBacks:
         if not any(self._always.hub.leading_in[arc] for arc in spots):
             return True
         return any(self._by_the_map.hub.leading_in[arc] for arc in ways_out(self._conditions.by_the_map, spots))
+
+
+def nearest_in_time(
+    conditions: Conditions,
+    origin: Location,
+    has_a_heading: bool,
+    destination: Place,
+    arc_entry_ms: Callable[[Location], Int64Array],
+) -> tuple[Location, Location] | None:
+    """Return the fall-back by the closures for conditions on the clock, which say what is open when it is reached.
+
+    `arc_entry_ms` says how soon each arc can be entered from a location.
+    """
+    roads = conditions.roads
+    speeds = conditions.speeds
+    goals = Candidates.of(roads, destination, Use.ARRIVE).with_edges_of_closures(speeds)
+    best = None
+    best_m = math.inf
+    for start in [origin, any_heading(roads, origin)] if has_a_heading else [origin]:
+        spots = by_arc(roads, start.leaving)
+        entry_ms = arc_entry_ms(start)
+        for goal in goals:
+            if goal.handicap_m >= best_m:
+                break
+            if any(_is_reached(speeds, spots, entry_ms, spot) for spot in goal.arriving):
+                best = start, goal
+                best_m = goal.handicap_m
+    return best
+
+
+def _is_reached(speeds: Speeds, starts: dict[int, Spot], entry_ms: Int64Array, spot: Spot) -> bool:
+    arc = speeds.arc.item(spot.segment)
+    if arc in starts and spot >= starts[arc]:
+        return cost_between(speeds, starts[arc], spot)[TIME] < CLOSED
+    return entry_ms.item(arc) < CLOSED and cost_to(speeds, spot, entry_ms.item(arc))[TIME] < CLOSED
 
 
 def _nearest_pairs(destinations: Destinations, starts: list[tuple[int, Candidates, BoolArray]]) -> FallBack:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jamroute.conditions.costs import DISTANCE, TIME, path_cost
+from jamroute.conditions.costs import DISTANCE, TIME
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import MatrixRequest, Place, Request
 from jamroute.places.candidates import Use
@@ -13,7 +13,7 @@ from jamroute.places.locations import Location
 from jamroute.places.resolving import locate, place_to_leave
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.rounds.ordering import NEVER, Problem, best_order
-from jamroute.rounds.visits import visit
+from jamroute.rounds.timing import leaves_after
 from jamroute.routing.matrix import tabulate
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
@@ -24,7 +24,7 @@ def plan_route(planner: Planner, request: Request, vehicle: Location | None = No
     """Return the plan for any route request. `vehicle`, if given, is exactly where the origin lies and how it faces."""
     stops = request.via
     if not stops or not (request.reorder or request.turns_round):
-        return find_routes(planner, planner.forecast.at(request.depart_at, request.avoid), request, vehicle)
+        return find_routes(planner, planner.conditions(request), request, vehicle)
     roads = planner.roads
     departure = planner.forecast.now if request.depart_at is None else request.depart_at
     arrivals = [locate(roads, stop, f"via.{index}", Use.ARRIVE) for index, stop in enumerate(stops)]
@@ -34,7 +34,7 @@ def plan_route(planner: Planner, request: Request, vehicle: Location | None = No
         plan = _joined(_legs(planner, request, order, onward, departure, vehicle))
     else:
         in_order = request.model_copy(update={"via": [stops[index] for index in order]})
-        plan = find_routes(planner, planner.forecast.at(request.depart_at, request.avoid), in_order, vehicle)
+        plan = find_routes(planner, planner.conditions(request), in_order, vehicle)
     return plan._replace(order=order if request.reorder else None)
 
 
@@ -57,13 +57,12 @@ def _order(planner: Planner, request: Request, onward: Sequence[Place], departur
 def _legs(
     planner: Planner, request: Request, order: list[int], onward: Sequence[Place], time: float, vehicle: Location | None
 ) -> list[Plan]:
-    """Return a plan for each leg. With stays or windows, each is searched for its own departure."""
+    """Return a plan for each leg. Each is searched for its own departure, unless it is frozen and has no schedule."""
     stops = request.via or []
     legs: list[Plan] = []
     origin = request.origin
     origin_name = "origin"
-    conditions = planner.forecast.at(request.depart_at, request.avoid)
-    depart_at = request.depart_at
+    conditions = planner.conditions(request)
     for index in (*order, None):
         goal = request.destination if index is None else stops[index]
         goal_name = "destination" if index is None else f"via.{index}"
@@ -79,12 +78,9 @@ def _legs(
             break
         origin = Place(lat=leg.destination.lat, lon=leg.destination.lon) if leg.moved else onward[index]
         origin_name = goal_name
-        if request.is_scheduled:
-            speeds = planner.forecast.at(depart_at).speeds
-            driven_s = sum(path_cost(speeds, path)[TIME] for path in leg.paths) / 1000
-            time = visit(stops[index], time + driven_s).leaves
-            depart_at = time
-            conditions = planner.forecast.at(depart_at, request.avoid)
+        if conditions.follow_the_clock or request.is_scheduled:
+            time = leaves_after(planner.forecast, request, leg, stops[index], time)
+            conditions = planner.conditions(request, time)
     return legs
 
 

@@ -20,7 +20,7 @@ def visit(stop: Stop | None, arrives: float) -> Visit:
     if stop is None:
         return Visit(arrives, 0.0, 0.0, arrives)
     begins = max(arrives, stop.opens)
-    return Visit(arrives, begins - arrives, max(begins - stop.closes, 0.0), begins + (stop.stay_s or 0.0))
+    return Visit(arrives, begins - arrives, max(begins - stop.closes, 0.0), stop.leaves(arrives))
 
 
 def visited(request: Request, plan: Plan) -> list[Stop]:

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, spread
 from jamroute.conditions.conditions import Conditions
-from jamroute.conditions.costs import TIME, cost_from, entry_times_s
-from jamroute.conditions.segment_speeds import segment_speeds
+from jamroute.conditions.costs import entry_times_s
 from jamroute.places.locations import Location
 from jamroute.roads.geometry import METRES_PER_DEGREE, wrapped
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot, by_arc
 from jamroute.routing.planner import Planner
-from jamroute.search.query import Ends
+from jamroute.routing.searching import arc_entry_ms
 
 FROM_A_ROAD_M = 150.0  # an area reaches no further from its roads
 _FINEST_CELL_M = 8.0
@@ -38,14 +37,11 @@ class SegmentTimes(NamedTuple):
     starts: list[Spot]  # that the origin lies on
 
 
-def segment_times(planner: Planner, conditions: Conditions, origin: Location) -> SegmentTimes:
-    speeds = conditions.speeds
-    spots = by_arc(planner.roads, origin.leaving)
-    ends = Ends([(arc, cost_from(speeds, spot)[TIME], False) for arc, spot in spots.items()], [])
-    arc_entry_s = planner.query.costs_from(planner.weights(conditions), TIME, ends) / 1000
-    starts = list(spots.values())
-    entry_s, driving_s = entry_times_s(speeds, segment_speeds(planner.roads, speeds), arc_entry_s, starts)
-    return SegmentTimes(entry_s, driving_s, starts)
+def segment_times(planner: Planner, conditions: Conditions, origin: Location, limit_s: float) -> SegmentTimes:
+    """Return the times of the segments that can be reached within a limit. Those of the others are over it."""
+    starts = list(by_arc(planner.roads, origin.leaving).values())
+    entry_ms = arc_entry_ms(planner, conditions, origin, math.ceil(1000 * limit_s))
+    return SegmentTimes(*entry_times_s(conditions.speeds, entry_ms, starts), starts)
 
 
 def area_within(roads: RoadMap, origin: Location, times: SegmentTimes, limit_s: float) -> dict[str, Any]:

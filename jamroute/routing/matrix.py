@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.arrays import Int64Array
 from jamroute.conditions.conditions import Conditions
-from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to
-from jamroute.messages.requests import MatrixRequest, Place
+from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to, path_cost
+from jamroute.messages.errors import RouteError
+from jamroute.messages.requests import MatrixRequest, Place, Request
 from jamroute.places.candidates import Use, best_candidate
 from jamroute.places.locations import Location
 from jamroute.places.resolving import FallBack, locate
@@ -17,6 +19,7 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot, by_arc
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS
+from jamroute.routing.routes import direct_routes
 from jamroute.search.query import End
 
 _NOWHERE = Location([], [], -1, 0.0, 0.0)
@@ -30,11 +33,14 @@ class CostTable(NamedTuple):
     destinations: list[Location | None]
 
 
-def tabulate(planner: Planner, request: MatrixRequest) -> CostTable:
+def tabulate(planner: Planner, request: MatrixRequest, time: float | None = None) -> CostTable:
+    """Return a matrix's costs. A frozen one may be for the legs that set off at a later `time` than its departure."""
     roads = planner.roads
     origins = _locate_all(roads, request.origins, "origins", Use.LEAVE, request.partial)
     destinations = _locate_all(roads, request.destinations, "destinations", Use.ARRIVE, request.partial)
-    conditions = planner.forecast.at(request.depart_at, request.avoid)
+    if request.freeze is False:
+        return CostTable(_cell_by_cell(planner, request, origins, destinations), origins, destinations)
+    conditions = planner.conditions(request, time)
     search = _TableSearch(planner, conditions, METRICS[request.by])
     costs = search.between([at or _NOWHERE for at in origins], [at or _NOWHERE for at in destinations])
 
@@ -45,6 +51,27 @@ def tabulate(planner: Planner, request: MatrixRequest) -> CostTable:
             search.fill_in(costs, fall_back, origins)
             is_unsolved &= costs[TIME] >= CLOSED
     return CostTable(costs, origins, destinations)
+
+
+def _cell_by_cell(
+    planner: Planner, request: MatrixRequest, origins: list[Location | None], destinations: list[Location | None]
+) -> Int64Array:
+    """Return the costs of a matrix that follows the clock, each by a search of its own."""
+    costs = np.full((2, len(origins), len(destinations)), CLOSED, np.int64)
+    conditions = planner.conditions(request)
+    speeds = planner.forecast.on_the_clock(request.depart_at, max_wait_s=request.max_wait_s or 0.0).speeds
+    single = Request(origin=request.origins[0], destination=request.destinations[0], by=request.by)
+    for (row, origin), (column, destination) in product(enumerate(origins), enumerate(destinations)):
+        if origin is None or destination is None:
+            continue
+        single = single.model_copy(update={"origin": request.origins[row], "destination": request.destinations[column]})
+        try:
+            paths = direct_routes(planner, conditions, single, origin, destination, None).paths
+        except RouteError:
+            continue
+        cost = path_cost(speeds, paths[0]) if paths else (0, 0)
+        costs[:, row, column] = cost if cost[TIME] < CLOSED else path_cost(speeds.through_closures(), paths[0])
+    return costs
 
 
 def _locate_all(roads: RoadMap, places: Sequence[Place], side: str, use: Use, partial: bool) -> list[Location | None]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.conditions.conditions import Conditions
-from jamroute.conditions.costs import cost_between, cost_from, cost_of_passing, cost_to
+from jamroute.conditions.costs import CLOSED, cost_of_passing
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import Place, Request
+from jamroute.messages.requests import Place, Request, Stop
 from jamroute.places.candidates import ROUNDING_M
 from jamroute.places.locations import Location, either_way
 from jamroute.places.resolving import passing_places
@@ -16,13 +16,26 @@ from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot, by_arc
+from jamroute.routing.ends import Start, Terminals
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS, Plan
-from jamroute.search.query import Ends
+from jamroute.routing.searching import RouteSearch
 
 
 class NoWayThroughError(RouteError):
     """One of a route's places cannot be reached from the one before it."""
+
+    def __init__(self, place: int, stop_count: int, elapsed_ms: int) -> None:
+        """`place` counts the stops, and after them the destination. The leg to it sets off after `elapsed_ms`."""
+        names = ["origin", *(f"via.{number}" for number in range(stop_count)), "destination"]
+        problem = f"No open road leads from {names[place]} to {names[place + 1]} without turning round."
+        super().__init__("no_route", problem)
+        self.place = place
+        self.elapsed_ms = elapsed_ms
+
+    def __reduce__(self) -> tuple[type[RouteError], tuple[str, str]]:
+        """Have it cross from a heavy job's fork to its worker as a plain RouteError."""
+        return RouteError, (self.code, str(self))
 
 
 class _Arrival(NamedTuple):
@@ -50,17 +63,14 @@ def pass_through(planner: Planner, conditions: Conditions, request: Request, pla
     has_set_off = False
     for index in range(1, len(places)):
         if places[index - 1] is not places[index] and not places[index - 1].coincides(places[index]):
-            if has_set_off:
-                arrivals = [
-                    way._replace(cost=way.cost + cost_of_passing(conditions.speeds, way.spot)[metric])
-                    for way in arrivals
-                ]
-            arrivals = list(_next_leg(planner, conditions, metric, arrivals, places[index]))
+            leaves = min(way.cost for way in arrivals)
+            then = planner.forecast.later(conditions, leaves)
+            arrivals = list(_next_leg(planner, then, metric, arrivals, places[index], leaves, passing=has_set_off))
             has_set_off = True
             if not arrivals:
-                names = ["origin", *(f"via.{number}" for number in range(len(via))), "destination"]
-                problem = f"No open road leads from {names[index - 1]} to {names[index]} without turning round."
-                raise NoWayThroughError("no_route", problem)
+                raise NoWayThroughError(index - 1, len(via), leaves)
+        if conditions.follow_the_clock and index <= len(via):
+            arrivals = [_after_the_stay(conditions, asked[index - 1], way) for way in arrivals]
         arrivals = [way._replace(marks=[*way.marks, Mark(len(way.arcs) - 1, way.spot)]) for way in arrivals]
     return _with_path(roads, plan, asked, min(arrivals)) if has_set_off else plan
 
@@ -82,27 +92,42 @@ def _without_repeats(places: list[Location]) -> list[Location]:
     return places
 
 
+def _after_the_stay(conditions: Conditions, stop: Stop, arrival: _Arrival) -> _Arrival:
+    """Return an arrival whose cost runs up to when the vehicle leaves the stop."""
+    departure = conditions.speeds.clock.start
+    leaves = stop.leaves(departure + arrival.cost / 1000)
+    return arrival._replace(cost=round(1000 * (leaves - departure)))
+
+
 def _next_leg(
-    planner: Planner, conditions: Conditions, metric: int, arrivals: list[_Arrival], goal: Location
+    planner: Planner,
+    conditions: Conditions,
+    metric: int,
+    arrivals: list[_Arrival],
+    goal: Location,
+    spent: int,
+    *,
+    passing: bool,
 ) -> Iterator[_Arrival]:
-    """Yield the best way to a goal for each state of arriving there."""
+    """Yield the best way to a goal for each state of arriving there. The conditions begin once `spent` has been."""
     roads = planner.roads
-    speeds = conditions.speeds
-    weights = planner.weights(conditions)
+    onward = []
+    for way in arrivals:
+        extra = cost_of_passing(conditions.speeds.later(way.cost - spent), way.spot)[metric] if passing else 0
+        if extra < CLOSED:
+            onward.append(way._replace(cost=way.cost - spent + extra))
     # A stop on a private road is a fresh start, from which the public roads may be taken again.
-    leaving = {roads.turns.identity.item(way.state): way for way in sorted(arrivals, reverse=True)}
-    onward = [(state, way.cost + cost_from(speeds, way.spot)[metric], False) for state, way in leaving.items()]
+    leaving = {roads.turns.identity.item(way.state): way for way in sorted(onward, reverse=True)}
     for arc, spot in by_arc(roads, goal.arriving).items():
-        finish_cost = cost_to(speeds, spot)[metric]
         for state in roads.states_of(arc):
-            starts = list(onward)
+            starts = [Start(own_state, way.spot, None, way.cost) for own_state, way in leaving.items()]
             behind = leaving.get(state)
             if behind is not None and behind.spot <= spot:
-                starts.append((state, behind.cost + cost_between(speeds, behind.spot, spot)[metric], True))
-            if found := planner.query.best(weights, metric, Ends(starts, [(state, finish_cost)])):
+                starts.append(Start(state, behind.spot, spot, behind.cost))
+            if found := RouteSearch(planner, conditions, metric, Terminals(starts, {state: spot})).best():
                 before = leaving[found.states.item(0)]
                 arcs = before.arcs + roads.turns.arc[found.states[1:]].tolist()
-                yield _Arrival(found.cost, state, spot, before.start, arcs, before.marks)
+                yield _Arrival(spent + found.cost, state, spot, before.start, arcs, before.marks)
 
 
 def _with_path(roads: RoadMap, plan: Plan, asked: Sequence[Place], best: _Arrival) -> Plan:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, wide
-from jamroute.search.graph import Graph, Metric, turn_cost
+from jamroute.search.graph import Metric
 from jamroute.search.shortcuts import Shortcuts
 
 UNKNOWN = -1

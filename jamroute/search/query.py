@@ -19,8 +19,8 @@ from jamroute.search.hierarchy import Hierarchy
 from jamroute.search.many_to_many import EndTable, Search, best_costs
 from jamroute.search.potentials import Potentials, forget, new_potentials
 from jamroute.search.ranking import MAX_STEPS, MAX_WORK, Tree, new_tree, rank_routes, trace
-from jamroute.search.weights import DISTANCE, TIME, Weights
 from jamroute.search.timing import Timing
+from jamroute.search.weights import DISTANCE, TIME, Weights
 
 End = tuple[int, int, int]  # a start or a finish: its state, its cost, and its cost in the other metric
 _climb_from = direct(climb_from)
@@ -58,8 +58,10 @@ class Query:
         cost, length = best_route(self._graph, self._shortcuts, costs, self._climb, starts, finishes, self._nodes)
         return _or_a_start(self._found(cost, self._nodes[:length]) if length else None, ends)
 
-    def best_on_the_clock(self, weights: Weights, ends: Ends, timing: Timing, limit: int) -> tuple[Found | None, int]:
-        """Return the quickest route by the clock, and its time; or None and a lower bound, if none takes at most `limit`.
+    def best_on_the_clock(
+        self, weights: Weights, ends: Ends, timing: Timing, limit: int
+    ) -> tuple[FoundRoute | None, int]:
+        """Return the quickest route by the clock and its time, or None and a lower bound if it takes over `limit`.
 
         The starts of `ends` have their true costs, and its finishes those of the weights.
         """
@@ -89,8 +91,8 @@ class Query:
         return cost >> HOP_BITS if cost < UNREACHABLE else UNREACHABLE
 
     def ranked(
-        self, weights: Weights, metric: int, ends: Ends, timing: Timing, best: Found, count: int, ceiling: int
-    ) -> tuple[list[Found], bool]:
+        self, weights: Weights, metric: int, ends: Ends, timing: Timing, best: FoundRoute, count: int, ceiling: int
+    ) -> tuple[list[FoundRoute], bool]:
         """Return up to `count` routes from the best on, cheapest first, and whether the work limit allowed them all."""
         rows = [(self._rank.item(state), with_hops(cost), arrived) for state, cost, arrived in ends.starts]
         starts = np.array(rows, np.int64)
@@ -143,7 +145,7 @@ class Query:
         return costs[::-1] if metric == DISTANCE else costs
 
     def times_from(self, weights: Weights, ends: Ends, timing: Timing, limit: int) -> Int64Array:
-        """Return the time from the starts to the beginning of each arc. One over `limit` may be too high, or missing."""
+        """Return the time from the starts to the beginning of each arc. One over `limit` may be too high."""
         astar = self._astar(weights.without_shortcuts(TIME), timing._replace(scale=0.0))
         starts, _ = self._rows(ends)
         best_from(astar, starts, with_hops(limit + 1) - 1, self._nodes)
@@ -209,9 +211,9 @@ class Query:
         return new_tree(MAX_STEPS + 4 * (len(self._rank) + len(self._graph.neighbour)))
 
 
-def _or_a_start(best: Found | None, ends: Ends) -> Found | None:
+def _or_a_start(best: FoundRoute | None, ends: Ends) -> FoundRoute | None:
     """Return a route, or in its place a start that already reaches the destination at no higher cost."""
     for state, cost, arrived in ends.starts:
         if arrived and cost < LARGEST and (best is None or cost <= best.cost):
-            best = Found(cost, np.array([state], np.int32))
+            best = FoundRoute(cost, np.array([state], np.int32))
     return best

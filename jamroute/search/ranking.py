@@ -12,7 +12,17 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
 from jamroute.heap import pop, push
-from jamroute.search.astar import PASSABLE, AStar, add_start, after_arc, after_turn, pass_up_all, search, still_to_go, would_pad
+from jamroute.search.astar import (
+    PASSABLE,
+    AStar,
+    add_start,
+    after_arc,
+    after_turn,
+    pass_up_all,
+    search,
+    still_to_go,
+    would_pad,
+)
 from jamroute.search.graph import edge_between
 
 MAX_STEPS = 4_000_000

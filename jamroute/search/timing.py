@@ -1,4 +1,4 @@
-"""What the A* asks of costs that depend on the time. Whoever knows those costs implements this for a type of `prices`."""
+"""What the A* asks of costs that depend on the time. The layer that knows those costs implements it."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

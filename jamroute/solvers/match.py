@@ -1,10 +1,11 @@
 """Answering a request to match a trace."""
 
+from jamroute.conditions.costs import path_cost
 from jamroute.conditions.forecast import Forecast
 from jamroute.conditions.speeds import Speeds
 from jamroute.directions.breakdown import break_down
 from jamroute.directions.steps import steps_by_leg
-from jamroute.directions.summaries import summarizer_for
+from jamroute.directions.summaries import join_routes, summarizer_for
 from jamroute.matching.model import Records
 from jamroute.matching.sections import match_sections, path_of_parts
 from jamroute.messages.answers import Landed, Matched, Route
@@ -41,7 +42,12 @@ def speeds_of_trace(forecast: Forecast, fixes: Records) -> Speeds:
 
 
 def _route(roads: RoadMap, speeds: Speeds, path: RoadPath, *, with_steps: bool) -> Route:
-    route = summarizer_for(roads).route(speeds, speeds, path)
+    summarizer = summarizer_for(roads)
+    pieces = []
+    for piece in path.pieces():
+        time_ms, distance_cm = path_cost(speeds, piece)
+        pieces.append(summarizer.route(piece, time_ms, distance_cm, time_ms))
+    route = join_routes(pieces, summarizer.shape(path)) if path.breaks else pieces[0]
     if with_steps:
         route.steps = steps_by_leg(roads, [break_down(roads, speeds, path)])[0]
     return route

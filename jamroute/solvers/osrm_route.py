@@ -16,7 +16,7 @@ def solve_osrm_route(planner: Planner, wanted: OsrmRoute) -> dict[str, Any]:
     if request.via and request.turn_round is None:  # as in OSRM's own profiles
         request = request.model_copy(update={"turn_round": not roads.network.vehicle.motor})
     plan = plan_route(planner, request)
-    routes = routes_of_plan(roads, planner.forecast.live.speeds, form, plan)
+    routes = routes_of_plan(planner, request, form, plan)
     locations = [plan.origin, *plan.via, plan.destination]
     if form.waypoints:
         locations = [locations[position] for position in form.waypoints]

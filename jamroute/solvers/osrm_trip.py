@@ -22,13 +22,14 @@ def solve_osrm_trip(planner: Planner, wanted: OsrmTrip) -> dict[str, Any]:
     roads = planner.roads
     form = wanted.form
     order = _visiting_order(wanted, tabulate(planner, wanted.request).costs[TIME])
-    plan = _plan(planner, wanted, order)
+    request = _route_request(wanted, order)
+    plan = _plan(planner, request)
     locations = plan.origin, *plan.via, plan.destination
     waypoints = [
         waypoint(roads, form, locations[position]) | {"trips_index": 0, "waypoint_index": position}
         for position in np.argsort(order).tolist()
     ]
-    trips = routes_of_plan(roads, planner.forecast.live.speeds, form, plan)
+    trips = routes_of_plan(planner, request, form, plan)
     return reply(form, {"trips": trips}, waypoints=waypoints)
 
 
@@ -61,13 +62,16 @@ def _order_between(times_ms: Int64Array, first: int | None, last: int | None) ->
     return [stops[position] for position in best_order(problem)]
 
 
-def _plan(planner: Planner, wanted: OsrmTrip, order: list[int]) -> Plan:
-    """Return the plan that visits the coordinates in an order, and on a round trip goes back to the first."""
+def _route_request(wanted: OsrmTrip, order: list[int]) -> Request:
+    """Return the request that visits the coordinates in an order, and on a round trip goes back to the first."""
     places = wanted.request.destinations
     visits = [*order, order[0]] if wanted.roundtrip else order
     origin, *via, destination = (Stop(**places[index].model_dump()) for index in visits)
+    return Request(origin=origin, destination=destination, via=via, turn_round=True, avoid=wanted.request.avoid)
+
+
+def _plan(planner: Planner, request: Request) -> Plan:
     try:
-        request = Request(origin=origin, destination=destination, via=via, turn_round=True, avoid=wanted.request.avoid)
         return plan_route(planner, request)
     except RouteError as error:
         code = "NoTrips" if error.code == "no_route" else error.code

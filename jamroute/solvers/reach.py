@@ -15,9 +15,9 @@ def solve_reach(planner: Planner, request: ReachRequest) -> Reached:
     nearest = locate(planner.roads, request.origin, "origin", Use.LEAVE)
     if math.isnan(nearest.lat):
         raise RouteError("bad_request", "An area needs coordinates, and the origin has none on this map.")
-    conditions = planner.forecast.at(request.depart_at, request.avoid)
+    conditions = planner.conditions(request)
     origin = planner.fall_backs(conditions).for_lone_origin(request.origin, nearest)
-    times = segment_times(planner, conditions, origin)
+    times = segment_times(planner, conditions, origin, max(request.within_s))
     features = [
         {
             "type": "Feature",

@@ -65,7 +65,7 @@ def span_of(row: Row, viewpoint: Viewpoint) -> tuple[float, float]:
 
 @inline_kernel
 def next_edge(start: float, end: float, point: float, limit: float) -> float:
-    """Return the first end of a stretch of road or of time that lies beyond a point, or `limit` if that comes sooner."""
+    """Return the first end of a stretch of road or of time that lies beyond a point, or `limit` if that is sooner."""
     if start > point:
         return min(limit, start)
     return min(limit, end) if end > point else limit

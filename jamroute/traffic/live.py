@@ -70,8 +70,6 @@ class LiveTraffic(RowStore):
                 self._offer_to_later_map(report, accepted_at)
             return
         self._accepted_count += 1
-        if report.starts_at is not None:
-            self._has_scheduled = True
         plain = is_plain(report, len(parts))
         json = b"" if plain else report.to_json()
         slot = self.add_record(ReportRecord(report.source, json, accepted_at, parts, self._accepted_count))

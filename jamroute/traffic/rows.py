@@ -56,14 +56,7 @@ def table_rows(table: ReportTable, segments: Int32Array, accepted_at: float) -> 
     rows["plain"] = True
     rows["target"] = segments
     rows["end"] = 1.0
-    complete_plain(rows)
     return rows
-
-
-def complete_plain(rows: Rows) -> None:
-    """Fill in the fields of plain rows that follow from their others. A plain row has only a time to live, or none."""
-    rows["closes"] = (rows["kind"] == VALUE) & (rows["amount"] == 0)
-    rows["lasts_until"] = np.where(np.isinf(rows["expires_at"]), math.inf, math.nan)
 
 
 def _kind(report: Report) -> int:

@@ -9,8 +9,8 @@ import numpy as np
 from jamroute.arrays import Int32Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
-from jamroute.traffic.ledger import FREE, REPORTS, ROW, TOUCHED, Row, Rows
 from jamroute.traffic.counting import ReportRows, Viewpoint
+from jamroute.traffic.ledger import FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
 from jamroute.traffic.next_changes import NextChanges
 from jamroute.traffic.targets import Part
 
@@ -108,6 +108,8 @@ class RowStore:
     def put_plain(self, source: str, rows: Rows) -> None:
         """Enter plain rows of one source at once, after all that is queued. Those entered nowhere are left FREE."""
         rows["record"] = self.add_record(ReportRecord(source))
+        rows["closes"] = (rows["kind"] == VALUE) & (rows["amount"] == 0)
+        rows["lasts_until"] = np.where(np.isinf(rows["expires_at"]), math.inf, math.nan)  # they have no known end
         self._enter_queue()
         self._put(rows)
 

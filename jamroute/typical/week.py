@@ -5,9 +5,9 @@ The week is cut into equal slots, so many that neither the learnt speeds nor any
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from datetime import datetime
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,7 +19,7 @@ from jamroute.traffic.targets import shortest_stretch
 from jamroute.typical.calibration import Calibration, calibrate
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
 from jamroute.typical.lookup import FASTEST_KMH, SLOWEST_KMH, GivenOnMap, new_week
-from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, Part, SpeedsFile
+from jamroute.typical.speeds_file import PERIODS, WEEK_HOURS, Learnt, SpeedsFile, VehicleSpeeds
 
 WEEK_S = 3_600 * WEEK_HOURS
 _QUARTER_S = 900
@@ -134,7 +134,7 @@ class Typical:
         return np.minimum(speed_kmh, np.maximum(map_kmh, self._top_kmh), out=speed_kmh)
 
     def _periods_and_scale(self, slots: frozenset[int]) -> tuple[frozenset[int], float]:
-        """Return the periods that some slots lie in, and the least that a time in them is of `speeds_to_scale_kmh`'s."""
+        """Return the periods that some slots lie in, and the lowest of their scales for `speeds_to_scale_kmh`."""
         hours = np.concatenate([_hours(slot, self._slot_count) for slot in slots])
         periods = PERIOD_OF_HOUR[hours]
         scale = (self.week.hour_factors[hours] / self._slowest_factors[periods]).min()

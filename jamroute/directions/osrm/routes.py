@@ -8,24 +8,23 @@ from typing import Any
 import numpy as np
 
 from jamroute.arrays import FloatArray
-from jamroute.conditions.costs import METRES, SECONDS, path_cost
-from jamroute.conditions.speeds import Speeds
+from jamroute.conditions.costs import METRES, SECONDS
 from jamroute.directions.breakdown import Breakdown, break_down_legs, join_breakdowns
 from jamroute.directions.osrm.replies import cost_fields, node_numbers
 from jamroute.directions.osrm.shapes import geometry, simplified
 from jamroute.directions.osrm.steps import leg_steps
 from jamroute.directions.summaries import summarizer_for
 from jamroute.messages.osrm import Form
-from jamroute.roads.paths import RoadPath
+from jamroute.messages.requests import Request
 from jamroute.roads.roadmap import RoadMap
+from jamroute.rounds.timing import TimedLeg, time_plan
+from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
 
 
-def routes_of_plan(roads: RoadMap, speeds: Speeds, form: Form, plan: Plan) -> list[dict[str, Any]]:
+def routes_of_plan(planner: Planner, request: Request, form: Form, plan: Plan) -> list[dict[str, Any]]:
     """Return a route for each of a plan's paths. A plan without any has one route, which goes nowhere."""
-    if not plan.paths:
-        return [_route_along(roads, speeds, form, plan, None)]
-    return [_route_along(roads, speeds, form, plan, path) for path in plan.paths]
+    return [_route_along(planner.roads, form, plan, legs) for legs in time_plan(planner.forecast, request, plan)]
 
 
 def route_of_legs(roads: RoadMap, form: Form, legs: Sequence[Breakdown]) -> dict[str, Any]:
@@ -37,15 +36,15 @@ def route_of_legs(roads: RoadMap, form: Form, legs: Sequence[Breakdown]) -> dict
     return _route(form, duration_s, distance_m, described, join_breakdowns(legs).points)
 
 
-def _route_along(roads: RoadMap, speeds: Speeds, form: Form, plan: Plan, path: RoadPath | None) -> dict[str, Any]:
+def _route_along(roads: RoadMap, form: Form, plan: Plan, timed: list[TimedLeg]) -> dict[str, Any]:
+    path = timed[0].path
     needs_breakdown = plan.via or form.steps or form.annotations
     if path and not needs_breakdown:
-        time_ms, distance_cm = path_cost(speeds, path)
-        duration_s = time_ms / 1000
-        distance_m = distance_cm / 100
+        duration_s = timed[0].time_ms / 1000
+        distance_m = timed[0].distance_cm / 100
         points = summarizer_for(roads).shape(path)
         return _route(form, duration_s, distance_m, [_bare_leg(duration_s, distance_m)], points)
-    legs = break_down_legs(roads, speeds, plan, path)
+    legs = break_down_legs(roads, plan, timed)
     if form.waypoints:
         legs = [join_breakdowns(legs[first:end]) for first, end in pairwise(form.waypoints)]
     return route_of_legs(roads, form, legs)
