@@ -10,7 +10,7 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int32Array, kernel
 from jamroute.conditions.clock import Schedule, scheduled_kmh
 from jamroute.conditions.speeds import Speeds, free_flow
-from jamroute.conditions.timetable import Timetable
+from jamroute.conditions.timed_rules import Timetable
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.lookup import new_week
 from jamroute.typical.week import Typical

@@ -23,7 +23,7 @@ from jamroute.traffic.ledger import CLEAR, FREE, ROW, Rows
 from jamroute.traffic.live import SUPERSEDED, LiveTraffic
 from jamroute.traffic.rows import FIELD_OF_KIND
 from jamroute.traffic.targets import Part, target_name
-from jamroute.traffic.vehicles import UNBOUND
+from jamroute.traffic.across_vehicles import UNBOUND
 
 FORMAT = 2
 
