@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
-from jamroute.bus import saved, trips
+from jamroute.bus import saved_results, trips
 from jamroute.bus.status import fetch_status
 from jamroute.messages.fields import Message
 from jamroute.messages.requests import parse
@@ -115,21 +115,21 @@ async def active_trips(request: Request, label: str = "") -> Response:
 
 @dispatch_router.get("/saved")
 async def list_saved(request: Request) -> Response:
-    return reply(await answerer_of(request).run(saved.list_saved()))
+    return reply(await answerer_of(request).run(saved_results.list_saved()))
 
 
 @dispatch_router.post("/saved")
 async def save(request: Request) -> Response:
     result = parse(_SavedResult, await json_body(request, MAX_SAVED_BYTES))
-    return reply(await answerer_of(request).run(saved.save(result.name, result.request, result.answer)))
+    return reply(await answerer_of(request).run(saved_results.save(result.name, result.request, result.answer)))
 
 
 @dispatch_router.get("/saved/{saved_id}")
 async def reopen(request: Request, saved_id: str) -> Response:
-    return reply(await answerer_of(request).run(saved.fetch_saved(saved_id)))
+    return reply(await answerer_of(request).run(saved_results.fetch_saved(saved_id)))
 
 
 @dispatch_router.delete("/saved/{saved_id}")
 async def delete(request: Request, saved_id: str) -> Response:
-    await answerer_of(request).run(saved.delete_saved(saved_id))
+    await answerer_of(request).run(saved_results.delete_saved(saved_id))
     return reply({"status": "ok"})

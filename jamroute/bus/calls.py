@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from jamroute.bus import jobs, trips
-from jamroute.bus.asking import Asker, Reply
+from jamroute.bus.caller_queue import Asker, Reply
 from jamroute.bus.link import Conversation
 from jamroute.messages.answers import Answer, Trip, TripStatus
 from jamroute.messages.errors import InputError, RouteError

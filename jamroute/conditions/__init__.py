@@ -1,1 +1,1 @@
-"""What a road or a turn costs a vehicle at a moment, and what is closed. The only code that adds up driving time."""
+"""What a road or a turn costs a vehicle at a moment, and what is closed. Only this adds up a path's time."""

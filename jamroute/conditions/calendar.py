@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.conditions.speeds import Speeds, free_flow
-from jamroute.conditions.timetable import Timetable
+from jamroute.conditions.timed_rules import Timetable
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.week import Typical
 

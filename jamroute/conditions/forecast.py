@@ -15,7 +15,7 @@ from jamroute.conditions.costs import TIME
 from jamroute.conditions.false_short_cuts import FalseShortCuts
 from jamroute.conditions.segment_speeds import refresh, segment_speeds
 from jamroute.conditions.speeds import Speeds
-from jamroute.conditions.timetable import Timetable
+from jamroute.conditions.timed_rules import Timetable
 from jamroute.conditions.weight_sets import WeightSets
 from jamroute.messages.requests import Avoid
 from jamroute.traffic.live import LiveTraffic

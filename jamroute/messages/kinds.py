@@ -71,7 +71,7 @@ _ROWS = (
     Kind(
         "search",
         requests.SearchRequest,
-        "search:solve_search",
+        "find_by_name:solve_search",
         Places,
         "Streets, addresses and named places.",
         {"q": "garden ring"},

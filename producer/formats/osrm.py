@@ -6,7 +6,7 @@ from itertools import islice
 
 from jamroute.files.table import SEPARATORS, Numbers, cells_of, read_id
 from jamroute.messages.errors import InputError
-from jamroute.messages.tables import FEWEST_ROWS
+from jamroute.messages.report_tables import FEWEST_ROWS
 
 from ..documents import Document, FeedFormat, Item
 

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from jamroute import JamrouteError, Router
-from jamroute.messages.tables import ReportTable, gather
+from jamroute.messages.report_tables import ReportTable, gather
 from tests.drawing import draw, weighted
 
 
