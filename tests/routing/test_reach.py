@@ -8,6 +8,8 @@ from shapely.geometry import shape
 from jamroute.roads.summary import main_arcs
 from tests.drawing import at, lon_lat, tee
 
+MORNING = {"depart_at": "2027-01-11T08:15:00+01:00"}  # later, Heidelberg shuts streets, and a matrix ends short of those
+
 
 def areas(router, *arguments, **fields):
     found = [shape(feature["geometry"]) for feature in router.reach(*arguments, **fields).areas["features"]]
@@ -32,10 +34,10 @@ def test_road_points_inside_can_be_reached_and_those_outside_cannot(real_map, ci
     lat, lon = (
         axis[segments.tail[chosen]] / 2 + axis[segments.head[chosen]] / 2 for axis in (network.lat, network.lon)
     )
-    for limit_s, area in zip((180, 600), areas(router, origin, [180, 600]), strict=True):
+    for limit_s, area in zip((180, 600), areas(router, origin, [180, 600], **MORNING), strict=True):
         near = np.flatnonzero(contains_xy(area.envelope, lon, lat))[:2_000]
         places = np.column_stack((lat[near], lon[near])).tolist()
-        in_time = np.array(router.matrix([origin], places, partial=True).durations_s[0], float) <= limit_s
+        in_time = np.array(router.matrix([origin], places, partial=True, **MORNING).durations_s[0], float) <= limit_s
         inside = contains_xy(area, lon[near], lat[near])
         assert in_time[inside].mean() >= 0.95
         assert in_time[~inside].mean() <= 0.05
