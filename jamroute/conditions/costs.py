@@ -10,6 +10,7 @@ import numpy as np
 
 from jamroute.arrays import (
     UNREACHABLE,
+    BoolArray,
     FloatArray,
     Int32Array,
     Int64Array,
@@ -76,6 +77,12 @@ def segment_costs(speeds: Speeds, path: RoadPath, count: int, *, passing: bool) 
     if passing and path.start.fraction == 1:
         costs[SECONDS, 0] += _head_delay_directly(speeds, path.start.segment)
     return segments, costs
+
+
+def usual_times_s(usual: Speeds, segments: Int32Array, length_m: FloatArray, *, passes_head: BoolArray) -> FloatArray:
+    """Return the time for so many metres of each of some segments, at frozen usual speeds, and for the nodes passed."""
+    seconds: FloatArray = 3.6 * length_m / usual.usual_kmh[segments] + usual.usual_delay_s[segments] * passes_head
+    return seconds
 
 
 def entry_times_s(

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import FloatArray, Int64Array
+from jamroute.conditions.costs import usual_times_s
+from jamroute.conditions.speeds import Speeds
 from jamroute.learning.matched_traces import MatchedTrace, part_lengths_m
 from jamroute.roads.roadmap import RoadMap
 
@@ -39,13 +41,13 @@ class _Run(NamedTuple):
     is_slow: bool
 
 
-def arc_passages(roads: RoadMap, usual_kmh: FloatArray, matched: MatchedTrace) -> Iterator[ArcPassage]:
+def arc_passages(roads: RoadMap, usual: Speeds, matched: MatchedTrace) -> Iterator[ArcPassage]:
     """Yield each arc that was crawled along or driven freely. What was slow but no crawl is left out.
 
     The trace must have at least two fixes.
     """
     time = matched.fixes["time"]
-    path = _DrivenPath(roads, usual_kmh, matched)
+    path = _DrivenPath(roads, usual, matched)
     for run in _runs(matched, path):
         duration_s = time[run.last] - time[run.first]
         ends_of_thirds = np.linspace(time[run.first], time[run.last], 4)
@@ -61,12 +63,11 @@ def arc_passages(roads: RoadMap, usual_kmh: FloatArray, matched: MatchedTrace) -
 class _DrivenPath:
     """The parts of segments that a trace was matched onto, laid end to end and measured in metres from its start."""
 
-    def __init__(self, roads: RoadMap, usual_kmh: FloatArray, matched: MatchedTrace) -> None:
+    def __init__(self, roads: RoadMap, usual: Speeds, matched: MatchedTrace) -> None:
         parts = matched.match.parts
         segment = parts["segment"]
         length_m = part_lengths_m(roads, parts)
-        delay_s = roads.segments.delay_s[segment] * (parts["end"] == 1)
-        usual_s = 3.6 * length_m / usual_kmh[segment] + delay_s
+        usual_s = usual_times_s(usual, segment, length_m, passes_head=parts["end"] == 1)
         self._boundaries_m = np.cumsum(np.append(0, length_m))
         self._boundaries_usual_s = np.cumsum(np.append(0, usual_s))
         self._arcs, self._arc_of_part = np.unique(roads.segments.arc[segment], return_inverse=True)

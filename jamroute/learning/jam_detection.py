@@ -50,8 +50,8 @@ class CrawlWatch:
         matched = match_onto_roads(self._planner.matcher, trace)
         if len(matched.fixes) < 2:
             return
-        usual_kmh = self._planner.forecast.usual_at(now).usual_kmh
-        for passage in arc_passages(self._roads, usual_kmh, matched):
+        usual = self._planner.forecast.usual_at(now)
+        for passage in arc_passages(self._roads, usual, matched):
             by_courier = self._evidence[passage.arc]
             # A crawl stays one, even when too little of it is left among the latest fixes to look like one.
             has_crawled = courier in by_courier and by_courier[courier].is_crawl
