@@ -6,9 +6,9 @@ from itertools import accumulate
 from typing import Any
 
 from jamroute.messages.errors import ReportError
+from jamroute.messages.report_tables import ReportTable, gather
 from jamroute.messages.reports import DEFAULT_TTL_S, Outcome, Rejection, Report, parse_report
 from jamroute.messages.requests import parse
-from jamroute.messages.report_tables import ReportTable, gather
 
 from .documents import FeedFormat, Item
 from .tally import Tally

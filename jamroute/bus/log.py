@@ -10,8 +10,8 @@ from jamroute.bus import keys
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
 from jamroute.messages.fields import explain, load_json, quote
-from jamroute.messages.reports import Outcome, Rejection
 from jamroute.messages.report_tables import ReportTable
+from jamroute.messages.reports import Outcome, Rejection
 
 REJECTION_FORMAT = 1
 BEGINNING = "0-0"

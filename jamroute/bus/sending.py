@@ -12,8 +12,8 @@ from jamroute.bus.link import Conversation
 from jamroute.bus.log import excerpt
 from jamroute.bus.scripts import Command, script
 from jamroute.messages.errors import ReportError
-from jamroute.messages.reports import Outcome, Rejection, as_batch, parse_report
 from jamroute.messages.report_tables import ReportTable, gather, row_of
+from jamroute.messages.reports import Outcome, Rejection, as_batch, parse_report
 
 _ENTRY_BYTES = 100_000
 _ENTRIES_PER_ROUND_TRIP = 20

@@ -22,7 +22,7 @@ _KEPT = 8
 
 def key_of(avoid: Sequence[Avoid]) -> Hashable:
     """Return a key that is the same for the same things to avoid."""
-    return tuple((item.road, item.class_, item.polygon and tuple(map(tuple, item.polygon))) for item in avoid)
+    return tuple((item.road, item.class_, tuple(map(tuple, item.polygon or ()))) for item in avoid)
 
 
 class Avoided:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import FloatArray, Int32Array, Int64Array, allocating_kernel, direct, kernel, wide
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, allocating_kernel, direct, kernel, wide
 from jamroute.conditions.clock import WAIT_S, time_after
 from jamroute.conditions.driving import CLOSED as CLOSED
 from jamroute.conditions.driving import Cost, drive, follow_turn, pass_head_s, turn_delay_ms
@@ -105,6 +105,12 @@ def segment_costs(speeds: Speeds, path: RoadPath, count: int, *, passing: bool) 
     _segment_costs(speeds, path.arcs, *path.start, *path.end, progress, segments, costs)
     costs[SECONDS, 0] += passing_ms / 1000
     return segments, costs
+
+
+def usual_times_s(usual: Speeds, segments: Int32Array, length_m: FloatArray, *, passes_head: BoolArray) -> FloatArray:
+    """Return the time for so many metres of each of some segments, at frozen usual speeds, and for the nodes passed."""
+    seconds: FloatArray = 3.6 * length_m / usual.usual_kmh[segments] + usual.usual_delay_s[segments] * passes_head
+    return seconds
 
 
 def entry_times_s(speeds: Speeds, arc_entry_ms: Int64Array, starts: list[Spot]) -> tuple[FloatArray, FloatArray]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jamroute.arrays import FloatArray, Int32Array, offsets
+from jamroute.arrays import FloatArray, Int32Array, Int64Array, offsets
 from jamroute.conditions.costs import CLOSED, TIME, weigh
 from jamroute.conditions.speeds import Speeds
 from jamroute.roads.roadmap import RoadMap
@@ -36,7 +36,7 @@ class FalseShortCuts:
         self._is_involved[self._main.arcs] = True
         self._is_involved[self._side.arcs] = True
         segments = np.flatnonzero(self._is_involved[roads.segments.arc])
-        self._targets = np.concatenate((segments, len(roads.segments.arc) + roads.segments.head[segments]))
+        self._targets: Int64Array = np.concatenate((segments, len(roads.segments.arc) + roads.segments.head[segments]))
         self._states = np.array([state for states in roads.bypass_states for state in states], np.int32)
         self._none = self._states[:0]
         self._state_counts = [len(states) for states in roads.bypass_states]

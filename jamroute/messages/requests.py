@@ -147,7 +147,8 @@ class Avoid(Message):
         if self.polygon is None:
             return 0.0
         lons, lats = zip(*self.polygon, strict=True)
-        return (max(lons) - min(lons)) * (max(lats) - min(lats)) * _KM_PER_DEGREE**2
+        square_degrees: float = (max(lons) - min(lons)) * (max(lats) - min(lats))
+        return square_degrees * _KM_PER_DEGREE**2
 
 
 class TooBigError(ValueError):

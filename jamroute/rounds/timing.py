@@ -104,7 +104,7 @@ class _Timer:
         return TimedLeg(path, speeds, passing, time_ms, distance_cm, usual_ms, meets_a_closure, call)
 
     def legs_without_a_halt(
-        self, path: RoadPath, marks: Sequence[Mark], parts: list[RoadPath | None]
+        self, path: RoadPath, marks: Sequence[Mark], parts: Sequence[RoadPath | None]
     ) -> list[TimedLeg] | None:
         """Return legs whose figures add up to exactly those of their whole path, or None if that meets a closure."""
         whole = self.leg(path, None, self.departure, passing=False)
@@ -113,7 +113,7 @@ class _Timer:
         ends = [*marks, path.last_mark]
         costs = [(0, 0), *costs_until(whole.speeds, path, ends)]
         usual_costs = [(0, 0), *costs_until(self._conditions(self.departure).usual, path, ends)]
-        legs = []
+        legs: list[TimedLeg] = []
         for part, (before, after), usual in zip(parts, pairwise(costs), pairwise(usual_costs), strict=True):
             time_ms, distance_cm = (end - start for start, end in zip(before, after, strict=True))
             usual_ms = usual[1][TIME] - usual[0][TIME]

@@ -5,8 +5,8 @@ from typing import Any
 
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
-from jamroute.messages.reports import Outcome, Report
 from jamroute.messages.report_tables import row_of
+from jamroute.messages.reports import Outcome, Report
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.targets import Part, carried_over, match
 

@@ -14,15 +14,15 @@ import numpy as np
 from jamroute.arrays import BoolArray
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
-from jamroute.messages.reports import Outcome, Report, parse_report
 from jamroute.messages.report_tables import ReportTable, gather
+from jamroute.messages.reports import Outcome, Report, parse_report
 from jamroute.roads.roadmap import RoadMap
+from jamroute.traffic.across_vehicles import UNBOUND, binds, joint_outcome, match_for_vehicle, precedence
 from jamroute.traffic.kept_for_later_map import ReportsForLaterMap
 from jamroute.traffic.ledger import FREE, Rows
 from jamroute.traffic.rows import is_plain, report_row, table_rows
 from jamroute.traffic.store import ReportRecord, RowStore
 from jamroute.traffic.targets import Part, match_table
-from jamroute.traffic.across_vehicles import UNBOUND, binds, joint_outcome, match_for_vehicle, precedence
 
 MAX_OBSERVATIONS = 2_000_000
 SUPERSEDED = "its source has already reported a later observation there"

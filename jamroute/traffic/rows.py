@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from jamroute.arrays import Int32Array
-from jamroute.messages.reports import Report
 from jamroute.messages.report_tables import ReportTable
+from jamroute.messages.reports import Report
 from jamroute.traffic.ledger import CLEAR, CONGESTION, LIMIT, ROW, VALUE, Row, Rows
 
 KIND_OF_FIELD = {"speed_kmh": VALUE, "limit_kmh": LIMIT, "congestion": CONGESTION}

@@ -19,11 +19,11 @@ from numpy.typing import NDArray
 from jamroute.messages.errors import InputError
 from jamroute.messages.reports import Rejection
 from jamroute.roads.roadmap import RoadMap
+from jamroute.traffic.across_vehicles import UNBOUND
 from jamroute.traffic.ledger import CLEAR, FREE, ROW, Rows
 from jamroute.traffic.live import SUPERSEDED, LiveTraffic
 from jamroute.traffic.rows import FIELD_OF_KIND
 from jamroute.traffic.targets import Part, target_name
-from jamroute.traffic.across_vehicles import UNBOUND
 
 FORMAT = 2
 

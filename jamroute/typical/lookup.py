@@ -65,7 +65,7 @@ def new_week(
 def _end_to_end(tables: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
     """Return some flat tables as one, read-only. A vendor's table can be large, so a lone one is not copied."""
     parts = tables or [np.empty(0, dtype)]
-    joined = (parts[0] if len(parts) == 1 else np.concatenate(parts)).astype(dtype, copy=False).view()
+    joined: NDArray[Any] = (parts[0] if len(parts) == 1 else np.concatenate(parts)).astype(dtype, copy=False).view()
     joined.flags.writeable = False
     return joined
 
