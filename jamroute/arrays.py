@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import extending
 from numpy.typing import NDArray
 
 Int32Array: TypeAlias = NDArray[np.int32]
@@ -13,7 +14,9 @@ Int64Array: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., object])
-_LEAN: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
+_KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+INLINE: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_register_jitable: Any = extending.register_jitable
 
 index: Any = np.uint64  # an unsigned index spares Numba its test for negative ones
 wide: Any = np.int64  # for an argument: Numba compiles a kernel anew for a plain int, and for each width
@@ -23,17 +26,25 @@ UNREACHABLE = 1 << 60  # a few of these can be added without overflow
 
 def allocating_kernel(function: F) -> F:
     """Compile a function that makes arrays of its own."""
-    return cast(F, numba.njit(cache=True, nogil=True)(function))
+    return cast(F, numba.jit(**_KERNEL)(function))
 
 
 def kernel(function: F) -> F:
     """Compile a function that only uses the arrays it is given, which spares it all reference counting."""
-    return cast(F, numba.jit(**_LEAN)(function))
+    return cast(F, numba.jit(**_KERNEL, _nrt=False)(function))
 
 
 def inline_kernel(function: F) -> F:
-    """Compile a kernel into each of its callers, for a hot loop: a real call would copy its tuples of arrays."""
-    return cast(F, numba.jit(**_LEAN, forceinline=True)(function))
+    """Compile a function into each kernel that calls it, for a hot loop: a real call would copy its tuples of arrays.
+
+    It gets no entry for Python, which would take longer to compile than its body. Python calls it uncompiled.
+    """
+    return cast(F, _register_jitable(**INLINE)(function))
+
+
+def inner_kernel(function: F) -> F:
+    """Compile a function that only other kernels call, and that is too long or too rarely run to be inlined."""
+    return cast(F, _register_jitable(**INLINE | {"forceinline": False})(function))
 
 
 def direct(function: F) -> F:

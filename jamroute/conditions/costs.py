@@ -179,7 +179,7 @@ def _path_cost(
             time_ms += turn_delay_ms(speeds, arcs[position - 1], arc)
         arc_ms, arc_cm = drive(
             speeds,
-            first if is_first else speeds.first_segment[arc],
+            first if is_first else wide(speeds.first_segment[arc]),
             start if is_first else 0.0,
             last if is_last else speeds.first_segment[arc + 1] - 1,
             end if is_last else 1.0,
@@ -267,5 +267,12 @@ def _time_segments(
             elapsed_ms += round(1000 * delay_s)
 
 
-_drive_directly = direct(drive)
+@direct
+@kernel
+def _drive_directly(
+    speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, setting_off: bool, elapsed_ms: int
+) -> Cost:
+    return drive(speeds, first, start, last, end, passing, setting_off, elapsed_ms)
+
+
 _pass_head_directly = direct(pass_head_s)

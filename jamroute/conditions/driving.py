@@ -6,7 +6,7 @@ sooner, unless a closure or a node's delay ends meanwhile. A stretch must be lef
 
 import math
 
-from jamroute.arrays import UNREACHABLE, first_at_least, inline_kernel, kernel, wide
+from jamroute.arrays import UNREACHABLE, first_at_least, inline_kernel, inner_kernel, kernel, wide
 from jamroute.conditions.clock import BANNED, REGIME, epoch_at, note_wait, shut_until, time_after
 from jamroute.conditions.closures import OPEN, WRONG_WAY
 from jamroute.conditions.speeds import Speeds, head_delay_s, mean_speed_kmh, piece_at, usual_kmh_in
@@ -50,7 +50,7 @@ def drive(
     return _drive_piece_by_piece(speeds, wide(first), start, wide(last), end, bool(passing), escaping, entered)
 
 
-@kernel
+@inner_kernel
 def _drive_piece_by_piece(
     speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, escaping: bool, entered: float
 ) -> Cost:
@@ -136,7 +136,7 @@ def pass_head_s(speeds: Speeds, segment: int, reached: float) -> float:
     return time - reached + delay_s
 
 
-@kernel
+@inner_kernel
 def _is_inside_a_closure(speeds: Speeds, segment: int, fraction: float, time: float) -> bool:
     """Return whether the road just behind a point is closed. At the very edge of a closure, one is still outside it."""
     if fraction > 0:

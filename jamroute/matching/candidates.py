@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jamroute.arrays import Groups, Int32Array, inline_kernel, kernel, wide
+from jamroute.arrays import Groups, Int32Array, inline_kernel, inner_kernel, wide
 from jamroute.heap import pop
 from jamroute.matching.model import MAX_CANDIDATES, REACH_SIGMAS, Records, SegmentGraph, Style, Workspace
 from jamroute.roads.grid import east_scale_at, gather_near, project
@@ -11,7 +11,7 @@ from jamroute.roads.grid import east_scale_at, gather_near, project
 _LEAVING_NODE_COST = 1e-3  # so that a fix at a node lands on the segment that arrives there, other things being equal
 
 
-@kernel
+@inner_kernel
 def find_candidates(graph: SegmentGraph, style: Style, fix: Any, work: Workspace) -> int:
     """Put a fix's candidates in `work.candidates`, nearest first, and return how many there are.
 

@@ -6,7 +6,7 @@ Throughout, `first` and `end` bound those guesses in `Workspace.guesses`, and th
 import math
 from typing import Any
 
-from jamroute.arrays import Int64Array, inline_kernel, kernel, wide
+from jamroute.arrays import Int64Array, inline_kernel, inner_kernel, wide
 from jamroute.heap import pop, push
 from jamroute.matching.model import MAX_STEPS, NOWHERE, REACH_SIGMAS, SEARCHES, Records, SegmentGraph, Style, Workspace
 from jamroute.roads.geometry import METRES_PER_DEGREE
@@ -20,7 +20,7 @@ _BLIND_BEAM = 0.05  # for a fix without coordinates, where nothing guides the se
 _MAX_STRAYING_M = 50.0
 
 
-@kernel
+@inner_kernel
 def price_candidates(
     graph: SegmentGraph, style: Style, fixes: Records, number: int, work: Workspace, first: int, end: int, count: int
 ) -> float:

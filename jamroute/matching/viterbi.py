@@ -6,7 +6,7 @@ outcomes as the next guesses. Each guess names its parent, so the path can be tr
 
 from typing import Any
 
-from jamroute.arrays import inline_kernel, kernel, wide
+from jamroute.arrays import inline_kernel, inner_kernel, kernel, wide
 from jamroute.heap import pop, push
 from jamroute.matching.candidates import find_candidates
 from jamroute.matching.model import (
@@ -62,7 +62,7 @@ def trace_back(work: Workspace, best: int, landed: Records, parts: Records) -> i
     return position
 
 
-@kernel
+@inner_kernel
 def _keep_guesses(fix: Any, number: int, work: Workspace, first: int, end: int, count: int, ceiling: float) -> int:
     """Add the guesses after a fix, from `end` on, and return how many they are.
 

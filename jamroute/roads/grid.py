@@ -12,7 +12,7 @@ from jamroute.arrays import (
     allocating_kernel,
     first_at_least,
     inline_kernel,
-    kernel,
+    inner_kernel,
     spread,
     wide,
 )
@@ -112,7 +112,7 @@ def segments_near(grid: Grid, lat: float, lon: float, radius_m: float) -> FloatA
     return near[:count]
 
 
-@kernel
+@inner_kernel
 def gather_near(grid: Grid, lat: float, lon: float, radius_m: float, east_scale: float, heap: Int64Array) -> int:
     """Put the segments within the radius on the heap, as (nanometres away, -segment), and return how many there are.
 

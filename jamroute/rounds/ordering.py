@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jamroute.arrays import Int64Array, inline_kernel, kernel
+from jamroute.arrays import Int64Array, inline_kernel, inner_kernel, kernel
 
 MOST_EXACT = 9  # stops
 NEVER = 1 << 36  # milliseconds or centimetres
@@ -293,7 +293,7 @@ def _move_run(order: Int64Array, source: int, target: int, size: int, trial: Int
         trial[position] = order[old_position]
 
 
-@kernel
+@inner_kernel
 def _score(problem: Problem, order: Int64Array, seen: Int64Array) -> tuple[int, int]:
     """Return an order's score, which is the worst if a stop comes before one that it must follow.
 

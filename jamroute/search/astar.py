@@ -9,7 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, direct, first_at_least, inline_kernel, kernel, wide
+from jamroute.arrays import (
+    UNREACHABLE,
+    Int32Array,
+    Int64Array,
+    direct,
+    first_at_least,
+    inline_kernel,
+    inner_kernel,
+    kernel,
+    wide,
+)
 from jamroute.heap import pop, push
 from jamroute.search.graph import HOP_BITS, LARGEST, Graph, Metric, edge_between, turn_cost
 from jamroute.search.potentials import Potentials, potential
@@ -143,7 +153,7 @@ def add_start(astar: AStar, size: int, node: int, cost: int) -> int:
     return push(labels.heap, size, cost + still_to_go(astar, node), node)
 
 
-@kernel
+@inner_kernel
 def search(astar: AStar, size: int, limit: int) -> tuple[int, int, int, int]:
     """Find the cheapest way on from the `size` starts that pads nothing.
 

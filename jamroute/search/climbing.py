@@ -12,6 +12,7 @@ from jamroute.arrays import (
     first_at_least,
     index,
     inline_kernel,
+    inner_kernel,
     kernel,
     wide,
 )
@@ -135,7 +136,7 @@ def row_of(shortcuts: Shortcuts, shortcut: int) -> int:
     return first_at_least(shortcuts.first_out, shortcut + 1) - 1
 
 
-@kernel
+@inner_kernel
 def unpack(graph: Graph, shortcuts: Shortcuts, metric: Metric, stack: Int32Array, size: int, path: Int32Array) -> int:
     """Write the nodes that the stacked shortcuts lead into from `path[1]` on, and return where they end."""
     length = 1

@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, offsets, wide
+from jamroute.arrays import (
+    UNREACHABLE,
+    Int32Array,
+    Int64Array,
+    index,
+    inline_kernel,
+    inner_kernel,
+    kernel,
+    offsets,
+    wide,
+)
 from jamroute.search.climbing import Climb, clear, climb_from, row_of, unpack
 from jamroute.search.graph import BACKWARD, FORWARD, Graph, Metric, cost_between
 from jamroute.search.shortcuts import Shortcuts
@@ -167,7 +177,7 @@ def _lower(best: Int64Array, summit: Int64Array, band: Int64Array, here: int, en
         best[column] = min(cost, known)
 
 
-@kernel
+@inner_kernel
 def _work_out_other(search: Search, side: int, places: EndTable, trails: Trails, place: int, entry: int) -> None:
     """Go down the trail to a known cost, or to its end, and add up the shortcuts on the way back."""
     graph = search.graph

@@ -11,7 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
+from jamroute.arrays import (
+    UNREACHABLE,
+    BoolArray,
+    Int32Array,
+    Int64Array,
+    direct,
+    inline_kernel,
+    inner_kernel,
+    kernel,
+    wide,
+)
 from jamroute.search.astar import PASSABLE, Labels, pass_up, would_pad
 from jamroute.search.graph import HOP_BITS, Graph, Metric, cost_between, edge_cost, turn_cost
 from jamroute.search.potentials import Potentials, potential
@@ -67,7 +77,7 @@ def _total(survey: Survey, node: int) -> int:
     return potential(shortcuts, metric, survey.ahead, node) + potential(shortcuts, metric, survey.back, node)
 
 
-@kernel
+@inner_kernel
 def _next(graph: Graph, shortcuts: Shortcuts, metric: Metric, towards: Potentials, node: int) -> int:
     """Return the next node on the best way to one end, or -1 where that is a start, or turns into a finish."""
     here = potential(shortcuts, metric, towards, node)
@@ -80,7 +90,7 @@ def _next(graph: Graph, shortcuts: Shortcuts, metric: Metric, towards: Potential
     return -1
 
 
-@kernel
+@inner_kernel
 def _measure(survey: Survey, middle: int, total: int, optimum: int, seen: BoolArray) -> int:
     """Return the cost of the plateau through a node, whose nodes are marked as seen.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, kernel, wide
+from jamroute.arrays import UNREACHABLE, Int32Array, Int64Array, index, inline_kernel, inner_kernel, wide
 from jamroute.search.graph import Metric
 from jamroute.search.shortcuts import Shortcuts
 
@@ -44,7 +44,7 @@ def potential(shortcuts: Shortcuts, metric: Metric, potentials: Potentials, node
     return cost
 
 
-@kernel
+@inner_kernel
 def _settle(shortcuts: Shortcuts, cost: Int64Array, potentials: Potentials, node: int) -> None:
     """Climb to the first known ancestor, then settle the nodes on the way back down."""
     to_go = potentials.to_go

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, kernel, wide
+from jamroute.arrays import BoolArray, Int32Array, Int64Array, direct, inline_kernel, inner_kernel, kernel, wide
 from jamroute.heap import pop, push
 from jamroute.search.astar import (
     PASSABLE,
@@ -73,7 +73,7 @@ def rank_routes(
             size = _enqueue(astar, tree, size, start, ceiling)
     for onto in best[1:]:
         entering = after_turn(astar, edge_between(astar.graph, tree.node[step], onto), tree.cost[step])
-        step = _add_turn(astar, tree, step, onto, entering)
+        step = _add_turn(astar, tree, step, wide(onto), entering)
     count = 0
     floor = tree.cost[step]
     bound = tree.cost[step]
@@ -127,20 +127,20 @@ def _add_step(tree: Tree, node: int, parent: int, cost: int, arrived: bool) -> i
 @inline_kernel
 def _add_turn(astar: AStar, tree: Tree, step: int, onto: int, entering: int) -> int:
     arrives = astar.labels.finish[onto] != PASSABLE
-    return _add_step(tree, onto, step, after_arc(astar, wide(onto), entering), arrives)
+    return _add_step(tree, onto, step, after_arc(astar, onto, entering), arrives)
 
 
 @inline_kernel
 def _enqueue(astar: AStar, tree: Tree, size: int, step: int, ceiling: int) -> int:
     """Queue the newest step by its lower bound, or take it back if that is past the ceiling."""
-    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(astar, tree.node[step]))
+    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(astar, wide(tree.node[step])))
     if bound > ceiling:
         tree.used[0] -= 1
         return size
     return push(tree.queue, size, bound, step)
 
 
-@kernel
+@inner_kernel
 def _follow(astar: AStar, tree: Tree, step: int, limit: int) -> tuple[int, int, int]:
     """Search on from a turn-off. Returns what to queue in its place, as (bound, step), and the work done."""
     labels = astar.labels
@@ -163,7 +163,7 @@ def _follow(astar: AStar, tree: Tree, step: int, limit: int) -> tuple[int, int, 
     return cost, arrival, settled + length // 4
 
 
-@kernel
+@inner_kernel
 def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> int:
     """Queue every turn off a found route that is not queued yet and would not pad it. Returns the queue's size."""
     graph = astar.graph
@@ -183,7 +183,7 @@ def _branch(astar: AStar, tree: Tree, size: int, arrival: int, ceiling: int) -> 
         if not tree.branched[step]:
             tree.branched[step] = True
             for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
-                onto = graph.neighbour[edge]
+                onto = wide(graph.neighbour[edge])
                 entering = after_turn(astar, edge, tree.cost[step])
                 if onto != taken and not would_pad(graph, labels, onto, entering):
                     size = _enqueue(astar, tree, size, _add_turn(astar, tree, step, onto, entering), ceiling)

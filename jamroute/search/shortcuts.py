@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import Int32Array, allocating_kernel, group_by, index, kernel, spread
+from jamroute.arrays import Int32Array, allocating_kernel, group_by, index, inner_kernel, kernel, spread
 from jamroute.search.graph import Graph
 
 
@@ -112,7 +112,7 @@ def _shortcuts(graph: Graph) -> tuple[Int32Array, Int32Array]:
     return first_out, head[:count].copy()
 
 
-@kernel
+@inner_kernel
 def _wait(
     first_out: Int32Array, head: Int32Array, waiting: Int32Array, behind: Int32Array, cursor: Int32Array, row: np.int32
 ) -> None:
@@ -122,7 +122,7 @@ def _wait(
         waiting[upper_row] = row
 
 
-@kernel
+@inner_kernel
 def _sort(values: Int32Array, first: int, end: int) -> None:
     """Sort a run by insertion: rows are short, and Numba's own sort takes seconds to compile."""
     for position in range(first + 1, end):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import INLINE, Int32Array
 
 
 class Timing(NamedTuple):
@@ -32,7 +32,6 @@ def implement(question: Callable[..., int]) -> Callable[[Any], None]:
 
     def register(answer: Any) -> None:
         register_overload: Any = overload
-        options = {"forceinline": True, "_nrt": False}
-        register_overload(question, jit_options=options, strict=False)(lambda *_: answer)
+        register_overload(question, jit_options=INLINE, strict=False)(lambda *_: answer)
 
     return register

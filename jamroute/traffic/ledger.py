@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, inline_kernel, kernel, wide
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, inline_kernel, inner_kernel, kernel, wide
 
 MEMORY_S = 600.0  # for so long after it has ended or cleared, an observation still turns away older ones
 BLOCK_ROWS = 256  # so many rows share one time of next change
@@ -189,7 +189,7 @@ def _first_state(row: Row) -> int:
     return WAITING if row.starts_at > row.accepted_at else IN_FORCE
 
 
-@kernel
+@inner_kernel
 def _link(ledger: Ledger, originals: Rows, position: int, start: float, end: float) -> None:
     """Copy a row into a free one, for the stretch from `start` to `end`, at the front of its target's chain."""
     counters = ledger.counters
@@ -212,7 +212,7 @@ def _link(ledger: Ledger, originals: Rows, position: int, start: float, end: flo
     _touch(ledger, row.target)
 
 
-@kernel
+@inner_kernel
 def _unlink(ledger: Ledger, at: int) -> None:
     """Move a row from its target's chain to the chain of free rows."""
     rows = ledger.rows
