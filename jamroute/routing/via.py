@@ -63,7 +63,7 @@ def pass_through(planner: Planner, conditions: Conditions, request: Request, pla
     has_set_off = False
     for index in range(1, len(places)):
         if places[index - 1] is not places[index] and not places[index - 1].coincides(places[index]):
-            leaves = min(way.cost for way in arrivals)
+            leaves = min((way.cost for way in arrivals), default=0)
             then = planner.forecast.later(conditions, leaves)
             arrivals = list(_next_leg(planner, then, metric, arrivals, places[index], leaves, passing=has_set_off))
             has_set_off = True

@@ -108,7 +108,7 @@ def test_a_polygon_closes_what_lies_wholly_inside_it(town):
         ({"avoid": [{"road": 99}]}, "bad_request"),
         ({"avoid": [{}]}, "bad_request"),
         ({"via": [(0, 10)], "k": 2}, "bad_request"),
-        ({"via": [(0, 10)] * 101}, "too_big"),
+        ({"via": [(0, 10)] * 501}, "too_big"),
         ({"avoid": [{"polygon": [[0, 0]] * 600}] * 2}, "too_big"),
     ],
 )
