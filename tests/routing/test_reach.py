@@ -8,7 +8,7 @@ from shapely.geometry import shape
 from jamroute.roads.summary import main_arcs
 from tests.drawing import at, lon_lat, tee
 
-MORNING = {"depart_at": "2027-01-11T08:15:00+01:00"}  # later, Heidelberg shuts streets, and a matrix ends short of those
+MORNING = {"depart_at": "2027-01-11T08:15:00+01:00"}  # later on, some of Heidelberg's streets are shut
 
 
 def areas(router, *arguments, **fields):
