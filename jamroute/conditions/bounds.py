@@ -11,16 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import FloatArray
 from jamroute.conditions.calendar import Calendar
 from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.forecast import STILL_NOW_S, Forecast
 from jamroute.conditions.speeds import Speeds
 from jamroute.messages.requests import Avoid
+from jamroute.search.timing import UNSCALED
 from jamroute.traffic.counting import JAM_LASTS_S, Viewpoint
+from jamroute.typical.speeds_file import PERIODS
 
 _USUAL_DRIVE_S = 1_800.0  # a bound is chosen for a drive of at least this long, so that few searches need a second one
 _QUARTER_S = 900
-_KEPT_PERIODS = 12
+_NEAR_S = 3_600  # one set of weights serves all legs that set off later, so a week of departures takes little memory
+_ALL_PERIODS = frozenset(range(PERIODS))
+_KEPT_PERIODS = 6
 _SLACK_MS = 2
 _ENDLESS_NOW = Viewpoint(-math.inf, True, math.inf)
 _ENDLESS_LATER = Viewpoint(math.inf, True, math.inf)
@@ -31,9 +36,9 @@ class Bound(NamedTuple):
     """Conditions whose clock stands still, and which cost no more than those of a request do."""
 
     conditions: Conditions
-    scale: float  # what its costs must be multiplied by for that to hold
     valid_until: float  # it holds for a drive that has ended by then
     exact_until: float = -math.inf  # and for one that has ended by then, the two are the same
+    scales: FloatArray = UNSCALED  # what its costs must be multiplied by as time passes, as in `Timing`
 
 
 class Bounds:
@@ -66,7 +71,7 @@ class Bounds:
         if since < forecast.epoch.start or until > forecast.epoch.end:
             return self._by_periods(since, until, soon, classes)
         lowest = forecast.lower_bound(forecast.live.by_the_map, soon, classes, "this epoch")
-        return Bound(lowest, 1.0, min(soon.lasting_until, forecast.epoch.end))
+        return Bound(lowest, min(soon.lasting_until, forecast.epoch.end))
 
     def _live(self, conditions: Conditions, classes: list[Avoid]) -> Bound:
         """Return the live conditions as a bound."""
@@ -74,24 +79,27 @@ class Bounds:
         live = forecast.at(None, classes)
         valid_until = forecast.no_gain_until(conditions.speeds.closures.reports.viewpoint.departure)
         if len(classes) == len(conditions.avoid):
-            return Bound(live, 1.0, valid_until, min(valid_until, forecast.traffic.next_changes.any))
+            return Bound(live, valid_until, min(valid_until, forecast.traffic.next_changes.any))
         # With the main road avoided, a way round it that seemed a false short cut is a true one.
         closes_no_more = np.isin(live.speeds.closures.states, conditions.speeds.closures.states).all()
-        return Bound(live, 1.0, valid_until if closes_no_more else -math.inf)
+        return Bound(live, valid_until if closes_no_more else -math.inf)
 
     def _by_periods(self, since: float, until: float, viewpoint: Viewpoint, classes: list[Avoid]) -> Bound:
         """Return a bound on the best usual speeds of the periods of the week that a stretch of time meets."""
         forecast = self._forecast
         calendar = forecast.calendar
-        periods: frozenset[int] = frozenset()
-        scale = 1.0
-        valid_until = math.inf
-        if calendar.typical is not None:
-            slots, valid_until = calendar.slots_between(since, max(until, since + _USUAL_DRIVE_S))
-            periods, scale = calendar.typical.periods_and_scale(slots)
-        slack_ms = _SLACK_MS if periods else 0
-        lowest = forecast.lower_bound(self._best_of(calendar, periods), viewpoint, classes, periods, slack_ms)
-        return Bound(lowest, scale, min(valid_until, viewpoint.lasting_until))
+        typical = calendar.typical
+        if typical is None:
+            lowest = forecast.lower_bound(self._best_of(calendar, frozenset()), viewpoint, classes, frozenset())
+            return Bound(lowest, viewpoint.lasting_until)
+        slots = calendar.slots_between(since, max(until, since + _USUAL_DRIVE_S))
+        periods = _ALL_PERIODS
+        if since < forecast.now // _QUARTER_S * _QUARTER_S + _NEAR_S:
+            periods = frozenset(period for slot, _ in slots for period in typical.periods_of(slot))
+        lowest = forecast.lower_bound(self._best_of(calendar, periods), viewpoint, classes, periods, _SLACK_MS)
+        scales = np.array([(1000 * (end - since), typical.scale_of(slot)) for slot, end in slots])
+        _, last_end = slots[-1]
+        return Bound(lowest, min(last_end, viewpoint.lasting_until), scales=scales)
 
     @staticmethod
     def _best_speeds(calendar: Calendar, periods: frozenset[int]) -> Speeds:

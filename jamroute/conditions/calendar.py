@@ -69,15 +69,13 @@ class Calendar:
             return Epoch(days.bases[number], -math.inf, math.inf)
         return Epoch(days.bases[number], days.starts[number], days.starts[0] + SCHEDULED_DAYS * DAY_S)
 
-    def slots_between(self, since: float, until: float) -> tuple[frozenset[int], float]:
-        """Return the slots that a stretch of time meets, and until when it could be stretched without meeting more."""
+    def slots_between(self, since: float, until: float) -> list[tuple[int, float]]:
+        """Return the slot and the end of each epoch that a stretch of time meets."""
         days = self._days_from(int(since // DAY_S))
         first = bisect_right(days.starts, since) - 1
-        end = bisect_right(days.starts, until)
-        slots = frozenset(basis.slot for basis in days.bases[first:end])
-        while end < len(days.starts) and days.bases[end].slot in slots:
-            end += 1
-        return slots, days.starts[end] if end < len(days.starts) else math.inf
+        stop = bisect_right(days.starts, until)
+        ends = days.speeds.clock.schedule.ends[first:stop].tolist()
+        return [(basis.slot, end) for basis, end in zip(days.bases[first:stop], ends, strict=True)]
 
     def _frozen(self, basis: Basis) -> Speeds:
         """Return the usual speeds of a basis, with what the map's hours shut, and a clock that stands still."""

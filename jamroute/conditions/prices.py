@@ -10,7 +10,7 @@ from jamroute.conditions.driving import drive, turn_closure
 from jamroute.conditions.speeds import Speeds
 from jamroute.roads.snapping import Spot
 from jamroute.search import timing
-from jamroute.search.timing import Timing
+from jamroute.search.timing import UNSCALED, Timing
 
 _SEGMENT, _FRACTION = range(2)
 
@@ -22,10 +22,10 @@ class Prices(NamedTuple):
     goals: FloatArray  # a row of (segment, fraction) for each arc that it may end on
 
 
-def timing_of(speeds: Speeds, goals: Iterable[Spot], scale: float) -> Timing:
+def timing_of(speeds: Speeds, goals: Iterable[Spot], scales: FloatArray = UNSCALED) -> Timing:
     """Return the timing of a search for some goals. It follows the clock if that of `speeds` runs."""
     prices = Prices(speeds, np.array(list(goals), np.float64).reshape(-1, 2))
-    return Timing(speeds.clock.runs, scale, speeds.closures.states, prices)
+    return Timing(speeds.clock.runs, True, scales, speeds.closures.states, prices)
 
 
 @timing.implement(timing.arc_ms)

@@ -89,11 +89,11 @@ def _run_first_kernels(router: Router) -> None:
     router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
     router.ask("osrm_route", {"profile": "car", "request": _TRIP, "form": {"steps": True}})
     router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
-    router.route(**_TRIP, k=2)
 
 
 def _run_later_kernels(router: Router) -> None:
-    """Run the kernels of tiles, the matrix, distinct alternatives, learning, reach and the order of stops."""
+    """Run the kernels of further routes, tiles, the matrix, distinct alternatives, learning, reach and the order of stops."""
+    router.route(**_TRIP, k=2)
     router.draw_tile(0, 0, 0)
     router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
     router.route(**_TRIP, max_overlap=0.9, within_percent=100)

@@ -6,7 +6,7 @@ Frozen conditions have weights of their own. On the clock, the weights are a low
 
 import math
 
-from jamroute.arrays import Int64Array
+from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.bounds import Bound
 from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, TIME
@@ -16,7 +16,7 @@ from jamroute.places.locations import Location
 from jamroute.routing.ends import Terminals, terminals_of
 from jamroute.routing.planner import Planner
 from jamroute.search.query import Ends, FoundRoute
-from jamroute.search.timing import Timing
+from jamroute.search.timing import UNSCALED, Timing
 
 
 class RouteSearch:
@@ -56,7 +56,7 @@ class RouteSearch:
             else:
                 weights = self._planner.weights(bound.conditions)
                 ends = self._ends_on_the_clock(bound)
-                timing = self._timing(self._conditions.speeds, bound.scale)
+                timing = self._timing(self._conditions.speeds, bound.scales)
                 routes, finished = self._query.ranked(weights, TIME, ends, timing, best, count, ceiling)
             is_cut_off = len(routes) == count or not finished
             until = self._time_after(max(route.cost for route in routes) if is_cut_off else ceiling)
@@ -80,7 +80,7 @@ class RouteSearch:
                 return lowest, cost
         weights = self._planner.weights(bound.conditions)
         ends = self._ends_on_the_clock(bound)
-        timing = self._timing(self._conditions.speeds, bound.scale)
+        timing = self._timing(self._conditions.speeds, bound.scales)
         if lowest is not None and self._query.time_on_the_clock(weights, ends, timing, lowest.states) == lowest.cost:
             return lowest, lowest.cost
         limit = CLOSED if math.isinf(bound.valid_until) else math.ceil(1000 * (bound.valid_until - self._start))
@@ -93,15 +93,15 @@ class RouteSearch:
         self, frozen: Conditions, best: FoundRoute, count: int, ceiling: int
     ) -> tuple[list[FoundRoute], bool]:
         weights = self._planner.weights(frozen)
-        timing = self._timing(frozen.speeds, 1.0)
+        timing = self._timing(frozen.speeds, UNSCALED)
         return self._query.ranked(weights, self._metric, self.ends_under(frozen), timing, best, count, ceiling)
 
     def _ends_on_the_clock(self, bound: Bound) -> Ends:
         lower = bound.conditions
         return self._terminals.priced(TIME, self._conditions.speeds, lower.speeds, lower.slack_ms)
 
-    def _timing(self, speeds: Speeds, scale: float) -> Timing:
-        return timing_of(speeds, filter(None, self._terminals.finishes.values()), scale)
+    def _timing(self, speeds: Speeds, scales: FloatArray) -> Timing:
+        return timing_of(speeds, filter(None, self._terminals.finishes.values()), scales)
 
     def _time_after(self, cost: int) -> float:
         return self._start + cost / 1000 if cost < CLOSED else math.inf
@@ -115,4 +115,4 @@ def arc_entry_ms(planner: Planner, conditions: Conditions, origin: Location, lim
         until = speeds.clock.start + limit_ms / 1000 if limit_ms < CLOSED else math.inf
         lower = planner.bounds.covering(conditions, until).conditions
     starts = terminals_of(planner.roads, origin, None).priced(TIME, speeds, lower.speeds).starts
-    return planner.query.times_from(planner.weights(lower), Ends(starts, []), timing_of(speeds, (), 0.0), limit_ms)
+    return planner.query.times_from(planner.weights(lower), Ends(starts, []), timing_of(speeds, ()), limit_ms)

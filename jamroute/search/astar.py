@@ -24,7 +24,7 @@ from jamroute.heap import pop, push
 from jamroute.search.graph import HOP_BITS, LARGEST, Graph, Metric, edge_between, turn_cost
 from jamroute.search.potentials import Potentials, potential
 from jamroute.search.shortcuts import Shortcuts
-from jamroute.search.timing import Timing, arc_ms, turn_wait_ms
+from jamroute.search.timing import Timing, arc_ms, earliest_end_ms, turn_wait_ms
 
 PASSABLE = -1
 
@@ -71,13 +71,17 @@ def new_labels(graph: Graph) -> Labels:
 
 
 @inline_kernel
-def still_to_go(astar: AStar, node: int) -> int:
-    """Return a lower bound on the cost from a node to the destination."""
-    scale = astar.timing.scale
-    if scale == 0:
-        return 0
-    cost = potential(astar.shortcuts, astar.metric, astar.potentials, node)
-    return cost if scale == 1 or cost >= UNREACHABLE else int((cost >> HOP_BITS) * scale) << HOP_BITS
+def lowest_total(astar: AStar, node: int, cost: int) -> int:
+    """Return a lower bound on the cost at the destination, for a route that has reached a node at some cost."""
+    timing = astar.timing
+    if not timing.is_guided:
+        return cost
+    to_go = potential(astar.shortcuts, astar.metric, astar.potentials, node)
+    if len(timing.scales) == 0 or max(cost, to_go) >= UNREACHABLE:
+        return cost + to_go
+    elapsed_ms = cost >> HOP_BITS
+    to_go_ms = earliest_end_ms(timing.scales, elapsed_ms, to_go >> HOP_BITS) - elapsed_ms
+    return cost + (to_go_ms << HOP_BITS)
 
 
 @inline_kernel
@@ -150,7 +154,7 @@ def add_start(astar: AStar, size: int, node: int, cost: int) -> int:
     labels.cost[node] = cost
     labels.previous[node] = -1
     labels.reached[node] = labels.round[0]
-    return push(labels.heap, size, cost + still_to_go(astar, node), node)
+    return push(labels.heap, size, lowest_total(astar, node, cost), node)
 
 
 @inner_kernel
@@ -175,7 +179,7 @@ def search(astar: AStar, size: int, limit: int) -> tuple[int, int, int, int]:
             return bound, -1, -1, settled
         size = pop(heap, size)
         here = labels.cost[node]
-        if bound > here + still_to_go(astar, node):
+        if bound > lowest_total(astar, node, here):
             continue  # a better label has replaced this one
         settled += 1
         for edge in range(graph.first[2 * node], graph.first[2 * node + 1]):
@@ -199,7 +203,7 @@ def search(astar: AStar, size: int, limit: int) -> tuple[int, int, int, int]:
                 labels.previous[onto] = node
                 labels.reached[onto] = this_round
                 # The newest of equal bounds goes first, which crosses a grid of ties without filling it.
-                size = push(heap, size, cost + still_to_go(astar, onto), settled << 32 | onto)
+                size = push(heap, size, lowest_total(astar, onto, cost), settled << 32 | onto)
     return best, last, before_last, settled
 
 

@@ -146,7 +146,7 @@ class Query:
 
     def times_from(self, weights: Weights, ends: Ends, timing: Timing, limit: int) -> Int64Array:
         """Return the time from the starts to the beginning of each arc. One over `limit` may be too high."""
-        astar = self._astar(weights.without_shortcuts(TIME), timing._replace(scale=0.0))
+        astar = self._astar(weights.without_shortcuts(TIME), timing._replace(is_guided=False))
         starts, _ = self._rows(ends)
         best_from(astar, starts, with_hops(limit + 1) - 1, self._nodes)
         costs = np.full(self._hierarchy.arc_count, UNREACHABLE, np.int64)

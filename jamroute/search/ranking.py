@@ -18,9 +18,9 @@ from jamroute.search.astar import (
     add_start,
     after_arc,
     after_turn,
+    lowest_total,
     pass_up_all,
     search,
-    still_to_go,
     would_pad,
 )
 from jamroute.search.graph import edge_between
@@ -133,7 +133,8 @@ def _add_turn(astar: AStar, tree: Tree, step: int, onto: int, entering: int) -> 
 @inline_kernel
 def _enqueue(astar: AStar, tree: Tree, size: int, step: int, ceiling: int) -> int:
     """Queue the newest step by its lower bound, or take it back if that is past the ceiling."""
-    bound = tree.cost[step] + (0 if tree.arrived[step] else still_to_go(astar, wide(tree.node[step])))
+    cost = tree.cost[step]
+    bound = cost if tree.arrived[step] else lowest_total(astar, wide(tree.node[step]), cost)
     if bound > ceiling:
         tree.used[0] -= 1
         return size

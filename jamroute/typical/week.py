@@ -6,7 +6,6 @@ The week is cut into equal slots, so many that neither the learnt speeds nor any
 import math
 from collections.abc import Iterator
 from datetime import datetime
-from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -98,9 +97,7 @@ class Typical:
         self._slot_count = math.lcm(learnt_slots, *(len(table.speed_kmh) for table in stored.given))
         learnt = self._learnt and (self._learnt.pace, self._learnt.hour_factors)
         self.week = new_week(self._slot_count, self._top_kmh, learnt, self._given, len(roads.segments.arc))
-        factors = self.week.hour_factors
-        self._slowest_factors = np.array([factors[period == PERIOD_OF_HOUR].max() for period in range(PERIODS)])
-        self.periods_and_scale = lru_cache(1_024)(self._periods_and_scale)
+        self._slowest_factors = self._level_periods()
 
     def changes(self, start: int, end: int) -> Iterator[tuple[int, int]]:
         """Yield `start` and its slot, and then each time before `end` at which a slot begins, with that slot."""
@@ -114,7 +111,7 @@ class Typical:
     def speeds_to_scale_kmh(self, periods: frozenset[int]) -> FloatArray:
         """Return speeds that no segment beats in a slot of some periods, once they are divided by that slot's scale.
 
-        Learnt speeds differ between the hours of a period by one factor, so these are the speeds of its slowest hour.
+        Learnt speeds differ between the hours of a period by one factor, so these are as slow as the slowest hour.
         """
         segments = self._roads.segments
         map_kmh = segments.speed_kmh
@@ -133,21 +130,32 @@ class Typical:
             speed_kmh[table.segments] = np.maximum(fastest_kmh, otherwise_kmh)
         return np.minimum(speed_kmh, np.maximum(map_kmh, self._top_kmh), out=speed_kmh)
 
-    def _periods_and_scale(self, slots: frozenset[int]) -> tuple[frozenset[int], float]:
-        """Return the periods that some slots lie in, and the lowest of their scales for `speeds_to_scale_kmh`."""
-        hours = np.concatenate([_hours(slot, self._slot_count) for slot in slots])
-        periods = PERIOD_OF_HOUR[hours]
-        scale = (self.week.hour_factors[hours] / self._slowest_factors[periods]).min()
-        return frozenset(periods.tolist()), float(scale)
+    def periods_of(self, slot: int) -> set[int]:
+        """Return the periods that a slot meets."""
+        return {PERIOD_OF_HOUR.item(hour) for hour in _hours(slot, self._slot_count)}
+
+    def scale_of(self, slot: int) -> float:
+        """Return a slot's scale for `speeds_to_scale_kmh`. It is at most 1, so it can be applied to delays too."""
+        hour = slot * WEEK_HOURS // self._slot_count
+        scale: float = self.week.hour_factors.item(hour) / self._slowest_factors.item(PERIOD_OF_HOUR.item(hour))
+        return scale
+
+    def _level_periods(self) -> FloatArray:
+        """Return for each period the factor that makes it, over the whole map, as slow as the week's slowest hour."""
+        if self._learnt is None:
+            return np.ones(PERIODS)
+        mean_paces: FloatArray = self._learnt.pace.mean(axis=1, dtype=np.float64)
+        slowest_pace: float = (mean_paces[PERIOD_OF_HOUR] * self._learnt.hour_factors).max()
+        return slowest_pace / mean_paces * (1 + 1e-9)
 
     def range_s(self, duration_s: float) -> list[float] | None:
         """Return the range that holds four of five real trips of a promised duration, or None if nothing was learnt."""
         return None if self._learnt is None else self._learnt.calibration.range_s(duration_s)
 
 
-def _hours(part: int, part_count: int) -> Int64Array:
+def _hours(part: int, part_count: int) -> range:
     """Return the hours that one of so many equal parts of the week meets."""
-    return np.arange(part * WEEK_HOURS // part_count, math.ceil((part + 1) * WEEK_HOURS / part_count))
+    return range(part * WEEK_HOURS // part_count, math.ceil((part + 1) * WEEK_HOURS / part_count))
 
 
 def _fit(roads: RoadMap, learnt: Learnt, seconds: FloatArray, metres: FloatArray) -> _LearntOnMap:
