@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from jamroute.allocator import sparing_memory
 from jamroute.bus import keys, log, maps, speeds
 from jamroute.bus.deliveries import Bookmark, Delivery
 from jamroute.bus.link import Link
@@ -149,7 +150,7 @@ class Replica:
 
     def _prepare_map(self, version: str) -> None:
         """Build the coming map. If that fails, the map is built when it is published."""
-        with contextlib.suppress(InputError, RouteError):
+        with contextlib.suppress(InputError, RouteError), sparing_memory():
             router = Router.from_bytes(self._link.run(maps.fetch_coming_map()), shared=True)
             if self._coming_version == version:
                 self._coming = router
@@ -163,12 +164,13 @@ class Replica:
         """
         self.bookmark = Bookmark(b"start over", "")  # matches no map, in case Redis fails half way
         try:
-            router = self.latest(shared=True)
-            if router is None:
-                raise InputError(maps.NO_MAP)
-            self._restore_snapshot(router)
-            self.take_speeds()
-            router.get_ready()
+            with sparing_memory():
+                router = self.latest(shared=True)
+                if router is None:
+                    raise InputError(maps.NO_MAP)
+                self._restore_snapshot(router)
+                self.take_speeds()
+                router.get_ready()
         except InputError as error:
             self.loaded = None
             self._why_no_map = str(error)

@@ -7,7 +7,6 @@ locked are deleted. No process waits for another, which might be frozen.
 """
 
 import contextlib
-import ctypes
 import fcntl
 import hashlib
 import io
@@ -54,7 +53,6 @@ def shared(name: str, build: Callable[[], T]) -> T:
         made = build()
         with contextlib.suppress(OSError):
             made = _write_and_map(made, path)
-        _give_back_freed_memory()
     _delete_unused(folder)
     return made
 
@@ -138,10 +136,3 @@ def _delete_unused(folder: Path) -> None:
         with contextlib.suppress(OSError), path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             path.unlink()
-
-
-def _give_back_freed_memory() -> None:
-    """Ask glibc to return what building has freed, which is as much as it keeps."""
-    library = ctypes.CDLL(None)
-    if hasattr(library, "malloc_trim"):
-        library.malloc_trim(0)
