@@ -88,7 +88,7 @@ class FieldReader:
         match name:
             case "from" | "to" | "road" | "node":
                 return read_id(cell, name)
-            case "closed" | "clear":
+            case "closed" | "clear" | "until_further_notice":
                 return read_flag(cell, name)
             case "direction":
                 return cell.lower()

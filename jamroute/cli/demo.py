@@ -61,6 +61,7 @@ def demo(
         with Client(redis) as client:
             scenes = DemoScenes(client, router)
             scenes.show_reroute()
+            scenes.show_coming_closure()
             scenes.show_trip()
             scenes.show_vehicles()
             scenes.show_learning(link)

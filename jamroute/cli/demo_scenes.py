@@ -86,13 +86,35 @@ class DemoScenes:
         else:
             terminal.say(f"Rerouted: the very next answer goes another way, and takes {delay} longer.", "green")
 
+    def show_coming_closure(self) -> None:
+        """Show a route that goes round a road which is open now, but will be closed when the courier gets there."""
+        client = self._client
+        before = client.route(self._origin, self._destination).routes[0]
+        lead_s = before.duration_s / 5
+        blocks = list(pairwise(before.nodes))
+        later_blocks = blocks[len(blocks) // 2 :]
+        start, end = next((block for block in later_blocks if self._has_way_round(*block)), later_blocks[0])
+        works = {"from": start, "to": end, "source": "works"}
+        street = "".join(self._router.route({"node": start}, {"node": end}).routes[0].streets[:1]) or "a road ahead"
+        _print_heading(f"3. Works will close {street} in {format_duration(lead_s)}, before the courier gets there:")
+        client.report(works | {"closed": True, "starts_at": time.time() + lead_s, "ttl_s": 7_200})
+        try:
+            answer = client.route(self._origin, self._destination)
+        except RouteError as error:
+            terminal.warn(str(error))
+        else:
+            print_answer(answer)
+            if (start, end) not in pairwise(answer.routes[0].nodes):
+                terminal.say("The road is still open, but the route already goes round it.", "green")
+        client.report(works | {"clear": True})
+
     def show_trip(self) -> None:
         """Show the event that is pushed to a trip when the road ahead closes."""
         client = self._client
         trip = client.start_trip(self._origin, self._destination)
         route = trip.answer.routes[0]
         ahead = _jam_on(route)[-1]
-        _print_heading("3. The courier sets off on a trip, and an accident closes the road ahead. Nobody asks again:")
+        _print_heading("4. The courier sets off on a trip, and an accident closes the road ahead. Nobody asks again:")
         client.send_position(trip.id, {"node": route.nodes[len(route.nodes) // 5]})
         client.report({"from": ahead["from"], "to": ahead["to"], "closed": True, "ttl_s": 60, "source": "demo"})
         reported_at = time.perf_counter()
@@ -140,7 +162,7 @@ class DemoScenes:
             return
 
         _print_heading(
-            f"4. Generated couriers drive at speeds that the service is not told. It learns from {learner.used} traces:"
+            f"5. Generated couriers drive at speeds that the service is not told. It learns from {learner.used} traces:"
         )
         before = score(try_drives(self._client.route, held_out, self._router.zone))
         speeds = learner.finish()
@@ -150,7 +172,7 @@ class DemoScenes:
         terminal.say(f"On {len(held_out)} other trips, the error of the arrival times falls from {errors}.", "green")
 
     def show_solve_times(self) -> None:
-        _print_heading(f"5. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
+        _print_heading(f"6. Solve times on the workers, for {_TIMED_REQUESTS} random trips each:")
         rows = []
         for name, fields in _TIMED_FIELDS.items():
             requests = [self._random_request() | fields for _ in range(_TIMED_REQUESTS)]
@@ -225,6 +247,17 @@ class DemoScenes:
         clearing = [{"from": report["from"], "to": report["to"], "source": "demo", "clear": True} for report in jam]
         self._router.apply(clearing)
         return in_jam.nodes != route.nodes
+
+    def _has_way_round(self, start: str, end: str) -> bool:
+        """Return whether the courier's destination can be reached without the road between two nodes."""
+        where = {"from": start, "to": end, "source": "demo"}
+        self._router.apply(where | {"closed": True})
+        try:
+            return not self._router.route(self._origin, self._destination).warnings
+        except RouteError:
+            return False
+        finally:
+            self._router.apply(where | {"clear": True})
 
 
 def _jam_on(route: Route) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jamroute.cli.request_options import Avoid, ByChoice, MapFile, read_place
+from jamroute.cli.request_options import Avoid, ByChoice, Departure, Freeze, MapFile, MaxWait, read_place
 from jamroute.cli.request_sender import RequestSender, errors_as_json
 from jamroute.cli.units import format_distance, format_duration
 from jamroute.messages.answers import Matrix
@@ -21,6 +21,8 @@ def matrix(
     avoid: Avoid = None,
     partial: Annotated[bool, typer.Option("--partial", help="Leave a place off the map empty, and go on.")] = False,
     depart_at: options.DepartAt = None,
+    freeze: Freeze = None,
+    max_wait: MaxWait = None,
     vehicles: options.Vehicles = None,
     map_path: MapFile = None,
     speeds: options.Speeds = None,
@@ -39,7 +41,7 @@ def matrix(
         "partial": partial,
     }
     with errors_as_json(as_json):
-        answer: Matrix = sender.ask("matrix", request, depart_at, avoid)
+        answer: Matrix = sender.ask("matrix", request, Departure(depart_at, avoid, freeze, max_wait))
     if as_json:
         terminal.print_json(answer.to_dict())
     else:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jamroute.cli.maps import open_router
-from jamroute.cli.request_options import read_avoid
+from jamroute.cli.request_options import Departure, read_avoid, read_seconds
 from jamroute.messages.errors import RouteError
 from jamroute.program import options, terminal
 
@@ -34,17 +34,11 @@ class RequestSender:
     speeds: Path | None = None
     traffic: list[Path] | None = None  # files of reports, which are applied to the map file before any request
 
-    def ask(
-        self, kind: str, fields: dict[str, Any], depart_at: str | None = None, avoid: list[str] | None = None
-    ) -> Any:
-        """Return the answer to a request. `depart_at` and `avoid` are those options as the user typed them."""
+    def ask(self, kind: str, fields: dict[str, Any], departure: Departure | None = None) -> Any:
+        """Return the answer to a request."""
         from jamroute.client import Client
 
-        request = dict(fields)
-        if depart_at:
-            request["depart_at"] = self.read_time(depart_at, "--depart-at")
-        if avoid:
-            request["avoid"] = [read_avoid(text) for text in avoid]
+        request = fields | self._fields_of(departure or Departure())
         if self._router:
             return self._router.ask(kind, request)
         if self.vehicles:
@@ -72,6 +66,21 @@ class RequestSender:
         if times.assumed_zone:
             terminal.warn(f"{text} is read in the map's time zone, {times.assumed_zone}.")
         return seconds
+
+    def _fields_of(self, departure: Departure) -> dict[str, Any]:
+        """Return the fields of a request that some options stand for. One that was not given is left out."""
+        fields: dict[str, Any] = {}
+        if departure.depart_at:
+            fields["depart_at"] = self.read_time(departure.depart_at, "--depart-at")
+        if departure.arrive_by:
+            fields["arrive_by"] = self.read_time(departure.arrive_by, "--arrive-by")
+        if departure.avoid:
+            fields["avoid"] = [read_avoid(text) for text in departure.avoid]
+        if departure.freeze is not None:
+            fields["freeze"] = departure.freeze
+        if departure.max_wait:
+            fields["max_wait_s"] = read_seconds(departure.max_wait, "--max-wait")
+        return fields
 
     @cached_property
     def _router(self) -> "Router | None":

@@ -10,7 +10,7 @@ from jamroute.program import terminal
 _STREETS_SHOWN = 4
 
 
-def print_answer(answer: Answer, by: str = "time") -> None:
+def print_answer(answer: Answer, by: str = "time", *, tell_departure: bool = False) -> None:
     """Print a row for each route, then the details of the best one, and the warnings."""
     best = answer.routes[0]
     _print_routes(answer.routes, by)
@@ -18,6 +18,11 @@ def print_answer(answer: Answer, by: str = "time") -> None:
         terminal.say(f"Stops in order: {', '.join(str(index + 1) for index in best.order)}.")
     if best.steps:
         _print_steps(best.steps)
+    if tell_departure and answer.depart_at:
+        terminal.say(f"Leave by {datetime.fromisoformat(answer.depart_at):%H:%M:%S on %a %Y-%m-%d}.")
+    for wait in best.waits:
+        place = "" if wait["lat"] is None else f" at {wait['lat']:.5f},{wait['lon']:.5f}"
+        terminal.say(f"Waits {format_duration(wait['wait_s'])}{place} for a closure to end.", "yellow")
     _print_arrival(best)
     if "closure_ahead" in answer.warnings:
         terminal.say("A closure will begin on the way.", "yellow")

@@ -6,7 +6,19 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from jamroute.cli.request_options import Avoid, ByChoice, Timeout, read_place
+from jamroute.cli.request_options import (
+    SECONDS_PER_UNIT,
+    ArriveBy,
+    Avoid,
+    ByChoice,
+    Departure,
+    Freeze,
+    MaxWait,
+    Timeout,
+    read_place,
+    read_seconds,
+    split_unit,
+)
 from jamroute.cli.request_sender import RequestSender, errors_as_json
 from jamroute.cli.route_table import print_answer
 from jamroute.messages.errors import InputError
@@ -21,10 +33,7 @@ class _WithinUnit(NamedTuple):
 
 
 _WITHIN_UNITS = {
-    "s": _WithinUnit("time", 1),
-    "sec": _WithinUnit("time", 1),
-    "min": _WithinUnit("time", 60),
-    "h": _WithinUnit("time", 3600),
+    **{unit: _WithinUnit("time", seconds) for unit, seconds in SECONDS_PER_UNIT.items()},
     "m": _WithinUnit("distance", 1),
     "km": _WithinUnit("distance", 1000),
 }
@@ -60,6 +69,9 @@ def route(
     steps: Steps = False,
     avoid: Avoid = None,
     depart_at: options.DepartAt = None,
+    arrive_by: ArriveBy = None,
+    freeze: Freeze = None,
+    max_wait: MaxWait = None,
     vehicles: options.Vehicles = None,
     traffic: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Reports to apply first.")] = None,
     speeds: options.Speeds = None,
@@ -73,7 +85,7 @@ def route(
         map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic
     )
     request |= _stop_fields(sender, via, reorder, turn_round, steps)
-    _ask_and_print(sender, request, depart_at, avoid, as_json)
+    _ask_and_print(sender, request, Departure(depart_at, avoid, freeze, max_wait, arrive_by), as_json)
 
 
 def ask(
@@ -90,6 +102,9 @@ def ask(
     steps: Steps = False,
     avoid: Avoid = None,
     depart_at: options.DepartAt = None,
+    arrive_by: ArriveBy = None,
+    freeze: Freeze = None,
+    max_wait: MaxWait = None,
     vehicles: options.Vehicles = None,
     timeout: Timeout = 5,
     redis: options.Redis = None,
@@ -99,7 +114,7 @@ def ask(
     request = _route_fields(origin, destination, k, within, by, heading, max_overlap)
     sender = RequestSender(redis=redis, timeout_s=timeout, vehicles=vehicles)
     request |= _stop_fields(sender, via, reorder, turn_round, steps)
-    _ask_and_print(sender, request, depart_at, avoid, as_json)
+    _ask_and_print(sender, request, Departure(depart_at, avoid, freeze, max_wait, arrive_by), as_json)
 
 
 def _route_fields(
@@ -128,22 +143,21 @@ def _route_fields(
 
 def _read_within(text: str, by: ByChoice | None) -> dict[str, Any]:
     """Return the fields that `--within` stands for. A unit of time or of distance also sets `by`."""
-    parts = re.fullmatch(r"\s*(\d*\.?\d+)\s*(%|[a-z]*)\s*", text.lower())
-    if parts is None or parts[2] not in ("", "%", *_WITHIN_UNITS):
+    number, suffix = split_unit(text) or (0.0, "?")
+    if suffix not in ("", "%", *_WITHIN_UNITS):
         raise InputError(f"--within is {text.strip()!r}; expected a bound such as 60, 2min, 1km or 10%.")
-    number, suffix = parts.groups()
     if suffix == "":
-        return {"within": float(number)}
+        return {"within": number}
     if suffix == "%":
-        return {"within_percent": float(number)}
+        return {"within_percent": number}
     unit = _WITHIN_UNITS[suffix]
     if by not in (None, unit.measure):
         raise InputError(f"--within {text} is a {unit.measure}, but --by is {by}.")
     if by is None and unit.measure == "distance":
         terminal.warn(
-            f"--within {text.strip()} is a distance, so routes are ranked by length. For minutes, write {number}min."
+            f"--within {text.strip()} is a distance, so routes are ranked by length. For minutes, write {number:g}min."
         )
-    return {"within": float(number) * unit.factor, "by": unit.measure}
+    return {"within": number * unit.factor, "by": unit.measure}
 
 
 def _stop_fields(
@@ -169,19 +183,19 @@ def _read_stop(sender: RequestSender, text: str) -> dict[str, Any]:
     for name, value in zip(names, values, strict=True):
         if name == "window":
             stop[name] = [sender.read_time(end, name) if end.strip() else None for end in value.split("..")]
+        elif name == "stay_s":
+            stop[name] = read_seconds(value, name)
         else:
             stop[name] = int(value) if value.isdecimal() else value
     return stop
 
 
-def _ask_and_print(
-    sender: RequestSender, request: dict[str, Any], depart_at: str | None, avoid: list[str] | None, as_json: bool
-) -> None:
+def _ask_and_print(sender: RequestSender, request: dict[str, Any], departure: Departure, as_json: bool) -> None:
     with errors_as_json(as_json):
-        answer = sender.ask("route", request, depart_at, avoid)
+        answer = sender.ask("route", request, departure)
     if as_json:
         terminal.print_json(answer.to_dict())
         return
-    print_answer(answer, request["by"])
+    print_answer(answer, request["by"], tell_departure=bool(departure.arrive_by))
     if not answer.complete:
         terminal.say("More routes qualify than are listed. These are the best; a larger --k may list more.")

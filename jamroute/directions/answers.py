@@ -2,6 +2,8 @@
 
 import numpy as np
 
+import math
+
 from jamroute.conditions.costs import waits_along
 from jamroute.directions.breakdown import break_down_legs
 from jamroute.directions.steps import steps_by_leg
@@ -79,7 +81,8 @@ def _leg(roads: RoadMap, start: Location, leg: TimedLeg) -> Route:
     route = summarizer.route(leg.path, leg.time_ms, leg.distance_cm, leg.usual_ms)
     for spot, wait_s in waits_along(leg.speeds, leg.path, passing=leg.passing):
         point = either_way(roads, spot)
-        route.waits.append(Wait(lat=round(point.lat, 7), lon=round(point.lon, 7), wait_s=round(wait_s, 3)))
+        lat, lon = (None, None) if math.isnan(point.lat) else (round(point.lat, 7), round(point.lon, 7))
+        route.waits.append(Wait(lat=lat, lon=lon, wait_s=round(wait_s, 3)))
     return route
 
 

@@ -34,8 +34,8 @@ class Landed(TypedDict, total=False):
 class Wait(TypedDict):
     """A wait at a closure, until that ends. It is part of the route's duration."""
 
-    lat: float
-    lon: float
+    lat: float | None  # None on a map without coordinates
+    lon: float | None
     wait_s: float
 
 

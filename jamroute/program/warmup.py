@@ -92,7 +92,7 @@ def _run_first_kernels(router: Router) -> None:
 
 
 def _run_later_kernels(router: Router) -> None:
-    """Run the kernels of further routes, tiles, the matrix, distinct alternatives, learning, reach and the order of stops."""
+    """Run the kernels of lists of routes, tiles, the matrix, learning, reach and the order of stops."""
     router.route(**_TRIP, k=2)
     router.draw_tile(0, 0, 0)
     router.matrix([_TRIP["origin"]], [_TRIP["destination"]])

@@ -68,12 +68,12 @@ def test_a_live_report_counts_only_while_it_lasts():
 
 
 @pytest.mark.parametrize("scheduled", [True, False])
-def test_a_closure_that_begins_on_the_way_is_warned_of(scheduled):
+def test_a_frozen_route_is_warned_of_a_closure_that_begins_on_the_way(scheduled):
     city = town(tags={} if scheduled else {"BC": {"access:conditional": "no @ (08:00-10:00)"}})
     if scheduled:
         city.report("BC", closed=True, starts_at=monday("08:00"))
     warnings = [
-        city.answer("S", end, depart_at=monday(at)).warnings
+        city.answer("S", end, depart_at=monday(at), freeze=True).warnings
         for end, at in (("T", "07:59:45"), ("T", "07:58"), ("B", "07:59:45"))
     ]
     assert warnings == [["closure_ahead"], [], []]
@@ -187,7 +187,7 @@ def test_the_next_slot_is_prepared_and_takes_the_latest_reports():
     city = town(tags={"AB": {"maxspeed:conditional": "22.5 @ (08:00-10:00)"}})
     city.now = seconds("07:59:30")
     city.report("SA", speed_kmh=9)
-    assert city.seconds("S", "T") == 70
+    assert city.seconds("S", "T", freeze=True) == 70
     city.report("SA", clear=True)
     city.report("BC", speed_kmh=18)
     city.now = seconds("08:00:01")
