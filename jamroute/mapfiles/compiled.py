@@ -46,6 +46,7 @@ def dump_compiled(layers: Sequence[Layer]) -> bytes:
         "format": FORMAT,
         "version": version_of(networks),
         "zone": networks[0].zone_name,
+        "country": networks[0].country,
         "network": descriptions[0],
         "more": descriptions[1:],
     }
@@ -96,6 +97,8 @@ def _layer_from_parts(parts: dict[str, Any], document: dict[str, Any]) -> Layer:
     if "zone" in document:
         # Filling the cached property spares a worker from loading the borders of the world's time zones.
         vars(network)["zone_name"] = document["zone"]
+    if "country" in document:
+        vars(network)["country"] = document["country"]
     if document["format"] == 1:
         return Layer(network)  # format 1 orders intersections and not states, so its rank is of no use
     return Layer(network, rank.astype(np.int32))

@@ -78,7 +78,8 @@ def _tiny_map() -> Router:
         builder.add_node(str(node), lat / 1000, lon / 1000)
     for road, ends in enumerate([(0, 1), (1, 2), (2, 3), (4, 5), (0, 6), (6, 1)]):
         builder.add_road(str(road), ends, 30, 30)
-    network = dataclasses.replace(builder.build(), timezone="UTC")  # so that the world's borders are not loaded
+    # With both of these given, the world's borders are not loaded.
+    network = dataclasses.replace(builder.build(), timezone="UTC", driving_side="right")
     return Router(network, np.arange(12, dtype=np.int32), lazy=True)
 
 

@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
-from jamroute.roads.countries import country_of
 from jamroute.roads.network import Network
+from jamroute.roads.public_holidays import names_holidays, with_holidays_as_weekdays
 
 MAX_CHARS = 255
 _QUARTER_S = 900
+_SUN = re.compile("dawn|sunrise|sunset|dusk", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4_096)
@@ -34,27 +35,72 @@ def checked_hours(text: str) -> str:
     return hours
 
 
+class Locality(NamedTuple):
+    """Where some hours hold, which decides their clock, their holidays and their sun."""
+
+    zone: ZoneInfo
+    country: str
+    position: tuple[float, float] | None  # without one, the sun is up from 07:00 to 19:00
+
+
 class Hours:
-    """Some opening hours, on the clock of a time zone and with the holidays of a country."""
+    """Some opening hours at a locality."""
 
-    def __init__(self, text: str, zone: ZoneInfo, country: str) -> None:
-        from opening_hours import OpeningHours, UnknownCountryError  # type: ignore[attr-defined]
-
-        self._zone = zone
-        try:
-            self._hours: Any = OpeningHours(text, country=country or None, max_interval_days=400)
-        except UnknownCountryError:  # then no day is a holiday
-            self._hours = OpeningHours(text, max_interval_days=400)
+    def __init__(self, text: str, locality: Locality) -> None:
+        self._text = text
+        self._locality = locality
 
     def changes(self, start: int, end: int) -> Iterator[tuple[int, bool]]:
-        """Yield `start` and whether the hours hold then, and again each time before `end` at which that may change."""
+        """Yield `start` and whether the hours hold then, and again each time before `end` at which that changes."""
+        zone = self._locality.zone
+        held = None
         time = start
         while time < end:
-            local = datetime.fromtimestamp(time, self._zone).replace(tzinfo=None)
-            yield time, self._hours.is_open(local)
-            change = self._hours.next_change(local)
-            following = time + max(round((change - local).total_seconds()), 1) if change else end
-            time = min([following, *(reset for reset in _clock_changes(self._zone, start, end) if reset > time)])
+            moment = datetime.fromtimestamp(time, zone)
+            holds, lasts = self._state_at(moment)
+            if holds != held:
+                yield time, holds
+            held = holds
+            following = time + max(round(lasts.total_seconds()), 1)
+            time = min([following, *(reset for reset in _clock_changes(zone, start, end) if reset > time)])
+
+    def _state_at(self, moment: datetime) -> tuple[bool, timedelta]:
+        """Return whether the hours hold at a moment, and for how long at least, unless the clocks are changed."""
+        local = moment.replace(tzinfo=None, fold=0)
+        text = self._text
+        until = datetime.max
+        if names_holidays(text):
+            text = with_holidays_as_weekdays(text, self._locality.country, local.date())
+            until = _midnight_after(local.date())
+        position = self._locality.position if _SUN.search(text) else None
+        hours = _parsed(text, position and _under_the_same_sun_in_utc(position, moment))
+        change = hours.next_change(local)
+        if change:
+            until = min(until, change.replace(tzinfo=None))
+        return hours.is_open(local), until - local
+
+
+def _midnight_after(day: date) -> datetime:
+    return datetime.combine(day + timedelta(1), datetime.min.time())
+
+
+def _under_the_same_sun_in_utc(position: tuple[float, float], moment: datetime) -> tuple[float, float]:
+    """Return where the sun keeps the same times by UTC as it does at a position by a moment's clock.
+
+    Given the real zone, the library ends a night at the day before's sunrise, an hour off when the clocks change.
+    """
+    lat, lon = position
+    degrees_ahead = 360 * ((moment.utcoffset() or timedelta()) / timedelta(1))
+    return lat, (lon - degrees_ahead + 180) % 360 - 180
+
+
+@lru_cache(maxsize=4_096)
+def _parsed(text: str, position: tuple[float, float] | None) -> Any:
+    from opening_hours import OpeningHours
+
+    if position is None:
+        return OpeningHours(text, max_interval_days=400)
+    return OpeningHours(text, ZoneInfo("UTC"), coords=position, auto_country=False, max_interval_days=400)
 
 
 def hours_on_map(network: Network) -> dict[str, Hours]:
@@ -63,9 +109,8 @@ def hours_on_map(network: Network) -> dict[str, Hours]:
     texts.discard("")
     if not texts:
         return {}  # which spares looking up the time zone
-    zone = ZoneInfo(network.zone_name)
-    country = country_of(network.zone_name)
-    return {text: Hours(text, zone, country) for text in sorted(texts)}
+    locality = Locality(ZoneInfo(network.zone_name), network.country, network.middle)
+    return {text: Hours(text, locality) for text in sorted(texts)}
 
 
 @lru_cache(maxsize=8)

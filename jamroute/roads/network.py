@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, FloatArray, Int32Array
 from jamroute.files.times import zone_at
-from jamroute.roads.countries import KEEPING_LEFT, country_of
+from jamroute.roads.countries import KEEPING_LEFT, country_at, country_of
 from jamroute.roads.ids import IdIndex, Ids
 
 FORWARD, BACKWARD = 0, 1
@@ -130,21 +130,34 @@ class Network:
         return digest.hexdigest()[:16]
 
     @cached_property
+    def middle(self) -> tuple[float, float] | None:
+        """The median latitude and longitude of the nodes, or None on a map without coordinates."""
+        placed = ~np.isnan(self.lat)
+        if not placed.any():
+            return None
+        return float(np.median(self.lat[placed])), float(np.median(self.lon[placed]))
+
+    @cached_property
     def zone_name(self) -> str:
         """The name of the time zone: as given, or else that of the middle of the map, or else UTC."""
         if self.timezone:
             return self.timezone
-        placed = ~np.isnan(self.lat)
-        if not placed.any():
-            return "UTC"
-        return zone_at(float(np.median(self.lat[placed])), float(np.median(self.lon[placed])))
+        return zone_at(*self.middle) if self.middle else "UTC"
+
+    @cached_property
+    def country(self) -> str:
+        """The ISO code of the country at the middle of the map. A map that is not on land takes its time zone's."""
+        if self.middle is None:
+            return country_of(self.zone_name)
+        zone_there = zone_at(*self.middle) if self.timezone else self.zone_name
+        return country_at(*self.middle, zone_there) or country_of(self.zone_name)
 
     @cached_property
     def keeps_left(self) -> bool:
-        """Whether traffic drives on the left: as given, or else as in the time zone's country."""
+        """Whether traffic drives on the left: as given, or else as in the map's country."""
         if self.driving_side:
             return self.driving_side == "left"
-        return country_of(self.zone_name) in KEEPING_LEFT
+        return self.country in KEEPING_LEFT
 
     @cached_property
     def node_index(self) -> IdIndex:

@@ -174,7 +174,7 @@ def test_avoid_by_class(name, tags):
     assert town.routes("S", "T") + town.routes("S", "T", avoid=[{"class": name}]) == ["SABCT", "SADECT"]
 
 
-def test_traffic_keeps_left_in_london_or_where_the_profile_says():
+def test_traffic_keeps_left_where_the_profile_says_so_but_not_for_its_time_zone():
     town = draw(PICTURE, roads=ROADS, turns=True)
 
     def turn_s(text, profile=""):
@@ -184,7 +184,7 @@ def test_traffic_keeps_left_in_london_or_where_the_profile_says():
         turn_s(town.osm),
         turn_s(town.osm, 'driving_side = "left"'),
         turn_s(town.osm, 'timezone = "Europe/London"'),
-    ] == [2.1, 5.4, 5.4]
+    ] == [2.1, 5.4, 2.1]
 
 
 def test_edits_and_exports_serve_each_vehicle(tmp_path):
