@@ -54,6 +54,9 @@ _CLEARLY_STRAIGHTER = 25  # by so much than its rival
 _OWN_STREET_ALLOWANCE = 10  # a street that goes on may bend by so much more than its rival, and still seem straighter
 _OPPOSITE = 150  # two roads that are further apart are the two arms of a T
 _ONE_JUNCTION_M = 25.0
+_BEND = 60  # up to this angle, a turn may be one half of a larger turn
+_CUT_CORNER_M = 60.0  # the longest road between two such halves,
+_SLIP_LANE_M = 120.0  # or if the map calls it a link
 
 
 def find_maneuvers(roads: RoadMap, arcs: Int32Array) -> NDArray[Any]:
@@ -102,6 +105,12 @@ def _find(traits: ArcTraits, arcs: Int32Array, found: NDArray[Any]) -> int:
             kind, angle = _judge_junction(traits, arc, onto, angle)
             if kind <= END_OF_ROAD:
                 angle = _without_kink(traits, arcs, position, angle)
+        if count and _completes_turn(traits, arcs, position, kind, found[count - 1], since_previous_m):
+            previous = found[count - 1]
+            previous["kind"] = TURN
+            previous["angle"] = int(_angle(traits, arcs[previous["position"] - 1], onto))
+            previous["named"] = named
+            continue
         if kind == _NOTHING:
             continue
 
@@ -167,6 +176,37 @@ def _combine(previous: Any, kind: int, angle: float, whole_angle: float) -> None
     elif kind != NEW_NAME and not (is_straight and abs(previous["angle"]) == _TO_ONE_SIDE):
         previous["kind"] = TURN
         previous["angle"] = int(whole_angle)
+
+
+# A turn made of two bends
+
+
+@inline_kernel
+def _completes_turn(
+    traits: ArcTraits, arcs: Int32Array, position: int, kind: int, previous: Any, since_previous_m: float
+) -> bool:
+    """Return whether a junction ends a slip lane that the previous maneuver entered, and the two make one plain turn.
+
+    They do not if the driver has a choice to make here.
+    """
+    arc = arcs[position - 1]
+    onto = arcs[position]
+    if previous["kind"] > FORK or abs(previous["angle"]) > _BEND or traits.is_roundabout[onto]:
+        return False
+    leaves_link = traits.is_link[arc] and traits.is_link[arcs[previous["position"]]] and not traits.is_link[onto]
+    if since_previous_m > (_SLIP_LANE_M if leaves_link else _CUT_CORNER_M):
+        return False
+    leaves_unnamed_road = kind == NEW_NAME and traits.street[arc] == 0
+    if not (leaves_link or leaves_unnamed_road or TURN <= kind <= END_OF_ROAD):
+        return False
+
+    whole_angle = _angle(traits, arcs[previous["position"] - 1], onto)
+    side = 1 if whole_angle > 0 else -1
+    is_plain_turn = _SLIGHT < abs(whole_angle) <= _PLAIN
+    both_bend_that_way = side * previous["angle"] > 0 and -_STRAIGHT <= side * _angle(traits, arc, onto) <= _BEND
+    _, rival_angle, _ = _rival(traits, arc, onto)
+    completes: bool = is_plain_turn and both_bend_that_way and abs(rival_angle) > _AHEAD
+    return completes
 
 
 # Roundabouts

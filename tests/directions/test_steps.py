@@ -60,3 +60,32 @@ def test_each_stop_is_announced():
         "Head east.",
         "Arrive at your destination.",
     ]
+
+
+def corner(slip_lane, tags, side=1, more=()):
+    """A crossing of High Street and Mill Lane, and a slip lane from the first to the second, on the left or right."""
+    slip_lane = [(east, side * north) for east, north in slip_lane]
+    high_street = [(-300, 0), slip_lane[0], (0, 0), (300, 0)]
+    mill_lane = [(0, -300 * side), (0, 0), slip_lane[-1], (0, 300 * side)]
+    all_tags = named("High Street", "Mill Lane") | {2: tags}
+    return told(surveyed(high_street, mill_lane, slip_lane, *more, tags=all_tags), (-300, 0), (0, 300 * side))[1:-1]
+
+
+@pytest.mark.parametrize(("side", "word"), [(1, "left"), (-1, "right")])
+@pytest.mark.parametrize("tags", [{"highway": "tertiary_link"}, {"highway": "primary_link", "oneway": "yes"}, {}])
+@pytest.mark.parametrize(
+    "slip_lane",
+    [[(-33, 0), (0, 33)], [(-30, 0), (-15, 4), (-4, 15), (0, 30)], [(-40, 0), (0, 25)], [(-10, 0), (0, 10)]],
+)
+def test_a_right_angle_by_a_slip_lane_is_one_turn(slip_lane, tags, side, word):
+    assert corner(slip_lane, tags, side) == [f"Turn {word} onto Mill Lane."]
+
+
+def test_a_link_may_be_longer_than_a_street_and_still_only_cut_the_corner():
+    slip_lane = [(-70, 0), (-35, 9), (-9, 35), (0, 70)]
+    assert corner(slip_lane, {"highway": "secondary_link"}) == ["Turn left onto Mill Lane."]
+    assert corner(slip_lane, {"name": "Short Cut"}) == ["Keep left onto Short Cut."]
+
+
+def test_two_bends_stay_two_if_a_road_leads_on_at_the_second():
+    assert len(corner([(-33, 0), (0, 33)], {}, more=[[(0, 33), (100, 133)]])) == 2
