@@ -6,14 +6,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import BoolArray, FloatArray, inline_kernel, kernel
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, inline_kernel, kernel
 from jamroute.conditions.closures import AVOIDED, PARTLY_AVOIDED, Closures, Stretches
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.requests import Avoid
+from jamroute.roads.grid import CELL_DEGREES, Grid, filed_in
 from jamroute.roads.network import MARKS
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.viewport import segments_in
 
 _HIGHWAYS = {"motorway": ("motorway", "motorway_link"), "ferry": ("ferry",)}
 _EDGE_M = 0.05  # closed on either side of a polygon's edge, so that even one with no area bars the way
@@ -46,15 +46,15 @@ class Avoided:
 def _also_avoiding(roads: RoadMap, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
     reasons = closures.segments.copy()
     covered = [closures.stretches]
+    for name in {item.class_ for item in avoid if item.class_}:
+        reasons[_is_of_class(roads, name)] |= AVOIDED
     for item in avoid:
         if item.polygon is not None:
             stretches = _covered(roads, np.array(item.polygon, np.float64), reasons)
             is_whole = (stretches.start == 0) & (stretches.end == 1)
             reasons[stretches.segment[is_whole]] |= AVOIDED
             covered.append(Stretches(*(column[~is_whole] for column in stretches)))
-        elif item.class_ is not None:
-            reasons[_is_of_class(roads, item.class_)] |= AVOIDED
-        else:
+        elif item.road is not None:
             reasons[_segments_of_road(roads, str(item.road))] |= AVOIDED
     segment, start, end = map(np.concatenate, zip(*covered, strict=True))
     reasons[segment] |= PARTLY_AVOIDED
@@ -78,45 +78,67 @@ def _segments_of_road(roads: RoadMap, road_id: str) -> list[int]:
 
 def _covered(roads: RoadMap, polygon: FloatArray, reasons: NDArray[np.int8]) -> Stretches:
     """Return the stretches inside a polygon of (lon, lat) or across its edge, of the segments not yet avoided."""
-    network = roads.network
-    segments = roads.segments
-    near = segments_in(roads, (*polygon.min(0), *polygon.max(0)))
-    near = near[reasons[near] & AVOIDED == 0]
-    tail = segments.tail[near]
-    head = segments.head[near]
-    lines = np.column_stack((network.lon[tail], network.lat[tail], network.lon[head], network.lat[head]))
-    found = np.empty((len(lines), 3))
-    count = _clip(polygon, lines, found)
-    if count > len(found):
-        found = np.empty((count, 3))
-        _clip(polygon, lines, found)
-    line, start, end = found[:count].T
-    segment = near[line.astype(np.int64)].astype(np.int32)
-    edge = _EDGE_M / np.maximum(segments.length_m[segment], _EDGE_M)
-    return Stretches(segment, np.maximum(start - edge, 0), np.minimum(end + edge, 1))
+    near = filed_in(roads.grid, *polygon.min(0), *polygon.max(0))  # it has only one of two twins
+    near = near[reasons[near] & AVOIDED == 0]  # whatever avoids a segment avoids its twin too
+    line, start, end = _clipped(roads.grid, polygon, near).T
+    segment = line.astype(np.int32)
+    edge = _EDGE_M / np.maximum(roads.segments.length_m[segment], _EDGE_M)
+    start = np.maximum(start - edge, 0)
+    end = np.minimum(end + edge, 1)
+    twin = roads.twin_segments[segment]
+    has_twin = twin >= 0
+    return Stretches(
+        np.concatenate((segment, twin[has_twin])),
+        np.concatenate((start, 1 - end[has_twin])),
+        np.concatenate((end, 1 - start[has_twin])),
+    )
+
+
+def _clipped(grid: Grid, polygon: FloatArray, near: Int32Array) -> FloatArray:
+    """Return the rows that `_clip` finds."""
+    sides = np.hstack((np.roll(polygon, 1, axis=0), polygon))
+    room = 2 * len(near)
+    while True:
+        found = np.empty((room, 3))
+        count = _clip(grid, sides, near, np.zeros(len(grid.tail), np.bool_), np.empty_like(sides), found)
+        if count <= room:
+            return found[:count]
+        room = count
 
 
 @kernel
-def _clip(polygon: FloatArray, lines: FloatArray, found: FloatArray) -> int:
-    """Write a row of (line, from, to) for each stretch inside the polygon, and for each crossing of its edge.
+def _clip(grid: Grid, sides: FloatArray, near: Int32Array, seen: BoolArray, band: FloatArray, found: FloatArray) -> int:
+    """Write a row of (segment, from, to) for each stretch inside a polygon, and for each crossing of its edge.
 
-    Returns how many there are, also if `found` has no room for them all.
+    Returns how many there are, also if `found` has no room for them all. `sides` has rows of (lon, lat, lon, lat).
+    A segment is only held against the sides that reach its latitudes, which `band` is room for. The segments come
+    from south to north, so one band serves many.
     """
     count = 0
-    for line in range(len(lines)):
-        x = lines[line, 0]
-        y = lines[line, 1]
-        dx = lines[line, 2] - x
-        dy = lines[line, 3] - y
+    south = np.inf
+    north = -np.inf
+    band_size = 0
+    for segment in near:
+        if seen[segment]:
+            continue
+        seen[segment] = True
+        x = grid.lon[grid.tail[segment]]
+        y = grid.lat[grid.tail[segment]]
+        dx = grid.lon[grid.head[segment]] - x
+        dy = grid.lat[grid.head[segment]] - y
+        if min(y, y + dy) < south or max(y, y + dy) > north:
+            south = min(y, y + dy) - CELL_DEGREES
+            north = max(y, y + dy) + CELL_DEGREES
+            band_size = _gather_sides(sides, south, north, band)
         start = -1e-12
         while start < 1:
-            crossing = _next_crossing(polygon, x, y, dx, dy, start)
+            crossing = _next_crossing(band, band_size, x, y, dx, dy, start)
             begin = max(start, 0.0)
             end = min(crossing, 1.0)
-            inside = _holds(polygon, x + dx * (begin + end) / 2, y + dy * (begin + end) / 2)
+            inside = _holds(band, band_size, x + dx * (begin + end) / 2, y + dy * (begin + end) / 2)
             if inside or crossing <= 1:
                 if count < len(found):
-                    found[count, 0] = line
+                    found[count, 0] = segment
                     found[count, 1] = begin if inside else end
                     found[count, 2] = end
                 count += 1
@@ -125,14 +147,26 @@ def _clip(polygon: FloatArray, lines: FloatArray, found: FloatArray) -> int:
 
 
 @inline_kernel
-def _next_crossing(polygon: FloatArray, x: float, y: float, dx: float, dy: float, after: float) -> float:
-    """Return the first fraction beyond `after` at which a line crosses the polygon's edge; over 1 if it does not."""
+def _gather_sides(sides: FloatArray, south: float, north: float, band: FloatArray) -> int:
+    """Copy into `band` the sides that reach between two latitudes, and return their number."""
+    size = 0
+    for side in range(len(sides)):
+        if max(sides[side, 1], sides[side, 3]) >= south and min(sides[side, 1], sides[side, 3]) <= north:
+            for column in range(4):
+                band[size, column] = sides[side, column]
+            size += 1
+    return size
+
+
+@inline_kernel
+def _next_crossing(band: FloatArray, size: int, x: float, y: float, dx: float, dy: float, after: float) -> float:
+    """Return the first fraction beyond `after` at which a line crosses one of the sides; over 1 if it does not."""
     first = 2.0
-    for corner in range(len(polygon)):
-        from_x = polygon[corner - 1, 0] - x
-        from_y = polygon[corner - 1, 1] - y
-        side_x = polygon[corner, 0] - x - from_x
-        side_y = polygon[corner, 1] - y - from_y
+    for side in range(size):
+        from_x = band[side, 0] - x
+        from_y = band[side, 1] - y
+        side_x = band[side, 2] - x - from_x
+        side_y = band[side, 3] - y - from_y
         across = dx * side_y - dy * side_x
         if across and 0 <= (from_x * dy - from_y * dx) / across <= 1:
             along = (from_x * side_y - from_y * side_x) / across
@@ -142,14 +176,14 @@ def _next_crossing(polygon: FloatArray, x: float, y: float, dx: float, dy: float
 
 
 @inline_kernel
-def _holds(polygon: FloatArray, x: float, y: float) -> bool:
-    """Return whether a point lies inside the polygon, by counting the edges to the east of it."""
+def _holds(band: FloatArray, size: int, x: float, y: float) -> bool:
+    """Return whether a point lies inside the polygon, by counting the sides to the east of it."""
     inside = False
-    for corner in range(len(polygon)):
-        from_x = polygon[corner - 1, 0] - x
-        from_y = polygon[corner - 1, 1] - y
-        to_x = polygon[corner, 0] - x
-        to_y = polygon[corner, 1] - y
+    for side in range(size):
+        from_x = band[side, 0] - x
+        from_y = band[side, 1] - y
+        to_x = band[side, 2] - x
+        to_y = band[side, 3] - y
         if (from_y > 0) != (to_y > 0) and from_x - from_y * (to_x - from_x) / (to_y - from_y) > 0:
             inside = not inside
     return inside

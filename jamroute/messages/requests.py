@@ -40,6 +40,8 @@ MAX_UNFROZEN_CELLS = 40_000  # each is a search of its own
 LIGHT = 60  # up to this effort, a gateway answers a request itself
 HEAVY = 500  # above this effort, a worker solves a request aside, in its lane for heavy jobs
 _KM_PER_DEGREE = 111.2
+_BOX_MARGIN_KM = 0.3  # roads this near to a polygon's box are looked at too
+_EFFORT_OF_AN_ITEM = 0.3  # of `avoid`, however small
 _SEARCHES_FOR_ARRIVE_BY = 8
 
 By: TypeAlias = Literal["time", "distance"]
@@ -142,13 +144,19 @@ class Avoid(Message):
         return self
 
     @property
-    def covered_km2(self) -> float:
-        """At least the area of the box around its polygon, if it has one."""
+    def effort(self) -> float:
+        """The work of finding the roads to avoid, roughly in single routes, as measured in a dense city.
+
+        Each road in the box around a polygon is held against its sides, and once more wherever it crosses one.
+        """
         if self.polygon is None:
-            return 0.0
+            return _EFFORT_OF_AN_ITEM
         lons, lats = zip(*self.polygon, strict=True)
-        square_degrees: float = (max(lons) - min(lons)) * (max(lats) - min(lats))
-        return square_degrees * _KM_PER_DEGREE**2
+        width_km: float = (max(lons) - min(lons)) * _KM_PER_DEGREE + _BOX_MARGIN_KM
+        height_km: float = (max(lats) - min(lats)) * _KM_PER_DEGREE + _BOX_MARGIN_KM
+        edge_km = sum(map(math.dist, self.polygon, [*self.polygon[1:], self.polygon[0]])) * _KM_PER_DEGREE
+        sides = len(self.polygon)
+        return _EFFORT_OF_AN_ITEM + width_km * height_km * (1 + sides / 500) + edge_km * sides / 5_000
 
 
 class TooBigError(ValueError):
@@ -210,8 +218,8 @@ class Departing(Queued):
         """The effort of `avoid` alone."""
         if not self.avoid:
             return 0.0
-        covered_km2 = sum(item.covered_km2 for item in self.avoid)
-        return (300.0 if any(item.class_ for item in self.avoid) else 30.0) + covered_km2
+        new_weights = 300.0 if any(item.class_ for item in self.avoid) else 30.0
+        return new_weights + sum(item.effort for item in self.avoid)
 
     @property
     def departure(self) -> float | None:
@@ -399,7 +407,7 @@ class ReachRequest(Departing):
 
     @property
     def effort(self) -> float:
-        return 1_000.0
+        return 1_000.0 + super().effort
 
 
 class ViewRequest(Departing):
@@ -409,7 +417,7 @@ class ViewRequest(Departing):
 
     @property
     def effort(self) -> float:
-        return 100.0
+        return 100.0 + super().effort
 
 
 class SearchRequest(Queued):

@@ -75,6 +75,9 @@ def filed_in(grid: Grid, west: float, south: float, east: float, north: float) -
     """Return the segments that are filed in and beside a rectangle's cells, with repeats."""
     first_row = int((south + 90) / CELL_DEGREES) - 1
     end_row = int((north + 90) / CELL_DEGREES) + 2
+    if len(grid.cell):  # a rectangle may reach from pole to pole
+        first_row = max(first_row, grid.cell.item(0) // _COLUMNS)
+        end_row = min(end_row, grid.cell.item(-1) // _COLUMNS + 1)
     first_column = int((west + 180) / CELL_DEGREES) - 1
     end_column = int((east + 180) / CELL_DEGREES) + 2
     row_starts = np.arange(first_row, end_row) * _COLUMNS

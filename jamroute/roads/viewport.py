@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jamroute.arrays import BoolArray, Int32Array
-from jamroute.roads.grid import filed_in
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
@@ -25,13 +24,6 @@ def touching(network: Network, start: Int32Array, end: Int32Array, bounds: Bound
         meets &= np.maximum(degrees[start], degrees[end]) >= low
         meets &= np.minimum(degrees[start], degrees[end]) <= high
     return meets
-
-
-def segments_in(roads: RoadMap, bounds: Bounds) -> Int32Array:
-    """Return every segment that may meet a rectangle, in both directions."""
-    filed = filed_in(roads.grid, *bounds)
-    twins = roads.twin_segments[filed]
-    return np.unique(np.concatenate((filed, twins[twins >= 0])))
 
 
 def roads_in(network: Network, bounds: Bounds) -> dict[str, Any] | None:
