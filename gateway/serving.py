@@ -19,6 +19,8 @@ from starlette.types import ASGIApp
 from jamroute.messages.errors import JamrouteError
 from jamroute.program import process_settings
 
+from .long_urls import UrlLimitingProtocol
+
 logger = logging.getLogger("jamroute.gateway")
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -60,7 +62,13 @@ def serve_on(app: ASGIApp, listener: socket.socket) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max_open_files, max_open_files))
     # There is no access log, because URLs hold positions, trip ids and tokens.
     config = uvicorn.Config(
-        app, access_log=False, log_config=None, server_header=False, timeout_graceful_shutdown=2, ws="none"
+        app,
+        http=UrlLimitingProtocol,
+        access_log=False,
+        log_config=None,
+        server_header=False,
+        timeout_graceful_shutdown=2,
+        ws="none",
     )
     with contextlib.suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])

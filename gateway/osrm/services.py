@@ -5,7 +5,9 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import MAX_VIA
+from jamroute.messages.fields import MAX_ID_CHARS
+from jamroute.messages.osrm import MAX_NEAREST
+from jamroute.messages.requests import MAX_MATRIX_CELLS, MAX_MATRIX_SIDE, MAX_ROUTES, MAX_VIA
 
 from ..access import needs
 from ..answerer import answer
@@ -28,6 +30,7 @@ async def osrm(request: Request, service: str, version: int, profile: str, coord
     """OSRM's `route`, `table`, `nearest`, `match` and `trip`, as in /route/v1/driving/37.55,55.80;37.68,55.71."""
     if version != 1:
         raise RouteError("InvalidVersion", "Only version v1 is offered.")
+    _check_at_most(MAX_ID_CHARS, len(profile), "characters in a profile")
     options = dict(request.query_params) if request.scope["query_string"] else {}
     url = OsrmUrl(service, coordinates, options)
     form = _answer_form(service, url)
@@ -67,8 +70,16 @@ def _at_least_two(places: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return places
 
 
+def _check_at_most(limit: int, count: int, what: str) -> None:
+    """Refuse a count that is past a limit, in the URL's own terms and not by the fields that it is turned into."""
+    if count > limit:
+        raise RouteError("too_big", f"The limit is {limit:,} {what}, and this request has {count:,}.")
+
+
 def _route_fields(url: OsrmUrl) -> dict[str, Any]:
-    origin, *via, destination = _at_least_two(url.places())
+    places = _at_least_two(url.places())
+    _check_at_most(MAX_VIA + 2, len(places), "coordinates in a route")
+    origin, *via, destination = places
     continue_straight = url.choice("continue_straight", "default", "true", "false")
     alternatives = url.count("alternatives", 0)
     request: dict[str, Any] = {"origin": origin, "destination": destination}
@@ -76,6 +87,7 @@ def _route_fields(url: OsrmUrl) -> dict[str, Any]:
         request["via"] = via
         request["turn_round"] = _TURN_ROUND_BY_CONTINUE_STRAIGHT[continue_straight]
     elif alternatives:
+        _check_at_most(MAX_ROUTES - 1, alternatives, "alternatives")
         request["k"] = alternatives + 1
         request["max_overlap"] = _MAX_OVERLAP
     return {"request": request}
@@ -85,6 +97,8 @@ def _table_fields(url: OsrmUrl) -> dict[str, Any]:
     places = url.places()
     origins = _select(places, url.indices("sources"))
     destinations = _select(places, url.indices("destinations"))
+    _check_at_most(MAX_MATRIX_SIDE, max(len(origins), len(destinations)), "sources or destinations")
+    _check_at_most(MAX_MATRIX_CELLS, len(origins) * len(destinations), "cells in a table")
     return {
         "request": {"origins": origins, "destinations": destinations},
         "fallback_speed": url.positive_number("fallback_speed"),
@@ -101,7 +115,11 @@ def _nearest_fields(url: OsrmUrl) -> dict[str, Any]:
     place, *others = url.places()
     if others:
         raise RouteError("InvalidOptions", "The nearest service takes one coordinate.")
-    return {"request": {"place": place, "number": url.count("number", 1)}}
+    number = url.count("number", 1)
+    if number == 0:
+        raise RouteError("InvalidOptions", "Option number must be above 0.")
+    _check_at_most(MAX_NEAREST, number, "nearest points")
+    return {"request": {"place": place, "number": number}}
 
 
 def _match_fields(url: OsrmUrl) -> dict[str, Any]:
@@ -112,8 +130,7 @@ def _match_fields(url: OsrmUrl) -> dict[str, Any]:
 
 def _trip_fields(url: OsrmUrl) -> dict[str, Any]:
     places = _at_least_two(url.places())
-    if len(places) > MAX_VIA + 1:
-        raise RouteError("too_big", f"A trip has more than {MAX_VIA + 1} coordinates, which is the limit.")
+    _check_at_most(MAX_VIA + 1, len(places), "coordinates in a trip")
     return {
         "request": {"origins": places, "destinations": places},
         "roundtrip": url.flag("roundtrip", True),

@@ -117,6 +117,8 @@ def _explain_problem(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "value_error":
         reason = str(problem["ctx"]["error"])
         return f"{field}: {reason}" if field else reason
+    if problem["type"] == "too_long" and problem["ctx"]["field_type"] == "List":
+        return f"{field or 'it'} has more than {problem['ctx']['max_length']:,} items, which is the limit"
     given = quote(problem["input"])
     if problem["type"] == "model_type":
         return f"{field or 'it'} is {given}; expected a JSON object"

@@ -11,6 +11,15 @@ from jamroute.messages.fields import Id, Message, Number, quote
 from jamroute.messages.fixes import MatchRequest
 from jamroute.messages.requests import AnyPlace, Departing, MatrixRequest, Queued, Request
 
+MAX_NEAREST = 100
+# The vehicle that a word in a profile stands for. The first match counts, so a motorcycle is no bicycle.
+_VEHICLE_BY_WORDS = {
+    "scooter|moped|mofa": "scooter",
+    "motor|driving|truck|lorry|hgv": "car",
+    "bike|biking|cycl|mtb|pedelec": "bicycle",
+    "foot|walk|pedestrian|hike|hiking|wheelchair": "foot",
+}
+
 
 class Form(Message):
     """OSRM's options that say what a reply holds, and in which form."""
@@ -43,19 +52,15 @@ class OsrmRequest(Queued):
         """Return the loaded vehicle that the profile stands for, or raise a RouteError.
 
         OSRM itself ignores the profile, so its apps call a car by all sorts of names. If no vehicle is named "car", the
-        first that is neither "foot" nor "bicycle" stands in for it, unless the profile is "scooter".
+        first that is neither "foot" nor "bicycle" stands in for it.
         """
         if self.profile in loaded:
             return self.profile
-        if re.search("foot|walk", self.profile):
-            meant = "foot"
-        elif re.search("bike|cycl", self.profile):
-            meant = "bicycle"
-        else:
-            meant = "car"
+        named = (vehicle for words, vehicle in _VEHICLE_BY_WORDS.items() if re.search(words, self.profile.lower()))
+        meant = next(named, "car")
         if meant in loaded:
             return meant
-        if meant == "car" and self.profile != "scooter":
+        if meant == "car":
             for name in loaded:
                 if name not in ("foot", "bicycle"):
                     return name
@@ -107,7 +112,7 @@ class NearestRequest(Departing):
     """A request for the `number` nearest points on roads to a place."""
 
     place: AnyPlace
-    number: Annotated[int, Field(ge=1, le=100)] = 1
+    number: Annotated[int, Field(ge=1, le=MAX_NEAREST)] = 1
 
 
 class OsrmNearest(OsrmRequest):

@@ -1,6 +1,7 @@
 """The OSRM-compatible API."""
 
 import json
+import urllib.error
 import urllib.request
 from urllib.parse import quote
 
@@ -9,6 +10,8 @@ import pytest
 import vroom
 from routingpy import OSRM
 
+from jamroute import RouteError
+from jamroute.messages.osrm import OsrmRequest
 from tests.drawing import draw, point
 
 PICTURE = """
@@ -106,8 +109,15 @@ def test_nearest(http, city):
         ("/tile/v1/car/10,0;10,0", "InvalidService", "tile"),
         ("/table/v1/car/10,0;10,0?sources=2", "InvalidOptions", "sources"),
         ("/table/v1/car/" + ";".join(["10,0"] * 1001), "TooBig", "cells"),
+        ("/table/v1/car/10,0?sources=" + ";".join(["0"] * 10_001), "TooBig", "10,000 sources"),
+        ("/route/v1/car/" + ";".join(["10,0"] * 503), "TooBig", "502 coordinates in a route, and this request has 503"),
+        ("/trip/v1/car/" + ";".join(["10,0"] * 502), "TooBig", "501 coordinates"),
+        ("/route/v1/car/10,0;10,0?alternatives=10000", "TooBig", "9,999 alternatives"),
+        ("/nearest/v1/car/10,0?number=101", "TooBig", "100 nearest points"),
+        ("/nearest/v1/car/10,0?number=0", "InvalidOptions", "above 0"),
+        (f"/route/v1/{'x' * 300}/10,0;10,0", "TooBig", "256 characters"),
     ],
-    ids=range(16),
+    ids=range(23),
 )
 def test_a_refusal_has_osrms_code_and_names_the_cause(http, url, code, words):
     reply = http.get(url)
@@ -176,3 +186,57 @@ def test_pyvroom_plans_a_fleet_and_its_plan_changes_with_a_jam(service, city):
     assert who_goes() == {1}
     service.client.report(city.reports("SA", speed_kmh=2))
     assert who_goes() == {2}
+
+
+def test_a_parcel_round_of_500_stops_with_steps_and_every_option(http, city):
+    stops = [(10 + number, 0) for number in range(502)]
+    each = {"radiuses": "35000", "approaches": "unrestricted", "bearings": "90,45"}
+    options = {name: ";".join([value] * 502) for name, value in each.items()}
+    reply = http.get(path("route", *stops), params=options | {"steps": "true", "overview": "full"}, timeout=30)
+    (route,) = reply.json()["routes"]
+    assert (len(route["legs"]), round(route["distance"])) == (501, 501)
+    assert all(leg["steps"][-1]["maneuver"]["type"] == "arrive" for leg in route["legs"])
+
+
+def test_pyvroom_gets_the_shape_of_a_round_of_150_stops(service, city):
+    address = service.start_gateway(JAMROUTE_TOKENS="admin:a", JAMROUTE_OPEN_NETWORKS="127.0.0.1")
+    problem = vroom.Input(servers={"car": address.removeprefix("http://")}, router=vroom._vroom.ROUTER.OSRM)
+    depot, *doors = (vroom.Location(tuple(place)) for place in lon_lat(*((4 * number, 0) for number in range(151))))
+    problem.add_vehicle(vroom.Vehicle(1, start=depot))
+    problem.add_job([vroom.Job(number, location=door) for number, door in enumerate(doors, 1)])
+    problem.set_geometry()
+    (route,) = problem.solve(exploration_level=0, nb_threads=1).to_dict()["routes"]
+    assert sum(step["type"] == "job" for step in route["steps"]) == 150
+    assert route["geometry"]
+
+
+@pytest.mark.parametrize(("start", "code"), [("/route/v1/car/", "TooBig"), ("/v1/search?q=", "too_big")])
+@pytest.mark.parametrize("count", [13_200, 200_000])
+def test_a_url_that_is_too_long_gets_an_error_object(http, start, code, count):
+    with pytest.raises(urllib.error.HTTPError) as caught:
+        urllib.request.urlopen(f"{http.base_url}{start}" + ";".join(["10,0"] * count))
+    with caught.value as reply:
+        error = json.load(reply)
+    error = error.get("error", error)
+    assert error["code"] == code
+    assert "65,535 bytes" in error["message"]
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "profiles"),
+    [
+        ("car", "driving driving-traffic auto motorcycle motorbike Motor-Cycle motorcar recycling-truck anything"),
+        ("scooter", "scooter moped motor_scooter mofa"),
+        ("bicycle", "bike cycling cycling-regular Bicycle cargobike routed-bike mtb"),
+        ("foot", "walking pedestrian foot-hiking hike wheelchair FOOT"),
+        ("cycle-van", "cycle-van"),
+    ],
+)
+def test_a_profile_names_its_vehicle(vehicle, profiles):
+    loaded = ["foot", "bicycle", "scooter", "cycle-van", "car"]
+    assert {OsrmRequest(profile=name).vehicle_among(loaded) for name in profiles.split()} == {vehicle}
+
+
+def test_a_moped_is_not_sent_where_a_car_would_go():
+    with pytest.raises(RouteError, match="--vehicle scooter"):
+        OsrmRequest(profile="moped").vehicle_among(["car"])
