@@ -24,7 +24,9 @@ def print_answer(answer: Answer, by: str = "time") -> None:
     terminal.say(f"Solved in {answer.solve_ms:.2f} ms.", "dim")
     if "destination_moved" in answer.warnings:
         away_m = answer.destination["snap_m"]
-        terminal.say(f"A closure cuts the destination off. The route ends {away_m:.0f} m from it.", "yellow")
+        terminal.say(f"A closure or a rule cuts the destination off. The route ends {away_m:.0f} m from it.", "yellow")
+    if "stop_moved" in answer.warnings:
+        terminal.say("A closure or a rule cuts a stop off. The route passes as near as it can.", "yellow")
 
 
 def outline(route: Route) -> str:

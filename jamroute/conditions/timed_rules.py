@@ -13,6 +13,7 @@ from jamroute.arrays import FloatArray
 from jamroute.conditions.clock import BANNED, FOR_OTHER_HOURS
 from jamroute.conditions.closures import SHUT, WRONG_WAY, Closures, nothing_closed
 from jamroute.roads.hours import Hours, hours_on_map
+from jamroute.roads.joined_hours import is_in_force
 from jamroute.roads.network import NO_ACCESS, PRIVATE
 from jamroute.roads.roadmap import RoadMap
 
@@ -61,7 +62,7 @@ class Timetable:
         holding: dict[str, bool] = {}
         for time, together in groupby(flips, lambda flip: flip[0]):
             holding |= {text: holds for _, text, holds in together}
-            yield time, frozenset(text for text, holds in holding.items() if holds)
+            yield time, frozenset(when for when in self._roads.network.rule_times if is_in_force(when, holding))
 
     def highest_limits_kmh(self) -> FloatArray:
         """Return for each arc the highest speed limit that any hours give it, or 0."""

@@ -64,7 +64,7 @@ class WeightSets:
         closures = conditions.by_the_map.closures
         if self._by_the_map is None or self._by_the_map[0] is not closures:
             shut_arcs = conditions.roads.segments.arc[closures.segments != OPEN]
-            if len(shut_arcs):
+            if len(shut_arcs) or len(closures.turns):
                 self._by_the_map = closures, self.built.hierarchy.connectivity(shut_arcs, closures.turns)
             else:
                 self._by_the_map = closures, self.built.connectivity

@@ -1,5 +1,7 @@
 """The answer to a route request, put together from its plan: routes, legs, steps, times of arrival and warnings."""
 
+from functools import partial
+
 import numpy as np
 
 from jamroute.conditions.costs import waits_along
@@ -9,6 +11,7 @@ from jamroute.directions.summaries import join_routes, standstill_shape, summari
 from jamroute.messages.answers import Answer, Landed, Route, Wait
 from jamroute.messages.requests import Request
 from jamroute.places.locations import Location, either_way
+from jamroute.places.shortfall import falls_short
 from jamroute.roads.paths import RoadPath
 from jamroute.roads.roadmap import RoadMap
 from jamroute.rounds.timing import TimedLeg, time_plan
@@ -25,7 +28,7 @@ def describe(planner: Planner, request: Request, plan: Plan) -> Answer:
     return Answer(
         routes=routes,
         complete=plan.complete,
-        warnings=_warnings(plan, timed),
+        warnings=_warnings(planner.roads, request, plan, timed),
         origin=plan.origin.describe(request.origin),
         destination=plan.destination.describe(request.destination),
         via=_landed_stops(request, plan) if plan.via else [],
@@ -83,10 +86,12 @@ def _leg(roads: RoadMap, start: Location, leg: TimedLeg) -> Route:
     return route
 
 
-def _warnings(plan: Plan, timed: list[list[TimedLeg]]) -> list[str]:
+def _warnings(roads: RoadMap, request: Request, plan: Plan, timed: list[list[TimedLeg]]) -> list[str]:
     warnings = []
-    if plan.moved:
+    if plan.moved or falls_short(roads, request.destination, plan.destination):
         warnings.append("destination_moved")
+    if plan.via and any(map(partial(falls_short, roads), visited(request, plan), plan.via)):
+        warnings.append("stop_moved")
     if any(leg.meets_a_closure for legs in timed for leg in legs):
         warnings.append("closure_ahead")
     if any(round(leg.visit.late_s, 3) for leg in timed[0]):

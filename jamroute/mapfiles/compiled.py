@@ -13,7 +13,7 @@ from jamroute.messages.errors import InputError, MapError
 from jamroute.roads.ids import Ids
 from jamroute.roads.network import Condition, Network, Restriction, Vehicle
 
-FORMAT = 2
+FORMAT = 3  # which adds the barred streets, and hours that are joined by AND and EXCEPT
 SUFFIX = ".jamroute"
 
 

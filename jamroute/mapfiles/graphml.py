@@ -20,7 +20,7 @@ from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.network import Network
 from jamroute.roads.roadmap import RoadMap
 
-FORMAT = 2
+FORMAT = 3
 SIGNAL_AND_TURNS_S = 7.0  # a signal's delay where turns are free, so that it stands in for them too
 MAX_BYTES = 2 << 30
 

@@ -27,7 +27,7 @@ from jamroute.places.locations import Location, any_heading, either_way
 from jamroute.places.nearest_connected import NONE, Destinations, ways_out
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.roadmap import RoadMap
-from jamroute.roads.snapping import Spot, by_arc, is_no_place_to_stop, near, sightings
+from jamroute.roads.snapping import Spot, by_arc, is_near_a_barred_street, is_no_place_to_stop, near, sightings
 from jamroute.search.graph import BACKWARD
 
 _MOST_FOR_A_STOP = 2_000  # candidates that are tried
@@ -260,6 +260,9 @@ def _why_off_map(roads: RoadMap, place: Place, role: str) -> str:
     where = f"{role} ({place.lat}, {place.lon})"
     if away_m > max(20_000, radius_m):
         problem = f"{where} is {away_m / 1000:,.0f} km from the map."
+    elif is_near_a_barred_street(roads, place.lat, place.lon, radius_m):
+        vehicle = roads.network.vehicle.name
+        problem = f"{where} has no road within {radius_m:g} m that a {vehicle} may use. Try a larger radius_m."
     else:
         problem = f"{where} is more than {radius_m:g} m from any road; a larger radius_m looks further."
     if abs(place.lon) <= 90 and len(near(roads, place.lon, place.lat, max(radius_m, 2_000.0))):

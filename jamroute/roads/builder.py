@@ -16,6 +16,7 @@ from jamroute.messages.fields import MAX_ID_CHARS, quote
 from jamroute.roads.geometry import great_circle_m
 from jamroute.roads.hours import checked_hours
 from jamroute.roads.ids import Ids
+from jamroute.roads.joined_hours import all_of, clauses_of, excepting, hours_in
 from jamroute.roads.network import (
     BACKWARD,
     FORWARD,
@@ -32,6 +33,7 @@ from jamroute.roads.network import (
 DEFAULT_SPEED_KMH = 50.0
 MAX_NODES = 50_000_000
 MAX_RESTRICTION_ROADS = 500
+MAX_JOINED_HOURS = 200
 MAX_TURN_DELAY_S = 1_000_000
 MAX_AMOUNT = 1e9  # of a length, a speed or a delay, so that sums stay far from overflow
 _HIGHWAY_CODES = {name: code for code, name in enumerate(HIGHWAYS)}
@@ -188,7 +190,7 @@ class NetworkBuilder:
                 raise MapError(f"no road {quote(road_id)} runs from {quote(start)} to {quote(onward)}")
             roads.append(road.number)
             here = road.end_id
-        self.restrictions.append(Restriction(only, tuple(roads), when and checked_hours(when)))
+        self.restrictions.append(Restriction(only, tuple(roads), _checked_when(when)))
 
     def _index_steps(self) -> None:
         """Fill `_road_of_step`. Where a node is the next along one road and the far end of another, the former wins."""
@@ -211,7 +213,7 @@ class NetworkBuilder:
             is_valid = what in ("access", "way") and value in (NO_ACCESS, PRIVATE, PUBLIC)
         if not is_valid:
             raise MapError(f"a condition on {quote(what)} cannot have the value {value:g}")
-        self.conditions.append(Condition(road_id, backward, what, float(value), when and checked_hours(when)))
+        self.conditions.append(Condition(road_id, backward, what, float(value), _checked_when(when)))
 
     def add_turn(self, from_id: str, via_id: str, to_id: str, delay_s: float) -> None:
         """Give a turn a delay.
@@ -329,6 +331,16 @@ class NetworkBuilder:
 
 def _empty_if_all_zero(column: NDArray[Any]) -> NDArray[Any]:
     return column if column.any() else column[:0]
+
+
+def _checked_when(when: str) -> str:
+    """Return a rule's times, with each of their hours in the strict notation."""
+    if not when:
+        return when
+    if len(hours_in(when)) > MAX_JOINED_HOURS:
+        raise MapError(f"when is {quote(when)}; expected up to {MAX_JOINED_HOURS} hours joined by AND or EXCEPT")
+    first, *exceptions = (all_of(map(checked_hours, clause)) for clause in clauses_of(when))
+    return excepting(first, exceptions)
 
 
 def _check_id(kind: str, text: str) -> None:

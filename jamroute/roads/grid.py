@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import (
+    BoolArray,
     FloatArray,
     Int32Array,
     Int64Array,
@@ -45,12 +46,22 @@ class Grid(NamedTuple):
 
 
 def build_grid(network: Network, arcs: Arcs, segments: Segments) -> Grid:
-    lat, lon = network.lat, network.lon
-    north = lat[segments.head] - lat[segments.tail]
-    east = wrapped(lon[segments.head] - lon[segments.tail])
     twin = arcs.twin[segments.arc]
     before_its_twin = (twin < 0) | (twin > segments.arc)
-    filed = np.flatnonzero(before_its_twin & ~np.isnan(east)).astype(np.int32)
+    return _grid_of(segments.tail, segments.head, network.lat, network.lon, before_its_twin)
+
+
+def grid_of_lines(lines: FloatArray) -> Grid:
+    """Return a grid of segments that are given as rows of (lat, lon, lat, lon)."""
+    lat, lon = np.array(lines.reshape(-1, 2).T, np.float64, order="C")
+    tail = np.arange(0, len(lat), 2, dtype=np.int32)
+    return _grid_of(tail, tail + 1, lat, lon, np.ones(len(tail), np.bool_))
+
+
+def _grid_of(tail: Int32Array, head: Int32Array, lat: FloatArray, lon: FloatArray, is_wanted: BoolArray) -> Grid:
+    north = lat[head] - lat[tail]
+    east = wrapped(lon[head] - lon[tail])
+    filed = np.flatnonzero(is_wanted & ~np.isnan(east)).astype(np.int32)
 
     # Take points at even gaps along each segment, both ends included.
     span_degrees = np.maximum(np.abs(north[filed]), np.abs(east[filed]))
@@ -60,15 +71,15 @@ def build_grid(network: Network, arcs: Arcs, segments: Segments) -> Grid:
     run, position = spread(gaps.astype(np.int32) + 1)
     segment = filed[run]
     fraction = position / np.maximum(gaps, 1)[run]
-    row = ((lat[segments.tail[segment]] + fraction * north[segment] + 90) / CELL_DEGREES).astype(np.int64)
-    column = ((lon[segments.tail[segment]] + fraction * east[segment] + 540) / CELL_DEGREES).astype(np.int64)
+    row = ((lat[tail[segment]] + fraction * north[segment] + 90) / CELL_DEGREES).astype(np.int64)
+    column = ((lon[tail[segment]] + fraction * east[segment] + 540) / CELL_DEGREES).astype(np.int64)
     cell = row * _COLUMNS + column % _COLUMNS
 
     enters_cell = (position == 0) | (cell != np.roll(cell, 1))
     cell = cell[enters_cell]
     segment = segment[enters_cell]
     order = np.argsort(cell)
-    return Grid(cell[order], segment[order], segments.tail, segments.head, lat, lon)
+    return Grid(cell[order], segment[order], tail, head, lat, lon)
 
 
 def filed_in(grid: Grid, west: float, south: float, east: float, north: float) -> Int32Array:

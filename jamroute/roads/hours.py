@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
 from jamroute.roads.countries import country_of
+from jamroute.roads.joined_hours import hours_in
 from jamroute.roads.network import Network
 
 MAX_CHARS = 255
@@ -59,8 +60,7 @@ class Hours:
 
 def hours_on_map(network: Network) -> dict[str, Hours]:
     """Return the hours that a map's rules name, by their text."""
-    texts = {rule.when for rule in network.conditions} | {rule.when for rule in network.restrictions}
-    texts.discard("")
+    texts = {text for when in network.rule_times for text in hours_in(when)}
     if not texts:
         return {}  # which spares looking up the time zone
     zone = ZoneInfo(network.zone_name)

@@ -34,7 +34,7 @@ class Restriction(NamedTuple):
 
     only: bool
     roads: tuple[int, ...]
-    when: str = ""  # as opening hours; "" means always
+    when: str = ""  # as `joined_hours` has it; "" means always
 
 
 class Condition(NamedTuple):
@@ -106,6 +106,8 @@ class Network:
     vehicle: Vehicle = Vehicle()  # noqa: RUF009
     place_names: list[str] = field(default_factory=list)  # addresses and the like, to search for
     places: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # the (lat, lon) of each
+    # The streets that the vehicle may not use, as rows of (lat, lon, lat, lon): the two ends of each segment.
+    barred: FloatArray = field(default_factory=lambda: np.empty((0, 4)))
 
     def parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return every field by name, in two dicts: the arrays, and the rest as JSON types."""
@@ -145,6 +147,12 @@ class Network:
         if self.driving_side:
             return self.driving_side == "left"
         return country_of(self.zone_name) in KEEPING_LEFT
+
+    @cached_property
+    def rule_times(self) -> set[str]:
+        """The `when` of each condition and restriction that does not always hold."""
+        times = {rule.when for rule in self.conditions} | {rule.when for rule in self.restrictions}
+        return times - {""}
 
     @cached_property
     def node_index(self) -> IdIndex:

@@ -36,6 +36,7 @@ def rebuilt(network: Network, edits: Edits) -> Network:
         vehicle=network.vehicle,
         place_names=network.place_names,
         places=network.places,
+        barred=network.barred,
     )
 
 

@@ -30,6 +30,7 @@ class RestrictionAutomaton:
         self._banned: set[Run] = set()
         self._only_onto: defaultdict[Run, set[int]] = defaultdict(set)
         self._restricted: set[Run] = set()  # the beginnings of the restrictions that always hold
+        self._only_at_times: list[Run] = []
         self.timed_bans: list[TimedBan] = []
         self._add_restrictions(network)
 
@@ -45,9 +46,10 @@ class RestrictionAutomaton:
         return [run[0] for run in self._beginnings]
 
     def arcs_forced_round(self) -> list[int]:
-        """Return the arcs after which a restriction allows only turning round."""
+        """Return the arcs after which a restriction allows only turning round, always or at some times."""
         twin = self._arcs.twin
-        return [run[0] for run, onto in self._only_onto.items() if len(run) == 1 and onto == {twin[run[0]]}]
+        always = [run[0] for run, onto in self._only_onto.items() if len(run) == 1 and onto == {twin[run[0]]}]
+        return always + [run[0] for run in self._only_at_times if run[1:] == (twin[run[0]],)]
 
     def arcs_of_new_states(self) -> Int32Array:
         return np.array([run[-1] for run in self._new_states], np.int32)
@@ -95,6 +97,8 @@ class RestrictionAutomaton:
             if restriction.when:
                 banned_runs = self._ways_off(run) if restriction.only else [run]
                 self.timed_bans += [TimedBan(restriction.when, banned) for banned in banned_runs]
+                if restriction.only:
+                    self._only_at_times.append(run)
             else:
                 self._add_permanent(run, restriction.only)
 

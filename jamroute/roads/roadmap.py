@@ -10,7 +10,7 @@ from jamroute.arrays import Int32Array, group_by, spread
 from jamroute.roads.arcs import Arcs, Segments, lay_out
 from jamroute.roads.bypasses import find_bypasses
 from jamroute.roads.gazetteer import Gazetteer
-from jamroute.roads.grid import build_grid
+from jamroute.roads.grid import build_grid, grid_of_lines
 from jamroute.roads.network import Network
 from jamroute.roads.turn_delays import listed_turns, turn_delays_ms
 from jamroute.roads.turns import allowed_turns
@@ -34,6 +34,7 @@ class RoadMap:
         self.leaving = group_by(self.segments.tail, len(network.node_ids))
         self.arriving = group_by(self.segments.head, len(network.node_ids))
         self.grid = build_grid(network, self.arcs, self.segments)
+        self.barred_grid = grid_of_lines(network.barred)
         self._states_of_copied_arcs: dict[int, list[int]] = {}
         arc_count = len(self.arcs.road)
         for state, arc in enumerate(self.turns.arc[arc_count:].tolist(), arc_count):

@@ -38,6 +38,11 @@ def near(roads: RoadMap, lat: float, lon: float, radius_m: float) -> FloatArray:
     return _segments_near(roads.grid, lat, lon, radius_m)
 
 
+def is_near_a_barred_street(roads: RoadMap, lat: float, lon: float, radius_m: float) -> bool:
+    """Return whether a street that the vehicle may not use passes within a radius of a point."""
+    return len(_segments_near(roads.barred_grid, lat, lon, radius_m)) > 0
+
+
 def sightings(
     roads: RoadMap, lat: float, lon: float, heading: float | None, radius_m: float, *, stopping: bool = False
 ) -> Iterator[Sighting]:

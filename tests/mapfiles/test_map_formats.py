@@ -193,6 +193,6 @@ def test_a_profile_overrides_speeds_and_delays(tmp_path):
 
 def test_a_compiled_map_of_a_newer_format_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "m.jamroute", "w") as archive:
-        archive.writestr("map.json", '{"format": 3}')
-    with pytest.raises(MapError, match="format 3"):
+        archive.writestr("map.json", '{"format": 4}')
+    with pytest.raises(MapError, match="format 4"):
         Router.open(tmp_path / "m.jamroute")

@@ -14,7 +14,8 @@ import { showSpeedsAt } from "./traffic.js";
 const SETTINGS = ["kind", "by", "k", "within", "minutes", "depart", "vehicle"];
 const FAR_M = 150;
 const WARNINGS = {
-  destination_moved: "A closure cuts the end off, so the route stops as near as it can.",
+  destination_moved: "A closure or a rule cuts the end off, so the route stops as near as it can.",
+  stop_moved: "A closure or a rule cuts a stop off, so the route passes as near as it can.",
   closure_ahead: "A closure begins on this route while it is being driven.",
 };
 

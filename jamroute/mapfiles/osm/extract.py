@@ -8,10 +8,17 @@ from typing import Any, NamedTuple
 import osmium
 
 from jamroute.mapfiles.osm.dialects import MAX_MENDED_BYTES, mended, needs_mending
+from jamroute.mapfiles.osm.profile import Profile
 from jamroute.messages.errors import MapError
 
 _NAMING_KEYS = "name", "addr:housenumber"
-_ROUTING_NODE_KEYS = "highway", "barrier", "maxheight", "maxwidth", "maxlength", "maxweight"
+_LIMIT_KEYS = [
+    f"max{size}{mode}{ending}"
+    for size in Profile().sizes
+    for mode in ("", ":hgv", ":goods")
+    for ending in ("", ":physical", ":conditional")
+]
+_ROUTING_NODE_KEYS = frozenset(("highway", "barrier", *_LIMIT_KEYS))
 _DESTINATION_KEYS = "amenity", "shop", "tourism", "office", "building"
 
 
@@ -62,7 +69,7 @@ class Extract:
         wanted = osmium.filter.KeyFilter(*_ROUTING_NODE_KEYS, *_NAMING_KEYS)
         for node in self._objects(osmium.osm.NODE, locations, wanted):
             tags = dict(node.tags)
-            if not tags.keys().isdisjoint(_ROUTING_NODE_KEYS):
+            if not _ROUTING_NODE_KEYS.isdisjoint(tags):
                 self.node_tags[node.id] = tags
             self._add_place(tags, [node.location])
 

@@ -1,8 +1,18 @@
 """What the tags of an OpenStreetMap node mean for a vehicle: barriers, limits on size, and traffic signals."""
 
-from jamroute.mapfiles.osm.access import Tags, access_level, first_value, fits, is_allowed_by_name
+from jamroute.mapfiles.osm.access import (
+    Access,
+    Tags,
+    access_by,
+    has_conditions,
+    is_allowed_by_name,
+    rules_of,
+    tagged_access,
+)
+from jamroute.mapfiles.osm.conditionals import Rule
+from jamroute.mapfiles.osm.limits import access_within_limits
 from jamroute.mapfiles.osm.profile import Profile
-from jamroute.roads.network import NO_ACCESS, PRIVATE, PUBLIC
+from jamroute.roads.hours import read_hours
 
 _OPEN_BARRIERS = {
     *("no", "gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth", "cattle_grid", "border_control"),
@@ -10,20 +20,30 @@ _OPEN_BARRIERS = {
 }
 
 
-def node_access(tags: Tags, profile: Profile) -> int:
-    """Return whether a node may be passed: PUBLIC, PRIVATE (only to reach what lies behind it), or NO_ACCESS."""
-    if not (fits(tags, profile, "forward") and fits(tags, profile, "backward")):
-        return NO_ACCESS
+def node_access(tags: Tags, profile: Profile) -> Access:
+    """Return when a node may be passed. A private one is passed only to reach what lies behind it."""
+    access = access_within_limits(tags, profile, "forward") & access_within_limits(tags, profile, "backward")
     if "barrier" not in tags:
-        return PUBLIC
-    if tagged_access := first_value(tags, profile.modes):
-        level = access_level(tagged_access)
-    else:
-        level = PUBLIC if _is_open_barrier(tags, profile) else NO_ACCESS
+        return access
+    timed = has_conditions(tags)
+    default = "yes" if _is_open_barrier(tags, profile) else "no"
+    access &= tagged_access(tags, profile, profile.modes, default, timed=timed)
+    if hours := _opening_hours(tags, profile):
+        access &= access_by([Rule("no"), Rule("yes", hours)])
     can_go_round = not profile.motor and is_allowed_by_name(tags, profile)
-    if tags.get("locked") == "yes" and not can_go_round:
-        return min(level, PRIVATE)
-    return level
+    if not can_go_round:
+        locks = rules_of(tags, profile, ["locked"], "no", timed=timed)
+        access &= access_by([lock._replace(value="private" if lock.value == "yes" else "yes") for lock in locks])
+    return access
+
+
+def _opening_hours(tags: Tags, profile: Profile) -> str | None:
+    """Return the hours outside which a barrier is shut, unless other tags give the vehicle times of its own."""
+    if "opening_hours" not in tags or any(f"{mode}:conditional" in tags for mode in profile.modes):
+        return None
+    if tags["barrier"] == "toll_booth" or tags["opening_hours"] == "24/7":  # a booth's hours are those of its staff
+        return None
+    return read_hours(tags["opening_hours"])
 
 
 def _is_open_barrier(tags: Tags, profile: Profile) -> bool:

@@ -43,6 +43,8 @@ _OPTIONAL_CLASSES = {
     "platform",
 }
 MAX_VEHICLES = 16
+_HEAVIEST_VAN_T = 3.5
+_HEAVIEST_AXLE_T = 11.5  # that the European Union allows
 
 Speed = Annotated[Number, Field(ge=0, le=300)]
 Delay = Annotated[Number, Field(ge=0, le=3600)]
@@ -71,6 +73,8 @@ class Profile(Message):
     width_m: Annotated[Number, Field(gt=0, le=10)] | None = None
     length_m: Annotated[Number, Field(gt=0, le=100)] | None = None
     weight_t: Annotated[Number, Field(gt=0, le=300)] | None = None
+    axle_load_t: Annotated[Number, Field(gt=0, le=100)] | None = None
+    goods: Flag | None = None  # by default, a car with a weight is a goods vehicle
 
     motor: Flag = True
     access_keys: Words = Field(default=["motorcar", "motor_vehicle", "vehicle", "access"], min_length=1)
@@ -100,8 +104,31 @@ class Profile(Message):
     @property
     def modes(self) -> list[str]:
         """The keys by which tags address this vehicle, from the most specific to the most general."""
-        is_heavy_goods_vehicle = self.motor and (self.weight_t or 0) > 3.5
-        return ["hgv", *self.access_keys] if is_heavy_goods_vehicle else self.access_keys
+        return [*self.own_modes, *self.access_keys[1:]]
+
+    @property
+    def own_modes(self) -> list[str]:
+        """The first of the `modes`: those that name this kind of vehicle, and not a wider group."""
+        own_key = self.access_keys[0]
+        if not self.motor or self.goods is False:
+            return [own_key]
+        if (self.weight_t or 0) > _HEAVIEST_VAN_T:
+            return ["hgv", own_key]
+        if self.goods or (self.weight_t and own_key == "motorcar"):
+            return ["goods", own_key]
+        return [own_key]
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """Its sizes in metres and tonnes, by their names in tags such as `maxheight`. One that is not given is 0."""
+        weight_t = self.weight_t or 0.0
+        return {
+            "height": self.height_m or 0.0,
+            "width": self.width_m or 0.0,
+            "length": self.length_m or 0.0,
+            "axleload": self.axle_load_t or min(weight_t / 2, _HEAVIEST_AXLE_T),
+            **dict.fromkeys(("weight", "weightrating", "gcweight", "gcweightrating", "actualweight"), weight_t),
+        }
 
     @property
     def vehicle(self) -> Vehicle:

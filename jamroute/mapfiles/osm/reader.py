@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.arrays import FloatArray
+from jamroute.mapfiles.osm.access import Access
 from jamroute.mapfiles.osm.extract import Extract, read_extract
-from jamroute.mapfiles.osm.gates import behind_gates
+from jamroute.mapfiles.osm.gates import with_gates
 from jamroute.mapfiles.osm.node_tags import node_access, signal_direction
 from jamroute.mapfiles.osm.profile import Profile
 from jamroute.mapfiles.osm.restrictions import ArcsByWay, TurnRule, WayArc, restrictions_of, turn_rules
-from jamroute.mapfiles.osm.way_tags import WayUse, way_use
+from jamroute.mapfiles.osm.way_tags import WayUse, is_a_street, way_use
 from jamroute.roads.builder import NetworkBuilder
 from jamroute.roads.geometry import great_circle_m
-from jamroute.roads.network import NO_ACCESS, PRIVATE, Network
+from jamroute.roads.network import NO_ACCESS, Network
 
 
 class _UsableWay(NamedTuple):
@@ -51,7 +53,8 @@ class _OsmNetworkReader:
         self._node_index: dict[int, int] = {}  # each node's number in the network
         self._signal_directions: dict[int, str] = {}
         self._barriers: set[int] = set()  # nodes that the vehicle cannot pass
-        self._gates: set[int] = set()  # nodes that it may pass only to reach what lies behind them
+        self._gates: dict[int, Access] = {}  # nodes that it may pass only at times, or to reach what lies behind them
+        self._barred_streets: list[list[int]] = []  # the nodes of each street that it may not use
 
     def read(self) -> Network:
         self._classify_nodes()
@@ -59,12 +62,14 @@ class _OsmNetworkReader:
         rules = self._turn_rules()
         uses = Counter(node for way in ways for node in way.nodes)
         self._add_nodes(uses.keys())
-        road_ends = {node for node, count in uses.items() if count > 1} | self._barriers | self._gates
+        road_ends = {node for node, count in uses.items() if count > 1} | self._barriers | self._gates.keys()
         road_ends.update(node for rule in rules for node in rule.via_nodes)
         restricted_ways = {way for rule in rules for way in (*rule.from_ways, *rule.via_ways, *rule.to_ways)}
         arcs = self._add_ways(ways, road_ends, restricted_ways)
         self._add_restrictions(rules, arcs)
-        return self._private_behind_gates(self._builder.build(self._profile.name))
+        network = dataclasses.replace(self._builder.build(self._profile.name), barred=self._barred_segments())
+        gates = {self._node_index[node]: access for node, access in self._gates.items() if node in self._node_index}
+        return with_gates(network, gates)
 
     def _classify_nodes(self) -> None:
         """Find the signals, the barriers and the gates."""
@@ -72,10 +77,10 @@ class _OsmNetworkReader:
             if direction := signal_direction(tags):
                 self._signal_directions[node] = direction
             access = node_access(tags, self._profile)
-            if access == NO_ACCESS:
+            if access.best_level == NO_ACCESS:
                 self._barriers.add(node)
-            elif access == PRIVATE:
-                self._gates.add(node)
+            elif access != Access():
+                self._gates[node] = access
 
     def _usable_ways(self) -> Iterator[_UsableWay]:
         """Yield the ways that the vehicle may use, and add their conditions to the network. Count the other ways."""
@@ -92,6 +97,8 @@ class _OsmNetworkReader:
                 yield _UsableWay(way_id, tags.get("name") or tags.get("ref", ""), use, nodes)
             elif "highway" in tags:
                 self._builder.notes[f"ways dropped: {use}"] += 1
+                if is_a_street(tags):
+                    self._barred_streets.append(nodes)
 
     def _parts_in_extract(self, way: _UsableWay) -> list[_UsableWay]:
         """Return the way, or what is left of it if some of its nodes are outside the extract."""
@@ -166,12 +173,16 @@ class _OsmNetworkReader:
             else:
                 self._builder.restrictions += restrictions
 
-    def _private_behind_gates(self, network: Network) -> Network:
-        """Return the network with the roads behind its gates made private."""
-        gates = [self._node_index[node] for node in self._gates if node in self._node_index]
-        if not gates:
-            return network
-        return dataclasses.replace(network, private=network.private | behind_gates(network, gates))
+    def _barred_segments(self) -> FloatArray:
+        """Return the shapes of the streets that the vehicle may not use, as `Network.barred` holds them."""
+        positions = self._positions
+        rows = [
+            (*positions[start], *positions[end])
+            for nodes in self._barred_streets
+            for start, end in pairwise(nodes)
+            if start in positions and end in positions
+        ]
+        return np.array(rows, np.float64).reshape(-1, 4)
 
 
 def _cut_at(nodes: list[int], road_ends: set[int]) -> list[list[int]]:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from jamroute.mapfiles.osm.access import Tags, values_over_time
+from jamroute.mapfiles.osm.access import Tags, rules_of, values_over_time
+from jamroute.mapfiles.osm.conditionals import conditional_rules
 from jamroute.mapfiles.osm.extract import OsmRelation
 from jamroute.mapfiles.osm.profile import Profile
-from jamroute.mapfiles.osm.values import conditional_rules
+from jamroute.roads.joined_hours import excepting
 from jamroute.roads.network import Restriction
 
 MAX_VIA_WAYS = 50
@@ -60,15 +61,15 @@ def _binding_kinds(tags: Tags, profile: Profile) -> list[tuple[str, str]]:
     keys = [f"restriction:{mode}" for mode in profile.modes[:-1]]
     if tags["type"] in ("restriction", *keys):
         keys.append("restriction")
-    (usual_kind, _), *timed_rules = values_over_time(tags, profile, keys, "", timed=True)
+    (usual_kind, _), *timed_rules = values_over_time(rules_of(tags, profile, keys, "", timed=True))
     if "hour_on" in tags and "hour_off" in tags:  # the older way of saying when
         days = "-".join(tags[key][:2].title() for key in ("day_on", "day_off") if key in tags)
-        timed_rules = conditional_rules(f"{usual_kind} @ ({days} {tags['hour_on']}-{tags['hour_off']})", profile)
+        older = conditional_rules(f"{usual_kind} @ ({days} {tags['hour_on']}-{tags['hour_off']})", profile)
+        timed_rules = [(rule.value, rule.when) for rule in older]
         if timed_rules:
             usual_kind = ""
     # A rule that is lifted at some times holds at all the others.
-    lifted = "".join(f"; {when} off" for kind, when in timed_rules if kind == "none" and ";" not in when)
-    usual_when = f"24/7{lifted}" if lifted else ""
+    usual_when = excepting("", [when for kind, when in timed_rules if kind == "none"])
     rules = [(usual_kind, usual_when), *timed_rules]
     return [(kind, when) for kind, when in rules if kind.startswith(("no_", "only_")) and not kind.endswith("_on_red")]
 

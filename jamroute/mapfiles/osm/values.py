@@ -1,14 +1,8 @@
-"""Reading the values of OpenStreetMap tags as mappers write them: speeds, durations, sizes and conditions."""
+"""Reading the values of OpenStreetMap tags as mappers write them: speeds, durations and sizes."""
 
 import math
 import re
 from functools import lru_cache
-
-from jamroute.mapfiles.osm.profile import Profile
-from jamroute.roads.hours import read_hours
-
-# For each size that a tag can limit, the field of `Profile` that holds it.
-SIZE_FIELDS = {"height": "height_m", "width": "width_m", "length": "length_m", "weight": "weight_t"}
 
 _NO_LIMIT_KMH = 140  # what `maxspeed=none` counts as, on a motorway
 _METRES_OR_TONNES_PER_UNIT = {
@@ -34,8 +28,6 @@ _CLOCK_DURATION = re.compile(r"(?:(\d{1,3}):)?(\d{1,4})(?::(\d\d))?")
 _ISO_DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,6})S)?")
 _FEET_AND_INCHES = re.compile(r"\s*(\d+(?:\.\d+)?) *(?:'|′|ft) *(?:(\d+(?:\.\d+)?) *(?:\"|″|''|in)?)?\s*")
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?) *(cm|kg|st|lt|lbs|)")
-_CONDITIONAL_RULE = re.compile(r"([^;@()]+)@\s*(?:\(([^()]*)\)|([^;]*))")  # value @ (condition), or without brackets
-_SIZE_COMPARISON = re.compile(r"(height|width|length|weight) *([<>])(=?) *(.+)")
 
 
 @lru_cache(maxsize=1024)
@@ -80,44 +72,3 @@ def _one_size_limit(text: str) -> float:
         if float(number):
             return float(number) * _METRES_OR_TONNES_PER_UNIT[unit]
     return math.inf
-
-
-def conditional_rules(value: str, profile: Profile) -> list[tuple[str, str]]:
-    """Return each (value, when) of a `:conditional` tag that can hold for the vehicle; `when` is empty for always."""
-    rules = []
-    for rule_value, in_brackets, bare in _CONDITIONAL_RULE.findall(value):
-        when = _when_it_holds((in_brackets or bare).strip(), profile)
-        if when is not None:
-            rules.append((rule_value.strip(), when))
-    return rules
-
-
-def _when_it_holds(condition: str, profile: Profile) -> str | None:
-    """Return the opening hours in which a condition holds for the vehicle, which are empty if it always does.
-
-    Return None if the condition is for other sizes of vehicle, if it joins two sets of hours, or if it depends on
-    something unknown, such as a wet road or a kind of user.
-    """
-    hours = []
-    for term in re.split(r"\s+AND\s+", condition, flags=re.IGNORECASE):
-        if comparison := _SIZE_COMPARISON.fullmatch(term):
-            if not _size_compares(comparison, profile):
-                return None
-            continue
-        when = read_hours(term)
-        if when is None:
-            return None
-        hours.append(when)
-    if len(hours) > 1:
-        return None
-    return hours[0] if hours else ""
-
-
-def _size_compares(comparison: re.Match[str], profile: Profile) -> bool:
-    """Return whether a term such as `weight>=7.5` is true of the vehicle. A size that it does not give counts as 0."""
-    size, sign, or_equal, limit_text = comparison.groups()
-    own_size: float = getattr(profile, SIZE_FIELDS[size]) or 0.0
-    limit = size_limit(limit_text)
-    if own_size == limit:
-        return bool(or_equal)
-    return own_size > limit if sign == ">" else own_size < limit
