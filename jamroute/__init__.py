@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Answer",
     "AsyncClient",
