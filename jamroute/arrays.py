@@ -15,7 +15,8 @@ FloatArray: TypeAlias = NDArray[np.float64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., object])
 _KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
-INLINE: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+INLINE: dict[str, Any] = _INNER | {"forceinline": True}
 _register_jitable: Any = extending.register_jitable
 
 index: Any = np.uint64  # an unsigned index spares Numba its test for negative ones
@@ -44,7 +45,7 @@ def inline_kernel(function: F) -> F:
 
 def inner_kernel(function: F) -> F:
     """Compile a function that only other kernels call, and that is too long or too rarely run to be inlined."""
-    return cast(F, _register_jitable(**INLINE | {"forceinline": False})(function))
+    return cast(F, _register_jitable(**_INNER)(function))
 
 
 def direct(function: F) -> F:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from jamroute.messages.errors import MapError
 from jamroute.messages.fields import quote
+from jamroute.roads.joined_hours import hours_in
 from jamroute.roads.network import Network
 from jamroute.roads.public_holidays import names_holidays, with_holidays_as_weekdays
 
@@ -105,8 +106,7 @@ def _parsed(text: str, position: tuple[float, float] | None) -> Any:
 
 def hours_on_map(network: Network) -> dict[str, Hours]:
     """Return the hours that a map's rules name, by their text."""
-    texts = {rule.when for rule in network.conditions} | {rule.when for rule in network.restrictions}
-    texts.discard("")
+    texts = {text for when in network.rule_times for text in hours_in(when)}
     if not texts:
         return {}  # which spares looking up the time zone
     locality = Locality(ZoneInfo(network.zone_name), network.country, network.middle)
