@@ -58,7 +58,7 @@ class Replica:
 
         # What `write_back` has yet to store.
         self._rejections: list[log.RejectedReports] = []
-        self._verdicts: list[tuple[bytes, Outcome]] = []
+        self._verdicts: list[log.Verdict] = []
         self._snapshot_position = log.BEGINNING
         self._unsaved_reports = 0
         self._unsaved_since = 0.0
@@ -204,21 +204,25 @@ class Replica:
             if delivery.entries:
                 router.bring_up_to_date()
         if not self._writes_back:
-            self._verdicts = []
             self._rejections = []
         return LogRead(applied, rejected, lag_s)
 
     def is_small(self, delivery: Delivery) -> bool:
         """Return whether following a delivery takes no longer than a few requests."""
-        size_bytes = sum(len(text) for _, fields in delivery.entries for text in fields)
+        size_bytes = sum(log.weight_in_bytes(fields) for _, fields in delivery.entries)
         brings_speeds = self.loaded is not None and delivery.speeds_version != self._speeds_version
         return size_bytes < _SMALL_DELIVERY_BYTES and not brings_speeds
 
     def _apply_entry(self, router: Router, entry: log.LogEntry, age_s: float) -> Outcome:
         """Apply one entry's reports, note what is to be written back, and move the bookmark past the entry."""
-        outcome = router.apply_at(entry.reports, entry.accepted_at)
-        if entry.reply and age_s < VERDICT_WITHIN_S:
-            self._verdicts.append((entry.reply, outcome))
+        outcome = Outcome()
+        if entry.roll_call:
+            reasons = [(row, "absent") for row in router.call_roll_at(entry.roll_call, entry.accepted_at)]
+        else:
+            outcome = router.apply_at(entry.reports, entry.accepted_at, entry.placed)
+            reasons = list(zip(outcome.rows, (reason for _, reason in outcome.rejected), strict=True))
+        if entry.reply and self._writes_back and age_s < VERDICT_WITHIN_S:
+            self._verdicts.append(log.Verdict(entry.reply, reasons))
         rejections = entry.refused + outcome.rejected
         if rejections:
             self._rejections.append(log.RejectedReports(entry.id, entry.accepted_at, rejections))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
+from jamroute import __version__
 from jamroute.arrays import Int32Array
 from jamroute.built_map import BuiltMap, shared_maps
 from jamroute.conditions.costs import TIME
@@ -26,8 +27,10 @@ from jamroute.messages.edits import Edits
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.kinds import KINDS, kind_named
-from jamroute.messages.reports import Outcome, Rejection, Reports, as_batch
+from jamroute.messages.report_tables import ReportTable
+from jamroute.messages.reports import Outcome, Placed, Rejection, Report, Reports, as_batch
 from jamroute.messages.requests import LIGHT, By, MatrixRequest, PlaceLike, Queued, Request, SearchRequest, parse
+from jamroute.messages.roll_calls import RollCall
 from jamroute.roads import tiles, viewport
 from jamroute.roads.editing import edited, for_other_vehicle
 from jamroute.roads.network import Network
@@ -342,15 +345,36 @@ class Router:
             self.bring_up_to_date()
         return outcome
 
-    def apply_at(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
+    def apply_at(self, reports: Sequence[Any], accepted_at: float, placed: Placed | None = None) -> Outcome:
         """Take in reports as of an earlier time, as when replaying a log, and let none expire yet."""
+        placements = placed.placements if placed and placed.basis == self._placing_basis else None
         with self._lock:
-            return self.planner.forecast.traffic.apply(reports, accepted_at)
+            return self.planner.forecast.traffic.apply(reports, accepted_at, placements)
+
+    def call_roll_at(self, roll_call: RollCall, accepted_at: float) -> list[int]:
+        """Take a feed's roll call as `apply_at` takes reports. Return the positions of the digests that are absent."""
+        with self._lock:
+            return self.planner.forecast.traffic.call_roll(roll_call, accepted_at)
+
+    def place(self, reports: Sequence[Any]) -> Placed:
+        """Return where the lines among some parsed reports lie, so that `apply_at` need not match them."""
+        placements = {}
+        row = 0
+        for item in reports:
+            if isinstance(item, Report) and item.is_matched:
+                with self._lock:
+                    placements[row] = self.planner.forecast.traffic.place(item)
+            row += len(item) if isinstance(item, ReportTable) else 1
+        return Placed(self._placing_basis, placements)
+
+    @property
+    def _placing_basis(self) -> str:
+        return f"{self.map_version} {__version__}"
 
     def check(self, reports: Sequence[Any]) -> Outcome:
         """Return what would become of reports on this map with no other traffic. Nothing is applied."""
         with self._lock:
-            return self._new_traffic()[0].apply(reports, self.clock())
+            return self._new_traffic()[0].apply(reports, self.clock(), self.place(reports).placements)
 
     def bring_up_to_date(self) -> None:
         """Let reports begin and end, and the typical speeds move on, up to the clock."""

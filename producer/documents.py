@@ -1,5 +1,6 @@
 """The types that all feed formats share: the document that a format reads, and the items that it finds there."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, tzinfo
 from functools import cached_property
@@ -13,20 +14,28 @@ from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json, quote
 
 MAX_FEED_BYTES = 256 << 20
+NO_EFFECT = "it has no effect on speed"
 
 
 class Item(NamedTuple):
     """One thing that was found in a document: a report, a malformed record, a record to skip, or a warning.
 
-    With a `problem`, `report` is what stood in a report's place. With neither of them, the item is a record that has
-    no bearing on the present speeds.
+    With a `problem`, `report` is what stood in a report's place. An item whose `where` is empty is no record, but says
+    something of the whole document.
     """
 
     where: str  # such as "line 14" or "jam 3"
     report: Any = None
     problem: str = ""
     first_line: int = 0  # set if `report` holds a table's columns, with a row on each line from this one on
-    warning: str = ""  # about the whole document; such an item is no record
+    skipped: str = NO_EFFECT  # why a record with neither a report nor a problem is left out
+    warning: str = ""
+    updated_at: float | None = None  # when the document says that its data were last brought up to date
+    next_page: str = ""  # the URL of the document's next page, which may be relative
+
+
+class SkippedError(Exception):
+    """Raised for a well-formed record that gives no report. Its text is the reason, which is counted."""
 
 
 class ReadingHints(NamedTuple):
@@ -85,6 +94,7 @@ class FeedFormat(NamedTuple):
     read: Callable[[Document], Iterable[Item] | None]  # None if the document is not of this format
     source: str = "default"  # for reports that name none
     is_snapshot: bool = False  # each document is the whole truth: a report that has left the feed is over
+    max_age_s: float = math.inf  # a document whose `updated_at` is older than this is stale
 
 
 def items_of_records(
@@ -100,6 +110,8 @@ def items_of_records(
         where = f"{record_name} {number}"
         try:
             reports = reports_of(record)
+        except SkippedError as error:
+            yield Item(where, skipped=str(error))
         except KeyError as error:
             yield Item(where, record, f"it has no {error.args[0]}")
         except ValueError as error:

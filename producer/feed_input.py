@@ -86,4 +86,4 @@ def _is_json_report(line: bytes) -> bool:
         value = load_json(line.decode())
     except ValueError:
         return False
-    return isinstance(value, dict) and not value.keys().isdisjoint(("from", "road", "node", "line", "at"))
+    return isinstance(value, dict) and not value.keys().isdisjoint(("from", "road", "node", "line", "openlr", "at"))

@@ -13,7 +13,7 @@ from jamroute.messages.reports import Report
 
 from .documents import Item
 
-REPORT_FIELDS = {field.alias or name for name, field in Report.model_fields.items()}
+REPORT_FIELDS = {field.alias or name for name, field in Report.model_fields.items()} - {"digest"}
 _POINT_FIELDS = ("lat", "lon", "heading")  # a file may give these beside the others, and not inside `at`
 KNOWN_NAMES = REPORT_FIELDS | {*_POINT_FIELDS, "unit"}
 ALIASES = other_names(
@@ -33,7 +33,16 @@ ALIASES = other_names(
     ends_at="until valid_until expires expires_at end_time",
     unit="units speed_unit",
 )
-_TEXT_FIELDS = {"from", "to", "road", "node", "source", "note", "junctions"}  # in JSON, their text needs no reading
+_TEXT_FIELDS = {
+    "from",
+    "to",
+    "road",
+    "node",
+    "openlr",
+    "source",
+    "note",
+    "junctions",
+}  # in JSON, their text needs no reading
 
 
 class FieldReader:

@@ -11,13 +11,15 @@ from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
 from jamroute.messages.fields import explain, load_json, quote
 from jamroute.messages.report_tables import ReportTable
-from jamroute.messages.reports import Outcome, Rejection
+from jamroute.messages.reports import Placed, Rejection
+from jamroute.messages.roll_calls import RollCall
 
 REJECTION_FORMAT = 1
 BEGINNING = "0-0"
 MAX_ENTRY_BYTES = 32 << 20
 MAX_REJECTIONS_KEPT = 1_000
 _EXCERPT_CHARS = 300
+_WEIGHT_OF_LINES = 20
 
 
 class LogEntry(NamedTuple):
@@ -27,6 +29,8 @@ class LogEntry(NamedTuple):
     reports: list[Any]
     refused: list[Rejection]  # by the sender, or because the entry cannot be read
     reply: bytes = b""  # a token and a number, if the sender waits to hear what became of it
+    placed: Placed | None = None
+    roll_call: RollCall | None = None  # in place of reports
 
     @property
     def accepted_at(self) -> float:
@@ -42,10 +46,17 @@ class RejectedReports(NamedTuple):
     rejections: list[Rejection]
 
 
+class Verdict(NamedTuple):
+    """What became of a log entry whose sender waits to hear that."""
+
+    reply: bytes  # the entry's
+    reasons: list[tuple[int, str]]  # each row that was rejected, and why
+
+
 def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> LogEntry:
     """Decode a raw entry. One that cannot be read has no reports, and one refusal that says why."""
     fields = pairs(flat_fields)
-    data = fields.get(b"data", fields.get(b"table"))
+    data = fields.get(b"data", fields.get(b"table", fields.get(b"roll_call")))
     if data is None:
         names = [name.decode(errors="replace") for name in fields]
         problem = f"the log entry has no field named data, only {quote(names)}"
@@ -55,7 +66,9 @@ def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> LogEntry:
         try:
             return _decode_entry(entry_id.decode(), fields)
         except ValidationError as error:
-            problem = f"the log entry's table cannot be read: {explain(error)}"
+            problem = (
+                f"the log entry's {'table' if b'table' in fields else 'roll call'} cannot be read: {explain(error)}"
+            )
         except (ValueError, TypeError) as error:
             problem = f"the log entry is not JSON: {error}"
     beginning = (data or b"")[:_EXCERPT_CHARS].decode(errors="replace")
@@ -63,6 +76,9 @@ def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> LogEntry:
 
 
 def _decode_entry(entry_id: str, fields: dict[bytes, bytes]) -> LogEntry:
+    reply = fields.get(b"reply", b"")
+    if b"data" not in fields and b"table" not in fields:
+        return LogEntry(entry_id, [], [], reply, roll_call=RollCall.model_validate_json(fields[b"roll_call"]))
     if b"data" in fields:
         content = load_json(fields[b"data"])
     else:
@@ -70,7 +86,22 @@ def _decode_entry(entry_id: str, fields: dict[bytes, bytes]) -> LogEntry:
     reports = content if isinstance(content, list) else [content]
     refusals = orjson.loads(fields.get(b"refused", b"[]"))
     refused = [Rejection(report, str(reason)) for report, reason in refusals]
-    return LogEntry(entry_id, reports, refused, fields.get(b"reply", b""))
+    return LogEntry(entry_id, reports, refused, reply, _decode_placed(fields))
+
+
+def _decode_placed(fields: dict[bytes, bytes]) -> Placed | None:
+    """Return where an entry's lines lie, if it says so. Its field `placed` has a list, or null, for each report."""
+    if b"placed" not in fields:
+        return None
+    placements = {row: each for row, each in enumerate(orjson.loads(fields[b"placed"])) if isinstance(each, list)}
+    return Placed(fields.get(b"placed_for", b"").decode(), placements)
+
+
+def weight_in_bytes(flat_fields: list[bytes]) -> int:
+    """Return the size of a raw entry, as a measure of the time that it takes. Lines to be matched count for more."""
+    size = sum(map(len, flat_fields))
+    is_unplaced = b"placed" not in flat_fields and any(b'"line"' in text or b'"openlr"' in text for text in flat_fields)
+    return size * _WEIGHT_OF_LINES if is_unplaced else size
 
 
 def excerpt(report: Any) -> str:
@@ -94,12 +125,11 @@ def keep_rejections(by_entry: Iterable[RejectedReports]) -> Conversation[None]:
     yield [script("reject", MAX_REJECTIONS_KEPT, *arguments)]
 
 
-def give_verdicts(verdicts: Iterable[tuple[bytes, Outcome]]) -> Conversation[None]:
-    """Tell waiting senders what became of their reports. Each verdict is an entry's `reply` and its outcome."""
+def give_verdicts(verdicts: Iterable[Verdict]) -> Conversation[None]:
+    """Tell waiting senders what became of their entries."""
     arguments: list[bytes] = []
-    for reply, outcome in verdicts:
+    for reply, reasons in verdicts:
         token, _, number = reply.partition(b" ")
-        reasons = [(row, reason) for row, (_, reason) in zip(outcome.rows, outcome.rejected, strict=True)]
         arguments += token, number, orjson.dumps(reasons)
     yield [script("verdicts", *arguments)]
 

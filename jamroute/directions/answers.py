@@ -1,10 +1,9 @@
 """The answer to a route request, put together from its plan: routes, legs, steps, times of arrival and warnings."""
 
+import math
 from functools import partial
 
 import numpy as np
-
-import math
 
 from jamroute.conditions.costs import waits_along
 from jamroute.directions.breakdown import break_down_legs

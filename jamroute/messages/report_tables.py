@@ -1,17 +1,17 @@
 """Many reports of one shape as columns, which are checked, sent and applied without a step of Python for each row."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Container, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import accumulate, groupby
+from itertools import groupby
 from operator import itemgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from jamroute.messages.fields import MAX_ID_CHARS, Id, Message, Number, epoch_seconds
-from jamroute.messages.reports import DEFAULT_TTL_S, Congestion, Limit, Speed, Ttl
+from jamroute.messages.reports import DEFAULT_TTL_S, Congestion, Limit, Rejection, Speed, Ttl
 
 FEWEST_ROWS = 16  # a shorter run of reports is not made into a table
 MOST_ROWS = 5_000  # a longer run is cut into several tables
@@ -50,10 +50,19 @@ class ReportTable(Message):
         """The name of the one column of `AMOUNTS` that this table has."""
         return next(name for name in AMOUNTS if getattr(self, name) is not None)
 
-    def row(self, position: int) -> dict[str, Any]:
-        """Return one row as a report's fields."""
-        cells = {name: column[position] for name, column in self._columns().items()}
-        return cells | {"ttl_s": self.ttl_s, "source": self.source}
+    def rows(self, positions: Sequence[int]) -> list[dict[str, Any]]:
+        """Return some rows, each as a report's fields."""
+        what = self.what
+        amounts = getattr(self, what)
+        starts, ends, ttl_s, source = self.from_, self.to, self.ttl_s, self.source
+        rows = [
+            {"from": starts[at], "to": ends[at], what: amounts[at], "ttl_s": ttl_s, "source": source}
+            for at in positions
+        ]
+        if self.observed_at is not None:
+            for at, row in zip(positions, rows, strict=True):
+                row["observed_at"] = self.observed_at[at]
+        return rows
 
     def to_json(self) -> bytes:
         unused = {name for name in (*AMOUNTS, "observed_at") if getattr(self, name) is None}
@@ -86,19 +95,22 @@ def gather(reports: Sequence[Any], fewest: int = FEWEST_ROWS) -> Iterator[tuple[
             yield from _as_tables(reports[start:stop], start)
 
 
-def row_of(reports: Sequence[Any]) -> Callable[[int], Any]:
-    """Return a function that gives the report in a row of a batch, where a table counts as all its rows."""
-    first_rows: list[int] = []  # of each item; filled on first use, since most batches never need it
-
-    def report_in(row: int) -> Any:
-        if not first_rows:
-            sizes = [len(item) if isinstance(item, ReportTable) else 1 for item in reports]
-            first_rows.extend(accumulate(sizes, initial=0))
-        index = bisect_right(first_rows, row) - 1
-        item = reports[index]
-        return item.row(row - first_rows[index]) if isinstance(item, ReportTable) else item
-
-    return report_in
+def rejections_in(reports: Sequence[Any], rows: Sequence[int], reasons: Sequence[str]) -> list[Rejection]:
+    """Return the rejections of some rows of a batch, where a table counts as all its rows. The rows ascend."""
+    rejected: list[Any] = []
+    first_row = 0
+    for item in reports:
+        if len(rejected) == len(rows):
+            break
+        if isinstance(item, ReportTable):
+            own_rows = rows[len(rejected) : bisect_left(rows, first_row + len(item))]
+            rejected += item.rows([row - first_row for row in own_rows])
+            first_row += len(item)
+        else:
+            if rows[len(rejected)] == first_row:
+                rejected.append(item)
+            first_row += 1
+    return list(map(Rejection._make, zip(rejected, reasons, strict=True)))
 
 
 def _shape(report: Any) -> tuple[Any, ...] | None:

@@ -25,10 +25,11 @@ from jamroute.messages.fields import (
 DEFAULT_TTL_S = 600.0
 MAX_SPEED_KMH = 1_000
 MAX_LINE_POINTS = 10_000
+MAX_OPENLR_CHARS = 10_000
 MAX_DELAY_S = 1_000_000
 MAX_NOTE_CHARS = 1_000
 
-_WHERE_FIELDS = {"from_", "to", "road", "direction", "line", "at", "node", "junctions", "vehicles"}
+_WHERE_FIELDS = {"from_", "to", "road", "direction", "line", "openlr", "at", "node", "junctions", "vehicles"}
 
 Reports: TypeAlias = "Mapping[str, Any] | Iterable[Mapping[str, Any] | Report]"
 Speed = Annotated[Number, Field(ge=0, le=MAX_SPEED_KMH)]
@@ -52,12 +53,14 @@ class Point(Message):
 class Report(Message):
     """A traffic report, which says where, and what holds there.
 
-    Say where with exactly one of: `from` and `to`, `road`, `line`, `at`, `node`. Say what with exactly one of:
-    `speed_kmh`, `limit_kmh`, `congestion`, `delay_s`, `closed`, `clear`.
+    Say where with exactly one of: `from` and `to`, `road`, `line`, `openlr`, `at`, `node`. Say what with exactly one
+    of: `speed_kmh`, `limit_kmh`, `congestion`, `delay_s`, `closed`, `clear`.
 
     It lasts for `ttl_s` or until `ends_at`, and a `ttl_s` of null means until it is cleared. With both, it lapses after
     `ttl_s` unless it is renewed, but routes reckon with `ends_at`. With `until_further_notice` they reckon with no end.
     It binds every motor vehicle, unless `vehicles` names those that it binds.
+
+    `digest` is for `jamroute feed`. Reports with different digests stand side by side, though they have one source.
     """
 
     from_: Annotated[Id | None, Field(alias="from")] = None
@@ -65,6 +68,7 @@ class Report(Message):
     road: Id | None = None
     direction: Literal["forward", "backward", "both"] | None = None
     line: Annotated[list[LonLat], Field(min_length=2, max_length=MAX_LINE_POINTS)] | None = None
+    openlr: Annotated[str, Field(strict=True, min_length=1, max_length=MAX_OPENLR_CHARS)] | None = None
     at: Point | None = None
     node: Id | None = None
     junctions: Literal["all", "inner", "inner_and_start", "inner_and_end"] | None = None
@@ -84,13 +88,14 @@ class Report(Message):
     source: Id = "default"
     observed_at: Moment | None = None
     note: Annotated[str, Field(strict=True, max_length=MAX_NOTE_CHARS)] | None = None
+    digest: Id | None = None
 
     @model_validator(mode="after")
     def _one_where_and_one_what(self) -> Self:
         if (self.from_ is None) != (self.to is None):
             raise ValueError("from and to go together")
-        if (self.from_, self.road, self.line, self.at, self.node).count(None) != 4:
-            raise ValueError("say where with exactly one of: from and to, road, line, at, node")
+        if (self.from_, self.road, self.line, self.openlr, self.at, self.node).count(None) != 5:
+            raise ValueError("say where with exactly one of: from and to, road, line, openlr, at, node")
 
         amounts = 4 - (self.speed_kmh, self.limit_kmh, self.congestion, self.delay_s).count(None)
         if self.closed and self.speed_kmh == 0:  # the two say the same, so they count once
@@ -103,16 +108,21 @@ class Report(Message):
         if self.ends_at is not None and self.ends_at <= (self.starts_at or 0):
             raise ValueError("ends_at must come after starts_at")
 
-        if self.direction is not None and self.road is None:
-            raise ValueError("direction goes with road")
-        if self.junctions is not None and (self.line is None or amounts):
+        if self.direction is not None and self.road is None and (self.line is None or self.direction == "backward"):
+            raise ValueError("direction goes with road, or as both with line")
+        if self.junctions is not None and (not self.is_matched or amounts):
             raise ValueError("junctions goes with a line that is closed or cleared")
         if self.node is None:
-            if self.delay_s is not None:
-                raise ValueError("delay_s goes with node")
+            if self.delay_s is not None and not self.is_matched:
+                raise ValueError("delay_s goes with node or line")
         elif amounts and self.delay_s is None:
             raise ValueError("a node takes delay_s, closed or clear, not a speed or congestion")
         return self
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether its place is a line from another map, which takes a while to match onto ours."""
+        return self.line is not None or self.openlr is not None
 
     def expiry(self, accepted_at: float) -> float:
         """Return when the report ends, in epoch seconds. That is infinity for one that lasts until it is cleared."""
@@ -140,6 +150,13 @@ class Report(Message):
     def to_json(self) -> bytes:
         """Return the JSON of the fields that were given."""
         return self.__pydantic_serializer__.to_json(self, by_alias=True, exclude_unset=True)
+
+
+class Placed(NamedTuple):
+    """Where the lines in a batch of reports lie, as their sender has worked out so that no replica needs to."""
+
+    basis: str  # the versions of the map and of jamroute for which this holds
+    placements: dict[int, list[Any]]  # by row in the batch: a placement for each vehicle
 
 
 class Rejection(NamedTuple):

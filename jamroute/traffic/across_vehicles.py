@@ -5,7 +5,7 @@ from typing import Any
 
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
-from jamroute.messages.report_tables import row_of
+from jamroute.messages.report_tables import rejections_in
 from jamroute.messages.reports import Outcome, Report
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.targets import Part, carried_over, match
@@ -33,7 +33,7 @@ def match_for_vehicle(matcher: Matcher, preceding: Iterable[Matcher], report: Re
     A line or a point is matched where most roads are known, and then carried over. Otherwise a report on a road that
     this vehicle may not use could slip onto a neighbouring one.
     """
-    if report.line or report.at:
+    if report.is_matched or report.at:
         roads = matcher.roads
         for other in preceding:
             are_both_motor = other.roads.network.vehicle.motor and roads.network.vehicle.motor
@@ -53,10 +53,10 @@ def joint_outcome(reports: Sequence[Any], report_count: int, refusals: Sequence[
     """
     if not refusals[0]:
         return Outcome(report_count)
-    rejected = sorted(set(refusals[0]).intersection(*refusals[1:]))
-    outcome = Outcome(report_count - len(rejected))
-    report_at = row_of(reports)
-    for position in rejected:
-        reasons = (refused[position] for refused in refusals if refused[position] != UNBOUND)
-        outcome.reject(position, report_at(position), next(reasons, UNBOUND))
+    reasons = refusals[0]
+    for refused in refusals[1:]:
+        reasons = {at: refused[at] if reason == UNBOUND else reason for at, reason in reasons.items() if at in refused}
+    rows = sorted(reasons)
+    rejected = rejections_in(reports, rows, [reasons[row] for row in rows])
+    outcome = Outcome(report_count - len(rows), rejected, rows=rows)
     return outcome

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import Int32Array, inline_kernel
-from jamroute.traffic.ledger import CLEAR, CONGESTION, IN_FORCE, LIMIT, REMEMBERED, ROW, VALUE, Row, Rows
+from jamroute.traffic.ledger import CLEAR, CONGESTION, DELAY, IN_FORCE, LIMIT, REMEMBERED, ROW, VALUE, Row, Rows
 
 CRAWL_KMH = 1.0  # congestion makes no road slower than this
 JAM_LASTS_S = 3_600.0
@@ -135,6 +135,8 @@ def _reported_kmh(row: Row, usual_kmh: float, top_kmh: float) -> float:
     """Return the speed that one row gives a segment."""
     if row.kind == CONGESTION:
         return max(usual_kmh * (1 - row.amount), min(CRAWL_KMH, usual_kmh))
+    if row.kind == DELAY:
+        return usual_kmh / (1 + row.amount * usual_kmh / 3.6)
     if row.kind == LIMIT:
         return min(row.amount, usual_kmh)
     return min(row.amount, max(usual_kmh, top_kmh))

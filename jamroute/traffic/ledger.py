@@ -21,6 +21,7 @@ VALUE = 0  # a speed in km/h, or at a node a delay in seconds
 LIMIT = 1  # a speed in km/h, which counts only where the usual speed is higher
 CONGESTION = 2  # the share of the usual speed that is lost
 CLEAR = 3  # no amount: the source takes back what it said
+DELAY = 4  # the seconds that each metre takes longer than usual
 
 # A row's state.
 FREE = 0  # not in use
@@ -44,12 +45,13 @@ class Row(NamedTuple):
     expires_at: float
     starts_at: float
     lasts_until: float  # the end that requests reckon with; NaN if it has only a time to live
-    source: int  # a hash; each time for which a source schedules something counts as a source of its own
+    source: int  # a hash; each time for which a source schedules something, and each digest, is a source too
     owner: int  # the hash of the real source, which can clear what it has scheduled
     record: int  # the slot of the record that says what the row was made from
     kind: int
     closes: bool
     plain: bool  # a plain row is a whole report by itself, which names one segment by its two nodes
+    has_digest: bool = False  # its report answers roll calls
     state: int = FREE
     target: int = -1
     next: int = 0  # the row that follows it in its chain
@@ -62,6 +64,7 @@ _NARROW_FIELDS = {
     "kind": np.int8,
     "closes": np.int8,
     "plain": np.int8,
+    "has_digest": np.int8,
     "state": np.int8,
     "target": np.int32,
     "next": np.int32,

@@ -62,6 +62,7 @@ def _listed_report(store: RowStore, row: Any) -> dict[str, Any]:
     if record.json:
         report: dict[str, Any] = orjson.loads(record.json)
         report.pop("ttl_s", None)
+        report.pop("digest", None)
     else:
         report = _plain_report(store.roads, row)
     report["source"] = record.source

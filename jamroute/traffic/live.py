@@ -6,7 +6,8 @@ reports, their order and the times of their acceptance, so that every worker arr
 A report's position is its number in its batch, where a table counts as all its reports.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
 from jamroute.messages.report_tables import ReportTable, gather
 from jamroute.messages.reports import Outcome, Report, parse_report
+from jamroute.messages.roll_calls import RollCall
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.across_vehicles import UNBOUND, binds, joint_outcome, match_for_vehicle, precedence
+from jamroute.traffic.across_vehicles import UNBOUND, binds, joint_outcome, precedence
 from jamroute.traffic.kept_for_later_map import ReportsForLaterMap
 from jamroute.traffic.ledger import FREE, Rows
+from jamroute.traffic.placing import Placement, Placer
+from jamroute.traffic.roll_calls import take_roll_call
 from jamroute.traffic.rows import is_plain, report_row, table_rows
 from jamroute.traffic.store import ReportRecord, RowStore
-from jamroute.traffic.targets import Part, match_table
+from jamroute.traffic.targets import Part, delay_length_m, match_table
 
 MAX_OBSERVATIONS = 2_000_000
 SUPERSEDED = "its source has already reported a later observation there"
@@ -35,13 +39,12 @@ class LiveTraffic(RowStore):
         super().__init__(roads)
         self.for_later_map = ReportsForLaterMap()
         self.all_vehicles = [self]  # the traffic of each vehicle of the map, in order of `precedence`
-        self._matcher = matcher or Matcher(roads)
-        self._preceding_matchers: list[Matcher] = []  # of the vehicles before this one
+        self.placer = Placer(matcher or Matcher(roads))
         self._accepted_count = 0
         self._refused: dict[int, str] = {}  # the reasons, by position in the batch
 
-    def apply(self, reports: Sequence[Any], accepted_at: float) -> Outcome:
-        """Take in a batch of reports, or of tables of them, for all the vehicles."""
+    def apply(self, reports: Sequence[Any], accepted_at: float, placements: Mapping[int, Any] | None = None) -> Outcome:
+        """Take in a batch of reports, or of tables of them, for all the vehicles. `placements` are as in `Placed`."""
         position = 0
         for _, item in gather(reports):
             if isinstance(item, ReportTable):
@@ -49,21 +52,42 @@ class LiveTraffic(RowStore):
                     traffic._take_table(position, item, accepted_at)
                 position += len(item)
             else:
-                for traffic in self.all_vehicles:
-                    traffic.take_report(position, item, accepted_at)
+                given = placements.get(position, ()) if placements else ()
+                for traffic, placement in zip_longest(self.all_vehicles, given[: len(self.all_vehicles)]):
+                    traffic.take_report(position, item, accepted_at, placement=placement)
                 position += 1
         refusals = [traffic.finish_batch() for traffic in self.all_vehicles]
         return joint_outcome(reports, position, refusals)
 
+    def place(self, report: Report) -> list[Placement]:
+        """Return where a line lies for each of the vehicles."""
+        return [each.placer.placement(report) if binds(report, each.roads) else UNBOUND for each in self.all_vehicles]
+
+    def call_roll(self, roll_call: RollCall, accepted_at: float) -> list[int]:
+        """Take a roll call for all the vehicles. Return the positions of the digests whose reports none of them has."""
+        is_present = [take_roll_call(traffic, roll_call, accepted_at) for traffic in self.all_vehicles]
+        absent: list[int] = np.flatnonzero(~np.any(is_present, axis=0)).tolist()
+        return absent
+
     def take_report(
-        self, position: int, fields: Any, accepted_at: float, trim: Callable[[list[Part]], list[Part]] | None = None
+        self,
+        position: int,
+        fields: Any,
+        accepted_at: float,
+        *,
+        placement: Placement | None = None,
+        trim: Callable[[list[Part]], list[Part]] | None = None,
+        expires_at: float | None = None,
     ) -> None:
-        """Queue one report of a batch for this vehicle, or refuse it. `trim` leaves out parts where it is over."""
+        """Queue one report of a batch for this vehicle, or refuse it.
+
+        For a snapshot's report, `trim` leaves out the parts where it is over, and a roll call may have set `expires_at`.
+        """
         report = None
         try:
             report = parse_report(fields)
             self._check(report, accepted_at)
-            parts = match_for_vehicle(self._matcher, self._preceding_matchers, report)
+            parts = self.placer.parts(report, placement)
         except Exception as error:  # every worker reads every report: one must never stop them all
             self._refused[position] = _reason(error)
             if report is not None:
@@ -73,7 +97,11 @@ class LiveTraffic(RowStore):
         plain = is_plain(report, len(parts))
         json = b"" if plain else report.to_json()
         slot = self.add_record(ReportRecord(report.source, json, accepted_at, parts, self._accepted_count))
-        self.enqueue(position, report_row(report, accepted_at, slot, plain), trim(parts) if trim else parts)
+        length_m = delay_length_m(self.roads, report, parts) if report.delay_s and report.is_matched else 1.0
+        row = report_row(report, accepted_at, slot, plain, length_m)
+        if expires_at is not None:
+            row = row._replace(expires_at=expires_at)
+        self.enqueue(position, row, trim(parts) if trim else parts)
 
     def finish_batch(self) -> dict[int, str]:
         """End a batch for this vehicle. Returns why it refused each report that it did, by position."""
@@ -110,19 +138,19 @@ class LiveTraffic(RowStore):
         if not self.roads.network.vehicle.motor:
             self._refused |= dict.fromkeys(range(first, first + len(table)), UNBOUND)
             return
-        segments, unknown = match_table(self.roads, table.from_, table.to)
+        segments, unfit = match_table(self.roads, table.from_, table.to)
         if self.for_later_map.wants(table.source, accepted_at):
-            unknown = {}  # they too go through `take_report`, which can keep them
-        self._refused |= {first + index: reason for index, reason in unknown.items()}
+            unfit = {}  # they too go through `take_report`, which can keep them
+        self._refused |= {first + index: reason for index, reason in unfit.items()}
 
         rows = table_rows(table, segments, accepted_at)
         has_room = len(self) + len(table) <= MAX_OBSERVATIONS
         plain = (segments >= 0) & has_room
-        others = [index for index in np.flatnonzero(~plain).tolist() if index not in unknown]
+        others = [index for index in np.flatnonzero(~plain).tolist() if index not in unfit]
         start = 0
-        for index in others:
+        for index, report in zip(others, table.rows(others), strict=True):
             self._take_plain(first + start, table.source, rows[start:index], plain[start:index])
-            self.take_report(first + index, table.row(index), accepted_at)
+            self.take_report(first + index, report, accepted_at)
             start = index + 1
         self._take_plain(first + start, table.source, rows[start:], plain[start:])
 
@@ -141,7 +169,7 @@ def link_vehicles(traffics: Sequence[LiveTraffic]) -> None:
     in_order = sorted(traffics, key=lambda traffic: precedence(traffic.roads))
     for rank, traffic in enumerate(in_order):
         traffic.all_vehicles = in_order
-        traffic._preceding_matchers = [other._matcher for other in in_order[:rank]]
+        traffic.placer.preceding = [other.placer.matcher for other in in_order[:rank]]
 
 
 def _reason(error: Exception) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from jamroute.arrays import Int32Array
 from jamroute.messages.report_tables import ReportTable
 from jamroute.messages.reports import Report
-from jamroute.traffic.ledger import CLEAR, CONGESTION, LIMIT, ROW, VALUE, Row, Rows
+from jamroute.traffic.ledger import CLEAR, CONGESTION, DELAY, LIMIT, ROW, VALUE, Row, Rows
 
 KIND_OF_FIELD = {"speed_kmh": VALUE, "limit_kmh": LIMIT, "congestion": CONGESTION}
 FIELD_OF_KIND = {kind: field for field, kind in KIND_OF_FIELD.items()}
@@ -16,28 +16,39 @@ FIELD_OF_KIND = {kind: field for field, kind in KIND_OF_FIELD.items()}
 def is_plain(report: Report, part_count: int) -> bool:
     """Return whether one row holds all that a report says, so that the report itself need not be kept."""
     says_more = report.starts_at or report.ends_at or report.until_further_notice or report.vehicles or report.note
-    return report.from_ is not None and part_count == 1 and not says_more
+    return report.from_ is not None and part_count == 1 and not (says_more or report.digest)
 
 
-def report_row(report: Report, accepted_at: float, slot: int, plain: bool) -> Row:
-    """Return what all the rows of a report share. Each still needs its target and its stretch."""
+def identity_of(source: str, name: str | float) -> int:
+    """Return the hash that sets a report apart from others of its source, given its digest or its start."""
+    return hash((source, name))
+
+
+def report_row(report: Report, accepted_at: float, slot: int, plain: bool, length_m: float) -> Row:
+    """Return what all the rows of a report share. Each still needs its target and its stretch.
+
+    A delay along a line is spread over `length_m`.
+    """
     observed_at = accepted_at if report.observed_at is None else min(report.observed_at, accepted_at)
     owner = hash(report.source)
     starts_at = report.starts_at
+    # The time is rounded as a listing shows it, so that a listed report can be sent back to change it.
+    name = report.digest or (starts_at and round(starts_at, 3))
+    kind = _kind(report)
     return Row(
-        amount=_amount(report),
+        amount=_amount(report) / length_m if kind == DELAY else _amount(report),
         closes=report.closed or report.speed_kmh == 0,
         lasts_until=report.reckoned_end(accepted_at),
         accepted_at=accepted_at,
         observed_at=observed_at,
         expires_at=report.expiry(accepted_at),
         starts_at=starts_at or observed_at,
-        # The time is rounded as a listing shows it, so that a listed report can be sent back to change it.
-        source=hash((report.source, round(starts_at, 3))) if starts_at else owner,
+        source=identity_of(report.source, name) if name else owner,
         owner=owner,
         record=slot,
-        kind=_kind(report),
+        kind=kind,
         plain=plain,
+        has_digest=report.digest is not None,
     )
 
 
@@ -64,6 +75,8 @@ def _kind(report: Report) -> int:
         return CLEAR
     if report.congestion is not None:
         return CONGESTION
+    if report.delay_s is not None and report.node is None:
+        return DELAY
     return LIMIT if report.limit_kmh else VALUE
 
 

@@ -1,8 +1,8 @@
 """The snapshot: the reports in force, as bytes that do not depend on the map's numbering.
 
-Format 2 is a line of JSON, and then the plain rows' columns as arrays, all compressed. The line lists the node ids and
-the sources that the columns refer to, and every other report as [report, when accepted, where superseded].
-Format 1 held only such lists, one to a line.
+Format 3 is a line of JSON, and then the plain rows' columns as arrays, all compressed. The line lists the node ids and
+the sources that the columns refer to, and every other report as [report, when accepted, where superseded, when it runs out].
+Format 2 lacked the last of these, and format 1 held only such lists, one to a line.
 """
 
 import math
@@ -25,7 +25,7 @@ from jamroute.traffic.live import SUPERSEDED, LiveTraffic
 from jamroute.traffic.rows import FIELD_OF_KIND
 from jamroute.traffic.targets import Part, target_name
 
-FORMAT = 2
+FORMAT = 3
 
 # The types of the columns, in their stored order. Some are copied from the ledger's rows as they are.
 _COPIED_COLUMNS = {
@@ -49,6 +49,7 @@ class _SavedReport(NamedTuple):
     report: Any  # its JSON on the way in, and its fields on the way out
     accepted_at: float
     superseded: list[Any]  # the parts where it no longer holds, each as [*target_name, start, end]
+    expires_at: float | None = None  # for a report with a digest, since roll calls change that
 
 
 # Saving
@@ -60,7 +61,7 @@ def dump_snapshot(all_vehicles: Sequence[LiveTraffic], now: float) -> bytes:
     source_numbers: dict[str, int] = {}
     columns = _merged([_plain_columns(traffic, node_numbers, source_numbers) for traffic in all_vehicles])
     reports = [
-        (orjson.Fragment(saved.report), saved.accepted_at, saved.superseded)
+        (orjson.Fragment(saved.report), saved.accepted_at, saved.superseded, saved.expires_at)
         for saved in _distinct_reports(all_vehicles, now)
     ]
     head = {
@@ -136,11 +137,12 @@ def _whole_reports(traffic: LiveTraffic) -> Iterator[_SavedReport]:
     held: defaultdict[int, list[Part]] = defaultdict(list)  # by slot
     for slot, target, start, end in rows[["record", "target", "start", "end"]].tolist():
         held[slot].append((target, start, end))
+    expiries = dict(rows[rows["has_digest"] == 1][["record", "expires_at"]].tolist())
     for slot in sorted(held, key=lambda slot: traffic.records[slot].number):
         record = traffic.records[slot]
         superseded = [] if set(held[slot]) == set(record.parts) else _without(record.parts, held[slot])
         named = [[*target_name(traffic.roads, target), start, end] for target, start, end in superseded]
-        yield _SavedReport(record.json, record.accepted_at, named)
+        yield _SavedReport(record.json, record.accepted_at, named, expiries.get(slot))
 
 
 def _without(parts: Sequence[Part], cuts: Sequence[Part]) -> list[Part]:
@@ -168,7 +170,7 @@ def restore_snapshot(traffic: LiveTraffic, version: int, data: bytes) -> list[Re
         raise InputError(f"has format {version}, which this jamroute cannot read. Upgrade it")
     try:
         content = zlib.decompress(data)
-        reports = _read_format_1(content) if version == 1 else _restore_format_2(traffic, content)
+        reports = _read_format_1(content) if version == 1 else _restore_columns(traffic, content)
     except (zlib.error, ValueError, KeyError, IndexError):
         raise InputError("is damaged. Delete it, and send the reports again") from None
     reports.sort(key=lambda saved: saved.accepted_at)
@@ -186,7 +188,7 @@ def _take_reports(traffic: LiveTraffic, reports: Sequence[_SavedReport]) -> dict
     traffic.for_later_map.map_since = math.inf  # any of them may have been meant for another map
     for position, saved in enumerate(reports):
         trim = partial(_still_held, traffic.roads, saved.superseded) if saved.superseded else None
-        traffic.take_report(position, saved.report, saved.accepted_at, trim)
+        traffic.take_report(position, saved.report, saved.accepted_at, trim=trim, expires_at=saved.expires_at)
     traffic.for_later_map.map_since = map_since
     return traffic.finish_batch()
 
@@ -207,7 +209,7 @@ def _read_format_1(content: bytes) -> list[_SavedReport]:
     return reports
 
 
-def _restore_format_2(traffic: LiveTraffic, content: bytes) -> list[_SavedReport]:
+def _restore_columns(traffic: LiveTraffic, content: bytes) -> list[_SavedReport]:
     """Enter the rows that are plain on this map too, and return all else as reports."""
     line, _, arrays = content.partition(b"\n")
     head = orjson.loads(line)
@@ -218,7 +220,7 @@ def _restore_format_2(traffic: LiveTraffic, content: bytes) -> list[_SavedReport
         rows = _plain_rows(traffic.roads, head["nodes"], columns)
         _put_by_source(traffic, rows, columns["source"], head["sources"])
         reports += [_as_report(head, columns, at) for at in np.flatnonzero(rows["target"] < 0).tolist()]
-    reports += [_SavedReport(report, accepted_at, superseded) for report, accepted_at, superseded in head["reports"]]
+    reports += [_SavedReport(*saved) for saved in head["reports"]]
     return reports
 
 

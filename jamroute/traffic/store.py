@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import Int32Array
+from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
 from jamroute.traffic.counting import ReportRows, Viewpoint
-from jamroute.traffic.ledger import FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
+from jamroute.traffic.ledger import BLOCK_ROWS, FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
 from jamroute.traffic.next_changes import NextChanges
 from jamroute.traffic.targets import Part
 
@@ -112,6 +112,20 @@ class RowStore:
         rows["lasts_until"] = np.where(np.isinf(rows["expires_at"]), math.inf, math.nan)  # they have no known end
         self._enter_queue()
         self._put(rows)
+
+    def set_expiry(self, positions: Int64Array, expires_at: FloatArray) -> None:
+        """Give the rows at some positions other times at which they run out."""
+        own = self.ledger
+        own.rows["expires_at"][positions] = expires_at
+        np.minimum.at(own.due, positions // BLOCK_ROWS, expires_at)
+        self.next_change = min(self.next_change, expires_at.min(initial=math.inf))
+
+        targets = own.rows["target"][positions]
+        untouched = np.unique(targets[~own.is_touched[targets]])
+        count = own.counters.item(TOUCHED)
+        own.touched[count : count + len(untouched)] = untouched
+        own.is_touched[untouched] = True
+        own.counters[TOUCHED] += len(untouched)
 
     @property
     def queued_row_count(self) -> int:

@@ -6,6 +6,7 @@ A target is a segment, or a node, numbered after the segments.
 
 import heapq
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,37 +17,51 @@ from jamroute.matching.matcher import Matcher
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import quote
 from jamroute.messages.reports import Point, Report
+from jamroute.roads.geometry import apart_m
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
 
 AT_RADIUS_M = 100.0  # how far from a report's point its road may lie
 SLIVER = 1e-3  # the share of a crossing segment that is closed with a junction
-_UNKNOWN_NODE = "unknown node {}"
+_MOSTLY_COVERED = 0.8
 
 
 def match(matcher: Matcher, report: Report) -> list[Part]:
     """Return the parts that a report covers, or raise a ReportError that says why it fits nothing."""
     roads = matcher.roads
-    if report.line is None:
+    if not report.is_matched:
         return [(target, 0.0, 1.0) for target in _whole_targets(roads, report)]
-    parts = match_line(matcher, report.line)
-    if not parts:
-        lon, lat = report.line[0]
-        raise _no_road_error(roads, lat, lon, "no road runs along the line in its direction")
+    paths = _paths_of_line(matcher, report)
+    parts = [part for path in paths for part in path]
     if report.junctions:
-        return parts + _crossings(roads, parts, report.junctions)
+        parts += _crossings(roads, paths[0], report.junctions)
     return parts
 
 
+def delay_length_m(roads: RoadMap, report: Report, parts: Sequence[Part]) -> float:
+    """Return the length over which a line's delay is spread: of its path, or its own where much of it is off the map."""
+    covered_m: float = sum((end - start) * roads.segments.length_m.item(segment) for segment, start, end in parts)
+    if report.line is None:
+        return max(covered_m, 1.0)
+    drawn_m = sum(apart_m(lat, lon, next_lat, next_lon) for (lon, lat), (next_lon, next_lat) in pairwise(report.line))
+    if report.direction == "both" and covered_m > 1.5 * drawn_m:
+        covered_m /= 2
+    return max(covered_m if covered_m > _MOSTLY_COVERED * drawn_m else drawn_m, 1.0)
+
+
 def match_table(roads: RoadMap, from_ids: Sequence[str], to_ids: Sequence[str]) -> tuple[Int32Array, dict[int, str]]:
-    """Return the one segment that joins each pair of nodes, or else -1, and by row the reasons for unknown nodes."""
+    """Return the one segment that joins each pair of nodes, or else -1, and by row why some pairs fit nothing."""
     start = roads.network.node_index.find_each(from_ids)
     end = roads.network.node_index.find_each(to_ids)
-    unknown = {
-        row: _UNKNOWN_NODE.format(quote(from_ids[row] if start[row] < 0 else to_ids[row]))
-        for row in np.flatnonzero((start < 0) | (end < 0)).tolist()
-    }
-    return roads.sole_segments(start, end), unknown
+    segments = roads.sole_segments(start, end)
+    reasons = {row: _unknown_node(to_ids[row]) for row in np.flatnonzero((start >= 0) & (end < 0)).tolist()}
+    reasons |= {row: _unknown_node(from_ids[row]) for row in np.flatnonzero(start < 0).tolist()}
+    for row in np.flatnonzero((segments < 0) & (start >= 0) & (end >= 0)).tolist():
+        try:
+            _segments_between(roads, start.item(row), end.item(row))
+        except ReportError as error:
+            reasons[row] = str(error)
+    return segments, reasons
 
 
 def carried_over(parts: list[Part], from_roads: RoadMap, to_roads: RoadMap) -> list[Part]:
@@ -109,10 +124,22 @@ def shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
     return []
 
 
+def _paths_of_line(matcher: Matcher, report: Report) -> list[list[Part]]:
+    """Return the path that a report's line covers in each of its directions that has one."""
+    if report.line is None:
+        raise ReportError("OpenLR is not read yet")
+    lines = [report.line, report.line[::-1]] if report.direction == "both" else [report.line]
+    paths = [path for line in lines if (path := match_line(matcher, line))]
+    if not paths:
+        lon, lat = report.line[0]
+        raise _no_road_error(matcher.roads, lat, lon, "no road runs along the line in its direction")
+    return paths
+
+
 def _whole_targets(roads: RoadMap, report: Report) -> list[int]:
     """Return the targets of a report that is not a line, and so covers each of them wholly."""
     if report.from_ is not None and report.to is not None:
-        return _segments_between(roads, report.from_, report.to)
+        return _segments_between(roads, _node(roads, report.from_), _node(roads, report.to))
     if report.road is not None:
         return _segments_of_road(roads, report.road, report.direction or "both")
     if report.at is not None:
@@ -124,18 +151,22 @@ def _whole_targets(roads: RoadMap, report: Report) -> list[int]:
 def _node(roads: RoadMap, node_id: str) -> int:
     node = roads.network.node_index.find(node_id)
     if node < 0:
-        raise ReportError(_UNKNOWN_NODE.format(quote(node_id)))
+        raise ReportError(_unknown_node(node_id))
     return node
 
 
-def _segments_between(roads: RoadMap, from_id: str, to_id: str) -> list[int]:
+def _unknown_node(node_id: str) -> str:
+    return f"unknown node {quote(node_id)}"
+
+
+def _segments_between(roads: RoadMap, start: int, end: int) -> list[int]:
     """Return every segment that joins two nodes, or else the stretch of one road between them."""
-    start = _node(roads, from_id)
-    end = _node(roads, to_id)
     segments = roads.joining(start, end) or shortest_stretch(roads, start, end)
     if segments:
         return segments
-    if shortest_stretch(roads, end, start):
+    from_id = roads.network.node_ids[start]
+    to_id = roads.network.node_ids[end]
+    if roads.joining(end, start) or shortest_stretch(roads, end, start):
         raise ReportError(f"the road is one-way, from {quote(to_id)} to {quote(from_id)}")
     raise ReportError(f"no one road leads from {quote(from_id)} to {quote(to_id)}")
 

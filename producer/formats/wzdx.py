@@ -42,9 +42,7 @@ def _present_effect(event: Any, now: float) -> dict[str, Any] | None:
         return None
     effect: dict[str, Any] = {}
     if event.get("end_date"):
-        effect["ttl_s"] = epoch_seconds(event["end_date"]) - now
-        if effect["ttl_s"] <= 0:
-            return None
+        effect["ends_at"] = epoch_seconds(event["end_date"])
     if event.get("vehicle_impact") == "all-lanes-closed":
         return effect | {"closed": True}
     if event.get("reduced_speed_limit_kph"):
