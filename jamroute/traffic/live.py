@@ -81,7 +81,7 @@ class LiveTraffic(RowStore):
     ) -> None:
         """Queue one report of a batch for this vehicle, or refuse it.
 
-        For a snapshot's report, `trim` leaves out the parts where it is over, and a roll call may have set `expires_at`.
+        For a snapshot's report, `trim` leaves out the parts where it is over, and `expires_at` is as last renewed.
         """
         report = None
         try:

@@ -1,8 +1,8 @@
 """The snapshot: the reports in force, as bytes that do not depend on the map's numbering.
 
 Format 3 is a line of JSON, and then the plain rows' columns as arrays, all compressed. The line lists the node ids and
-the sources that the columns refer to, and every other report as [report, when accepted, where superseded, when it runs out].
-Format 2 lacked the last of these, and format 1 held only such lists, one to a line.
+the sources that the columns refer to, and every other report as [report, when accepted, where superseded, when it
+runs out]. Format 2 lacked the last of these, and format 1 held only such lists, one to a line.
 """
 
 import math

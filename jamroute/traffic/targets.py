@@ -39,7 +39,7 @@ def match(matcher: Matcher, report: Report) -> list[Part]:
 
 
 def delay_length_m(roads: RoadMap, report: Report, parts: Sequence[Part]) -> float:
-    """Return the length over which a line's delay is spread: of its path, or its own where much of it is off the map."""
+    """Return the length over which a line's delay is spread: its path's, or its own if much of it is off the map."""
     covered_m: float = sum((end - start) * roads.segments.length_m.item(segment) for segment, start, end in parts)
     if report.line is None:
         return max(covered_m, 1.0)
