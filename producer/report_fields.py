@@ -33,16 +33,8 @@ ALIASES = other_names(
     ends_at="until valid_until expires expires_at end_time",
     unit="units speed_unit",
 )
-_TEXT_FIELDS = {
-    "from",
-    "to",
-    "road",
-    "node",
-    "openlr",
-    "source",
-    "note",
-    "junctions",
-}  # in JSON, their text needs no reading
+# In JSON, the text of these needs no reading.
+_TEXT_FIELDS = {"from", "to", "road", "node", "openlr", "source", "note", "junctions"}
 
 
 class FieldReader:

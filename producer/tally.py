@@ -64,7 +64,7 @@ class Tally:
         return f"{text}."
 
     def details(self) -> Iterator[str]:
-        """Yield the warnings, the first rejections, their commonest reasons if there were more, and why any were skipped."""
+        """Yield the warnings, the first rejections, the commonest reasons of any more, and why any were skipped."""
         yield from self.warnings
         yield from self.examples
         if self.rejected > len(self.examples):

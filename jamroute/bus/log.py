@@ -66,9 +66,8 @@ def read_entry(entry_id: bytes, flat_fields: list[bytes]) -> LogEntry:
         try:
             return _decode_entry(entry_id.decode(), fields)
         except ValidationError as error:
-            problem = (
-                f"the log entry's {'table' if b'table' in fields else 'roll call'} cannot be read: {explain(error)}"
-            )
+            content = "table" if b"table" in fields else "roll call"
+            problem = f"the log entry's {content} cannot be read: {explain(error)}"
         except (ValueError, TypeError) as error:
             problem = f"the log entry is not JSON: {error}"
     beginning = (data or b"")[:_EXCERPT_CHARS].decode(errors="replace")

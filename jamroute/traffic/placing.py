@@ -3,7 +3,7 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import orjson
 
@@ -16,7 +16,7 @@ from jamroute.traffic.targets import Part
 MOST_REMEMBERED = 50_000  # lines, at about 400 bytes each
 
 # Where a report lies: its parts, or else why it fits nothing. As JSON, it can be sent along with the report.
-Placement: TypeAlias = Sequence[Sequence[Any]] | str
+Placement: TypeAlias = Sequence[Part] | str
 
 
 class Placer:

@@ -7,7 +7,7 @@ from jamroute.messages.roll_calls import RollCall
 from tests.drawing import at, lon_lat, surveyed
 
 A, C = at(0), at(200)
-WHOLE = {"line": [lon_lat(0, 0), lon_lat(200, 0)], "source": "feed", "ttl_s": 100}
+WHOLE = {"line": lon_lat((0, 0), (200, 0)), "source": "feed", "ttl_s": 100}
 
 
 class Street:
@@ -83,7 +83,7 @@ def test_a_delay_is_spread_along_its_line_in_one_direction_or_both(street):
 
 
 def test_a_line_that_is_half_on_the_map_brings_half_its_delay(street):
-    street.report(line=[lon_lat(east, 0) for east in range(0, 401, 50)], delay_s=60)
+    street.report(line=lon_lat(*((east, 0) for east in range(0, 401, 50))), delay_s=60)
     assert street.seconds() == 50
 
 
