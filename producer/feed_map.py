@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from jamroute.router import Router
 
 REDIS_PATIENCE_S = 60.0
-FEWEST_POINTS_TO_MATCH = 2_000  # replicas match lines with fewer in all sooner than the map is loaded here
-_POINTS_OF_OPENLR = 30  # a reference costs as much as a line with so many
+FEWEST_LINES_TO_MATCH = 300  # replicas match fewer much sooner than the map is loaded here
+_POINTS_PER_LINE = 30  # a longer line counts as several
 
 
 class FeedMap:
@@ -36,8 +36,8 @@ class FeedMap:
     def place(self, reports: Sequence[Any]) -> Placed | None:
         """Return where the lines among some reports lie, or None if they are left to the replicas."""
         lines = [report for report in reports if isinstance(report, Report) and report.is_matched]
-        point_count = sum(len(report.line) if report.line else _POINTS_OF_OPENLR for report in lines)
-        if point_count < (1 if self._replica else FEWEST_POINTS_TO_MATCH):
+        line_count = sum(max(len(report.line or ()) / _POINTS_PER_LINE, 1) for report in lines)
+        if line_count < (1 if self._replica else FEWEST_LINES_TO_MATCH):
             return None
         router = self.router()
         return router.place(reports) if router else None
