@@ -32,7 +32,7 @@ def allocating_kernel(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that only uses the arrays it is given, which spares it all reference counting."""
-    return cast(F, numba.jit(**_KERNEL, _nrt=False)(function))
+    return cast(F, numba.jit(**_KERNEL | _INNER)(function))
 
 
 def inline_kernel(function: F) -> F:
