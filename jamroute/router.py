@@ -39,9 +39,9 @@ from jamroute.simulation.vehicles import SimulatedVehicle as SimulatedVehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, link_vehicles
-from jamroute.trips.monitor import News as News
 from jamroute.trips.monitor import TripMonitor as TripMonitor
 from jamroute.trips.monitor import Urgency as Urgency
+from jamroute.trips.news import News as News
 from jamroute.trips.positions import Position as Position
 from jamroute.typical.speeds_file import SpeedsFile as SpeedsFile
 from jamroute.typical.speeds_file import read_speeds

@@ -6,10 +6,14 @@ from itertools import pairwise
 import numpy as np
 import orjson
 
+from jamroute.messages.answers import Answer
 from jamroute.messages.fixes import parse_fix
 from jamroute.roads.geometry import METRES_PER_DEGREE, apart_m
 from jamroute.router import Position
 from tests.drawing import decode_polyline
+
+ROUND_S = 5  # between two looks at a trip while only time passes
+MOST_NEWS_AT_ONCE = 20
 
 
 class Drive:
@@ -20,6 +24,8 @@ class Drive:
         self.now = router.clock()
         router.clock = lambda: self.now
         self.answer = router.ask("plan_trip", {"origin": origin, "destination": destination, **fields})
+        self.route = Answer.from_dict(self.answer).routes[0]  # the last that the courier was given
+        self.is_stuck = False
         self.events = []  # each one's reason, or its type if it gives none
         self.news = []
         self.last_fix = None
@@ -38,27 +44,52 @@ class Drive:
             self.wait(every_s)
             if self.ended:
                 continue
-            self._positions_sent += 1
             self.last_fix = fix
-            fields = fix | {"time": self.now} if timed else fix
-            self._positions.append(Position(self._positions_sent, self.now, parse_fix(fields)))
-            self._collect_news()
+            self.send_at_once(fix | {"time": self.now} if timed else fix)
         return self.events
+
+    def send_at_once(self, fix):
+        """Send a fix with no look at the trip before it, and return all the events so far."""
+        self.queue(fix)
+        self._collect_news()
+        return self.events
+
+    def queue(self, fix):
+        """Store a fix, which is read at the next look at the trip."""
+        self._positions_sent += 1
+        self._positions.append(Position(self._positions_sent, self.now, parse_fix(fix)))
+
+    def screen(self):
+        """Return how urgent a worker would find the trip now, without a search."""
+        self._follow()
+        return self.router.screen_trip(self._monitor)
+
+    def outlook(self):
+        self._follow()
+        return self.router.trip_outlook(self._monitor)
 
     def wait(self, seconds):
         """Let time pass with no fix, and return all the events so far."""
         until = self.now + seconds
-        while not self.ended and self._monitor and self._monitor.look_again_at <= until:
-            self.now = self._monitor.look_again_at
+        while not self.ended and self._next_look_at() < until:
+            self.now = self._next_look_at()
             self._collect_news()
         self.now = until
         self._collect_news()
         return self.events
 
+    def _next_look_at(self):
+        return min(self._monitor.look_again_at if self._monitor else math.inf, self.now + ROUND_S)
+
+    def _follow(self):
+        self.router.bring_up_to_date()
+        self._monitor = self.router.follow_trip(self._state_json, self._positions, self._monitor)
+
     def _collect_news(self):
-        while not self.ended:
-            self.router.bring_up_to_date()
-            self._monitor = self.router.follow_trip(self._state_json, self._positions, self._monitor)
+        for _ in range(MOST_NEWS_AT_ONCE):
+            if self.ended:
+                return
+            self._follow()
             news = self.router.check_trip(self._monitor)
             if news is None:
                 return
@@ -69,6 +100,10 @@ class Drive:
             if news.type:
                 self.events.append(news.reason)
                 self.news.append(news)
+            if news.answer:
+                self.route = news.answer.routes[0]
+            self.is_stuck = news.state.stuck
+        raise AssertionError(f"The news does not end: {self.events}")
 
 
 def fixes_along(polyline, chance, every_m, noise_m, wild=0.0):

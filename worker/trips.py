@@ -1,7 +1,8 @@
 """Watching this worker's share of the trips, in slices of time between jobs.
 
-A trip passes through up to three queues. It is *fetched* from Redis when it has changed. It is *screened* after that
-and after a change of traffic, which takes no search. It is *checked*, perhaps by a search, if it may have news.
+A trip passes through up to three queues. It is *fetched* from Redis when it has changed. It is *screened* after that,
+after a change of traffic, and as time passes, which takes no search. It is *checked*, perhaps by a search, if it may
+have news.
 """
 
 import hashlib
@@ -31,6 +32,8 @@ SYNC_S = 0.05  # between two looks at which trips have changed
 SYNC_BESIDE_JOBS_S = 0.25
 _FETCHED_AT_A_TIME = 40
 _SCREENED_PER_S = 20_000  # at most, in rounds over all the trips
+_IDLY_SCREENED_PER_S = 1_000  # in rounds for no other reason than that time has passed,
+_BETWEEN_IDLE_ROUNDS_S = 1.0  # which are at least so far apart
 _OUTLOOKS_AT_A_TIME = 80
 _BETWEEN_OUTLOOK_BATCHES_S = 0.05
 _BETWEEN_OUTLOOKS_OF_A_TRIP_S = 1.0
@@ -72,7 +75,7 @@ class TripWatch:
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again, by the router's clock
 
         self._screened_traffic_changes = -1
-        self._next_screening_at = 0.0  # these four are by the monotonic clock
+        self._round_began_at = 0.0  # these four are by the monotonic clock
         self._next_outlooks_at = 0.0
         self._synced_at = 0.0
         self._tended_at = 0.0
@@ -98,7 +101,7 @@ class TripWatch:
             deadline = now + SLICE_S
         if self._watched:
             router.bring_up_to_date()
-            self._screen_after_traffic_change(router, now, deadline)
+            self._screen_in_rounds(router, now, deadline)
             self._commit(self._check(router, deadline))
         if now - self._synced_at > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
@@ -140,6 +143,7 @@ class TripWatch:
                 self._to_fetch[trip_id] = None
 
     def _fetch(self, router: Router) -> None:
+        router.bring_up_to_date()
         trip_ids = list(islice(self._to_fetch, _FETCHED_AT_A_TIME))
         records = self._link.run(trips.fetch(trip_ids))
         for trip_id, record in zip(trip_ids, records, strict=True):
@@ -171,12 +175,15 @@ class TripWatch:
 
     # Finding and storing news
 
-    def _screen_after_traffic_change(self, router: Router, now: float, deadline: float) -> None:
-        """Screen every trip after a change of traffic. The more trips there are, the less often a round begins."""
-        has_changed = router.traffic_changes != self._screened_traffic_changes
-        if has_changed and not self._to_screen and now >= self._next_screening_at:
+    def _screen_in_rounds(self, router: Router, now: float, deadline: float) -> None:
+        """Screen every trip after a change of traffic, and now and then without. With more trips, rounds are rarer."""
+        if router.traffic_changes != self._screened_traffic_changes:
+            between_rounds_s = len(self._watched) / _SCREENED_PER_S
+        else:
+            between_rounds_s = max(len(self._watched) / _IDLY_SCREENED_PER_S, _BETWEEN_IDLE_ROUNDS_S)
+        if not self._to_screen and now >= self._round_began_at + between_rounds_s:
             self._screened_traffic_changes = router.traffic_changes
-            self._next_screening_at = now + len(self._watched) / _SCREENED_PER_S
+            self._round_began_at = now
             self._to_screen = dict.fromkeys(self._watched)
         while self._to_screen and time.monotonic() < deadline:
             trip_id, _ = self._to_screen.popitem()

@@ -195,6 +195,8 @@ class Queued(Message):
 class Departing(Queued):
     """The base of the requests that take a time of departure and things to avoid."""
 
+    IS_UNDER_WAY: ClassVar[bool] = False  # if so, reports last as for a departure now, whenever it sets off
+
     depart_at: ZonedMoment | None = None  # default: now
     avoid: Avoids | None = None
     freeze: Flag | None = None  # solve on the conditions at departure; default: only a matrix does
@@ -342,6 +344,12 @@ class TripRequest(Request):
     def most_routes(self) -> int:
         """The most routes that an answer may list. They are few, since every reroute is stored and sent to a phone."""
         return min(super().most_routes, MAX_TRIP_ROUTES)
+
+
+class RequestUnderWay(TripRequest):
+    """The request for the rest of a trip that has begun. Its `depart_at` only says when the courier drives on."""
+
+    IS_UNDER_WAY = True
 
 
 class MatrixRequest(Departing):

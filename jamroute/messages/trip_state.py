@@ -25,6 +25,14 @@ class StoredBreak(NamedTuple):
     start_fraction: float
 
 
+class StoredMark(NamedTuple):
+    """A point on a stored path."""
+
+    position: int  # in the path's arcs
+    segment: int
+    fraction: float
+
+
 class StoredPath(NamedTuple):
     """A trip's path, by number for the map that it was planned on, and by id for any other version of the map.
 
@@ -36,6 +44,7 @@ class StoredPath(NamedTuple):
     start: tuple[int, float]  # a segment, and the fraction of the way along it
     end: tuple[int, float]
     breaks: tuple[StoredBreak, ...]
+    stops: tuple[StoredMark, ...]  # where each is made; the first two releases wrote none
     node_ids_json: bytes  # every node that the path passes
     road_ids_json: bytes  # each arc's road
 
@@ -48,6 +57,7 @@ class StoredPath(NamedTuple):
         start: tuple[int, float],
         end: tuple[int, float],
         breaks: Sequence[StoredBreak],
+        stops: Sequence[StoredMark],
         node_ids: Sequence[str],
         road_ids: Sequence[str],
     ) -> Self:
@@ -57,6 +67,7 @@ class StoredPath(NamedTuple):
             start=start,
             end=end,
             breaks=tuple(breaks),
+            stops=tuple(stops),
             node_ids_json=orjson.dumps(node_ids),
             road_ids_json=orjson.dumps(road_ids),
         )
@@ -69,12 +80,13 @@ class StoredPath(NamedTuple):
             start=tuple(fields["start"]),
             end=tuple(fields["end"]),
             breaks=[StoredBreak._make(row) for row in fields.get("breaks", ())],
+            stops=[StoredMark._make(row) for row in fields.get("marks", ())],
             node_ids=fields["nodes"],
             road_ids=fields["roads"],
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        fields = {
             "map": self.map_version,
             "arcs": self.arcs.tolist(),
             "start": list(self.start),
@@ -83,6 +95,9 @@ class StoredPath(NamedTuple):
             "nodes": self.node_ids(),
             "roads": self.road_ids(),
         }
+        if self.stops:
+            fields["marks"] = [list(row) for row in self.stops]
+        return fields
 
     def node_ids(self) -> list[str]:
         ids: list[str] = orjson.loads(self.node_ids_json)

@@ -70,6 +70,12 @@ def leaves_after(forecast: Forecast, request: Request, leg: Plan, stop: Stop, ti
     return timer.leg(leg.paths[0] if leg.paths else None, stop, time, passing=False).visit.leaves
 
 
+def meets_timed_rules(forecast: Forecast, path: RoadPath) -> bool:
+    """Return whether any of the map's hours bear on a path's roads or turns."""
+    timetable = forecast.calendar.timetable
+    return timetable.has_hours and bool(timetable.ruled.take(path.arcs).any())
+
+
 class _Timer:
     """Times the legs of one route, on the clock or frozen, as its request asks."""
 
@@ -77,6 +83,7 @@ class _Timer:
         self._forecast = forecast
         self._request = request
         self.departure = forecast.now if departure is None else departure
+        self._judged_at = forecast.now if request.IS_UNDER_WAY else self.departure  # for how long reports last
 
     def leg(self, path: RoadPath | None, goal: Stop | None, time: float, *, passing: bool) -> TimedLeg:
         """Return a leg that sets off at a time."""
@@ -84,7 +91,9 @@ class _Timer:
         conditions = forecast.live
         if path is None:
             return TimedLeg(None, conditions.speeds, False, 0, 0, 0, False, visit(goal, time))
-        steady_until = forecast.steady_until(time, self.departure)
+        steady_until = forecast.steady_until(time, self._judged_at)
+        if self._request.IS_UNDER_WAY and meets_timed_rules(forecast, path):
+            steady_until = time  # a turn may have been banned since the search, and frozen speeds do not show that
         time_ms, distance_cm = (
             path_cost(conditions.speeds, path, passing=passing) if time < steady_until else (CLOSED, 0)
         )
@@ -126,8 +135,8 @@ class _Timer:
         if not self._request.freeze:
             return self._on_the_clock(time)
         frozen_at = time if self._request.is_scheduled else self.departure
-        return self._forecast.at(frozen_at, departure=self.departure)
+        return self._forecast.at(frozen_at, departure=self._judged_at)
 
     def _on_the_clock(self, time: float) -> Conditions:
         max_wait_s = self._request.max_wait_s or 0.0
-        return self._forecast.on_the_clock(time, max_wait_s=max_wait_s, departure=self.departure)
+        return self._forecast.on_the_clock(time, max_wait_s=max_wait_s, departure=self._judged_at)

@@ -7,6 +7,7 @@ from jamroute.built_map import BuiltMap
 from jamroute.conditions.bounds import Bounds
 from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.forecast import Forecast
+from jamroute.conditions.scheduled_reports import ScheduledReports
 from jamroute.matching.matcher import Matcher
 from jamroute.messages.fields import iso_time
 from jamroute.messages.requests import Departing
@@ -28,6 +29,7 @@ class Planner:
         self.matcher = Matcher(self.roads)
         self.forecast = Forecast(built, self.new_traffic())
         self.bounds = Bounds(self.forecast)
+        self.scheduled_reports = ScheduledReports(self.forecast)
 
     @cached_property
     def query(self) -> Query:
@@ -39,7 +41,7 @@ class Planner:
 
     def conditions(self, request: Departing, time: float | None = None) -> Conditions:
         """Return the conditions that a request is searched under: at its departure, or for a later leg."""
-        departure = self.forecast.now if request.depart_at is None else request.depart_at
+        departure = self.forecast.now if request.depart_at is None or request.IS_UNDER_WAY else request.depart_at
         time = request.depart_at if time is None else time
         if request.is_searched_frozen:
             return self.forecast.at(time, request.avoid, departure=departure)

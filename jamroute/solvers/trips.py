@@ -13,6 +13,7 @@ from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.outlook import current_outlook, describe_outlook, planned_outlook
 from jamroute.trips.planning import TripPlan, plan_changed_trip, plan_new_trip
 from jamroute.trips.positions import Position
+from jamroute.trips.pricing import price_rest
 from jamroute.trips.progress import CourierProgress
 
 
@@ -32,7 +33,8 @@ def look_at_trip(planner: Planner, stored: StoredTrip) -> dict[str, Any]:
         courier.match_fixes(planner.forecast.now)
     if stored.change is not None:
         return _reply(planner, plan_changed_trip(trip, courier, stored.change))
-    return {"outlook": describe_outlook(planner, current_outlook(trip, courier), trip.state.due_at)}
+    outlook = current_outlook(trip.state, price_rest(trip, courier))
+    return {"outlook": describe_outlook(planner, outlook, trip.state.due_at)}
 
 
 def _reply(planner: Planner, planned: TripPlan) -> dict[str, Any]:

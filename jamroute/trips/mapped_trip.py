@@ -3,14 +3,15 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from jamroute.messages.requests import Place
+from jamroute.messages.requests import Place, RequestUnderWay
 from jamroute.messages.trip_state import LandedStop, TripState
 from jamroute.places.locations import either_way
 from jamroute.roads.geometry import apart_m
+from jamroute.roads.paths import Mark
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS
 from jamroute.trips.measured_path import MeasuredPath
-from jamroute.trips.stored_paths import restore_path
+from jamroute.trips.stored_paths import restore_path, restore_stops
 
 
 class PathGoal(NamedTuple):
@@ -46,21 +47,34 @@ class MappedTrip:
         return self.state.path is None
 
     @cached_property
+    def request_under_way(self) -> RequestUnderWay:
+        return RequestUnderWay.model_construct(**dict(self.request))
+
+    @cached_property
     def measured_path(self) -> MeasuredPath:
-        """The path with its distances. Only a trip that has a path may be asked for it, or for its `goals`."""
+        """The path with its distances. Only a trip that has a path may be asked for it, or for its stops."""
         assert self.path is not None
         return MeasuredPath(self.roads, self.path)
 
     @cached_property
+    def stop_marks(self) -> list[Mark]:
+        """Where each stop is made: as it was planned, or if that is not known, where the path next passes it."""
+        assert self.state.path is not None
+        marks = restore_stops(self.roads, self.state.path)
+        if not marks:
+            along_m = self.measured_path.start_m
+            for landed in self.state.stops:
+                along_m = self._next_at_stop_m(landed, along_m)
+                marks.append(self.measured_path.mark_at(along_m))
+        return marks
+
+    @cached_property
     def goals(self) -> list[PathGoal]:
         """The stops in order, and then the destination."""
-        goals = []
-        along_m = self.measured_path.start_m
-        for landed, asked in zip(self.state.stops, self.via, strict=True):
-            along_m = self._next_at_stop_m(landed, along_m)
-            goals.append(self._goal_at(along_m, asked))
-        goals.append(self._goal_at(self.measured_path.end_m, self.request.destination))
-        return goals
+        path = self.measured_path
+        stops = zip(self.stop_marks, self.via, strict=True)
+        goals = [self._goal_at(path.along_to_m(mark), asked) for mark, asked in stops]
+        return [*goals, self._goal_at(path.end_m, self.request.destination)]
 
     def _next_at_stop_m(self, stop: LandedStop, from_m: float) -> float:
         path = self.measured_path

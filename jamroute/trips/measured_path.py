@@ -40,6 +40,11 @@ class MeasuredPath:
     def along_m(self, index: int, fraction: float) -> float:
         return self._until_m.item(index) - (1 - fraction) * self._length_m.item(index)
 
+    def along_to_m(self, mark: Mark) -> float:
+        """Return how far along a point of the path lies."""
+        first = int(self._arc_positions.searchsorted(mark.position))
+        return self.along_m(first + mark.spot.segment - self.segments.item(first), mark.spot.fraction)
+
     def index_at(self, along_m: float) -> int:
         return min(int(self._until_m.searchsorted(along_m - AT_NODE_M)), len(self.segments) - 1)
 

@@ -12,12 +12,14 @@ from jamroute.messages.trip_state import LandedStop, TripState
 from jamroute.places.locations import Location, under_way
 from jamroute.roads.geometry import bearing
 from jamroute.roads.roadmap import RoadMap
-from jamroute.rounds.planning import plan_route
+from jamroute.rounds.arrive_by import with_departure
 from jamroute.rounds.visits import visited
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.progress import CourierProgress
+from jamroute.trips.searching import find_plan
+from jamroute.trips.setting_off import setting_off
 from jamroute.trips.stored_paths import store_path
 
 
@@ -38,20 +40,26 @@ class OnwardRequest(NamedTuple):
 
 
 def plan_new_trip(planner: Planner, request: TripRequest) -> TripPlan:
-    plan = plan_route(planner, request)
+    """Plan a trip. With `arrive_by`, that is its promise, and it departs as late as it can, but not before now."""
+    now = planner.forecast.now
+    deadline = request.arrive_by
+    if deadline is not None:
+        latest = with_departure(planner, request).depart_at if deadline > now else None
+        request = request.model_copy(update={"depart_at": max(latest or now, now), "arrive_by": None})
+    plan = find_plan(planner, request)
     answer, state, arrives = _describe_plan(planner, request, plan, range(len(request.via or ())))
-    departs = request.depart_at or planner.forecast.now
-    return TripPlan(answer, state._replace(due_at=arrives, promised_s=arrives - departs), arrives)
+    promised_s = arrives - (request.depart_at or now)
+    return TripPlan(answer, state._replace(due_at=deadline or arrives, promised_s=promised_s), arrives)
 
 
 def plan_changed_trip(trip: MappedTrip, courier: CourierProgress, change: TripChange) -> TripPlan:
     """Plan from where the courier is to another destination, or by other stops. The new arrival becomes the promise."""
     onward = onward_request(trip, courier)
     fields = onward.request.model_dump(by_alias=True, exclude_none=True) | change.model_dump(exclude_none=True)
-    onward = onward._replace(request=parse(TripRequest, fields))
+    onward = onward._replace(request=parse(type(onward.request), fields))
     if change.via is not None:
         onward = onward._replace(stop_indexes=range(len(change.via)))
-    plan = plan_route(trip.planner, onward.request, onward.vehicle)
+    plan = find_plan(trip.planner, onward.request, onward.vehicle)
     answer, state, arrives = continue_trip(trip, courier, onward, plan)
     return TripPlan(answer, state._replace(due_at=arrives, promised_s=None), arrives)
 
@@ -69,11 +77,13 @@ def continue_trip(trip: MappedTrip, courier: CourierProgress, onward: OnwardRequ
 
 
 def onward_request(trip: MappedTrip, courier: CourierProgress) -> OnwardRequest:
-    """Return the trip's request from where its courier is, leaving now, without the stops that have been made."""
+    """Return the trip's request from where its courier is and when they drive on, without the stops that have been made."""
     origin, vehicle = _onward_origin(trip, courier)
     stops_made = courier.progress.stops_made
     via = _renumbered(trip.via[stops_made:], range(stops_made, len(trip.via)))
-    request = trip.request.model_copy(update={"origin": origin, "via": via, "depart_at": None})
+    request, leaves = setting_off(trip, courier)
+    depart_at = leaves if leaves > trip.planner.forecast.now else None
+    request = request.model_copy(update={"origin": origin, "via": via, "depart_at": depart_at})
     return OnwardRequest(request, vehicle, trip.state.stop_indexes[stops_made:])
 
 
@@ -118,7 +128,7 @@ def _describe_plan(planner: Planner, request: TripRequest, plan: Plan, stop_inde
     arrives = _arrival_of(route, planner.forecast.now)
     state = TripState(
         request_fields=_fields_with_stops(request, _renumbered(visited(request, plan), order)),
-        path=store_path(planner.roads, plan.paths[0]) if plan.paths else None,
+        path=store_path(planner.roads, plan.paths[0], plan.stops) if plan.paths else None,
         polyline=route.polyline,
         stops=tuple(_landed_stop(planner.roads, location) for location in plan.via),
         stop_indexes=tuple(ordered_indexes),

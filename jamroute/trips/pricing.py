@@ -1,103 +1,99 @@
-"""What the rest of a trip costs in the live conditions, and how much a search could gain.
-
-Apart from the search for a new route, this is the only part of a trip that reads the speeds.
-"""
+"""Pricing the rest of a trip, or a plan for it, on the clock. `rounds/timing.py` adds up the time, as for any route."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from jamroute.conditions.costs import CLOSED, TIME, path_cost
-from jamroute.messages.requests import Stop
+from jamroute.conditions.forecast import Forecast
+from jamroute.messages.requests import Stop, TripRequest
 from jamroute.roads.paths import Mark, RoadPath
-from jamroute.rounds.visits import visit
-from jamroute.routing.planner import Planner
+from jamroute.rounds.timing import TimedLeg, meets_timed_rules, time_legs
+from jamroute.rounds.visits import visited
 from jamroute.routing.plans import Plan
 from jamroute.trips.mapped_trip import MappedTrip
+from jamroute.trips.progress import CourierProgress
+from jamroute.trips.setting_off import setting_off
 
 
-class Outlook(NamedTuple):
-    """What remains of a trip, and when it will arrive."""
+class Pricing(NamedTuple):
+    """What driving a path comes to. A closed road is timed as if it were open."""
 
-    remaining_s: float  # of driving
-    remaining_m: float
-    arrives: float
+    time_ms: int  # of driving, and of waiting at closures
+    distance_cm: int
+    is_closed: bool  # somewhere, when the courier gets there
+    leaves: float
+    arrivals: Sequence[float]  # at each stop if any has a stay or a window, and then at the destination
     late_s: float  # behind the stops' windows, in all
 
-
-def outlook_along(
-    planner: Planner, path: RoadPath, start: Mark, stops: Sequence[tuple[Stop, Mark]], leaves: float
-) -> Outlook:
-    """Return the outlook of leaving a point of a path at a time, and making some stops on the way to its end.
-
-    A path that is closed is timed at the usual speeds, since its courier has yet to hear of the closure.
-    """
-    conditions = planner.forecast.live
-    rest = path.beyond(start)
-    speeds = conditions.speeds
-    time_ms, distance_cm = path_cost(speeds, rest)
-    if time_ms >= CLOSED:
-        speeds = conditions.usual
-        time_ms, distance_cm = path_cost(speeds, rest)
-
-    left_ms = time_ms
-    late_s = 0.0
-    for stop, mark in stops:
-        after_stop_ms = min(path_cost(speeds, path.beyond(mark))[TIME], left_ms)
-        made = visit(stop, leaves + (left_ms - after_stop_ms) / 1000)
-        left_ms = after_stop_ms
-        leaves = made.leaves
-        late_s += made.late_s
-    return Outlook(time_ms / 1000, distance_cm / 100, leaves + left_ms / 1000, late_s)
-
-
-class RemainingCost:
-    """The cost of the rest of one trip's path, in the trip's metric, and a bound on how much less any route costs.
-
-    The bound spares most trips a search after a change of traffic. A search makes it exact. After that it grows by
-    what the trip's own path loses, and by all that any road of the map gains.
-    """
-
-    def __init__(self, trip: MappedTrip) -> None:
-        self._trip = trip
-        self._forecast = trip.planner.forecast
-        self.cost = CLOSED
-        self.most_to_gain = math.inf
-        self._gained_s = 0.0  # these two are the forecast's, as of the last `follow_traffic`
-        self._openings = 0
-
     @property
-    def is_closed(self) -> bool:
-        return self.cost >= CLOSED
+    def arrives(self) -> float:
+        return self.arrivals[-1]
 
-    def follow_traffic(self, courier_at: Mark | None) -> bool:
-        """Take in the changes of traffic since the last call. Return whether a closure may have ended."""
-        cost = self._cost_from(courier_at)  # first, since it has the forecast take in the latest reports
-        forecast = self._forecast
-        may_have_opened = forecast.openings != self._openings
-        if self.is_closed or may_have_opened:
-            self.most_to_gain = math.inf
-        gained_ms = 1000 * (forecast.gained_s - self._gained_s) if self._trip.metric == TIME else 0
-        self.most_to_gain += cost - self.cost + gained_ms
-        self.cost = cost
-        self._gained_s = forecast.gained_s
-        self._openings = forecast.openings
-        return may_have_opened
+    def cost(self, metric: int) -> int:
+        if self.is_closed:
+            return CLOSED
+        return self.time_ms if metric == TIME else self.distance_cm
 
-    def follow_courier(self, courier_at: Mark | None) -> None:
-        """Price the path from another point. Driving on along the path cannot add to the bound, so that is kept."""
-        self.cost = self._cost_from(courier_at)
 
-    def compare_with(self, best: Plan) -> None:
-        """Make the bound exact, given the best plan from where the courier is."""
-        best_cost = self._cost_of(best.paths[0]) if best.paths else 0
-        self.most_to_gain = self.cost - best_cost
+def price_rest(trip: MappedTrip, courier: CourierProgress) -> Pricing | None:
+    """Return the pricing of a trip's path from where its courier is, or None if it has no path."""
+    if trip.path is None or courier.mark is None:
+        return None
+    request, leaves = setting_off(trip, courier)
+    rest = trip.path.beyond(courier.mark)
+    stops_made = courier.progress.stops_made
+    arcs_behind = len(trip.path.arcs) - len(rest.arcs)
+    ahead = trip.stop_marks[stops_made:] if request.is_scheduled else []
+    marks = [max(Mark(position - arcs_behind, spot), rest.first_mark) for position, spot in ahead]
+    return _price(trip.planner.forecast, request, rest, marks, trip.via[stops_made:], leaves)
 
-    def _cost_from(self, mark: Mark | None) -> int:
-        path = self._trip.path
-        if path is None or mark is None:
-            return 0 if self._trip.has_nowhere_to_go else CLOSED
-        return self._cost_of(path.beyond(mark))
 
-    def _cost_of(self, path: RoadPath) -> int:
-        return path_cost(self._forecast.live.speeds, path)[self._trip.metric]
+def price_plan(forecast: Forecast, request: TripRequest, plan: Plan, later_s: float = 0.0) -> Pricing:
+    """Return the pricing of a plan's first route, for a courier who sets off so much later than the request says."""
+    path = plan.paths[0] if plan.paths else None
+    leaves = (request.depart_at or forecast.now) + later_s
+    return _price(forecast, request, path, plan.stops, visited(request, plan), leaves)
+
+
+def _price(
+    forecast: Forecast,
+    request: TripRequest,
+    path: RoadPath | None,
+    marks: Sequence[Mark],
+    stops: Sequence[Stop],
+    leaves: float,
+) -> Pricing:
+    if any(stop.stay_s is not None or stop.window for stop in stops):
+        legs = time_legs(forecast, request, path, marks, stops, leaves)
+    else:
+        legs = time_legs(forecast, request, path, [], [], leaves)
+    closed = [leg for leg in legs if leg.meets_a_closure]
+    if request.freeze:
+        closed = [leg for leg in legs if _is_closed_when_it_begins(forecast, leg)]
+    return Pricing(
+        time_ms=sum(leg.time_ms for leg in legs),
+        distance_cm=sum(leg.distance_cm for leg in legs),
+        is_closed=bool(closed),
+        leaves=leaves,
+        arrivals=[leg.visit.arrives for leg in legs],
+        late_s=sum(leg.visit.late_s for leg in legs),
+    )
+
+
+def _is_closed_when_it_begins(forecast: Forecast, leg: TimedLeg) -> bool:
+    """Return whether a frozen leg has a road or a turn that is closed at the time at which it is frozen."""
+    if not leg.speeds.clock.heeds_closures:
+        return True
+    if leg.path is None or not meets_timed_rules(forecast, leg.path):
+        return False
+    # Only a running clock reads the bans on turns, so this one runs through a single epoch that never ends.
+    time = max(leg.speeds.clock.start, forecast.now)
+    speeds = forecast.calendar.running(time)
+    schedule = speeds.clock.schedule
+    epoch = schedule.ends.searchsorted(time, "right")
+    schedule = schedule._replace(ends=np.array([math.inf]), epochs=schedule.epochs[epoch : epoch + 1])
+    clock = speeds.clock._replace(start=time, schedule=schedule)
+    return path_cost(speeds._replace(clock=clock), leg.path)[TIME] >= CLOSED

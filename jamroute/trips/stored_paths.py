@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from jamroute.messages.trip_state import StoredBreak, StoredPath
+from jamroute.messages.trip_state import StoredBreak, StoredMark, StoredPath
 from jamroute.roads.paths import Break, Mark, RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
 from jamroute.traffic.targets import shortest_stretch
 
 
-def store_path(roads: RoadMap, path: RoadPath) -> StoredPath:
+def store_path(roads: RoadMap, path: RoadPath, stops: Sequence[Mark]) -> StoredPath:
     segments, _ = segments_along(roads, path)
     nodes = np.concatenate((roads.segments.tail[segments[:1]], roads.segments.head[segments]))
     return StoredPath.pack(
@@ -21,6 +21,7 @@ def store_path(roads: RoadMap, path: RoadPath) -> StoredPath:
         start=path.start,
         end=path.end,
         breaks=[StoredBreak(end.position, *end.spot, *start) for end, start in path.breaks],
+        stops=[StoredMark(position, *spot) for position, spot in stops],
         node_ids=roads.network.node_ids.take(nodes),
         road_ids=roads.network.road_ids.take(roads.arcs.road[path.arcs]),
     )
@@ -45,6 +46,13 @@ def restore_path(roads: RoadMap, stored: StoredPath) -> RoadPath | None:
     if _turns_are_allowed(roads, path.arcs.tolist()) and segments_along(roads, path)[0].tolist() == segments:
         return path
     return None
+
+
+def restore_stops(roads: RoadMap, stored: StoredPath) -> list[Mark]:
+    """Return where a stored path makes its stops. The list is empty if that is not known for this map."""
+    if stored.map_version != roads.network.version:
+        return []
+    return [Mark(position, Spot(segment, fraction)) for position, segment, fraction in stored.stops]
 
 
 def _restore_break(stored: StoredBreak) -> Break:

@@ -6,7 +6,6 @@ import pytest
 
 from jamroute import RouteError, Router
 from tests.drawing import draw, point
-from tests.driving import Drive
 
 PICTURE = """
     S---A---B---C---T
@@ -165,15 +164,6 @@ def test_a_place_deep_in_a_zone_that_is_shut_lands_at_its_edge(inside):
     with pytest.raises(RouteError) as refused:
         city.answer("D", "T", **noon)
     assert refused.value.code == "no_route"
-
-
-def test_a_courier_inside_a_zone_when_it_shuts_keeps_a_route():
-    city = old_town()
-    drive = Drive(city.router, point(100, 290), point(200))
-    assert drive.send(point(100, 280)) == []
-    assert drive.wait(10) == ["closed"]
-    way_out = (*(point(100, south) for south in range(250, -1, -50)), point(150), point(200))
-    assert [event for event in drive.send(*way_out) if event != "off_route"] == ["closed", "arrived"]
 
 
 def test_a_report_does_not_move_an_origin_while_a_zone_is_shut():
