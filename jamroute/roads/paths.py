@@ -1,5 +1,6 @@
 """A path: a route as it lies on the map."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -84,7 +85,13 @@ class RoadPath(NamedTuple):
         if not stops:
             return [self]
         marks = [self.first_mark, *stops, self.last_mark]
-        return [None if start == end else self.until(end).beyond(start) for start, end in pairwise(marks)]
+        positions = [each.end.position for each in self.breaks]
+        legs: list[RoadPath | None] = []
+        for start, end in pairwise(marks):
+            between = slice(bisect_left(positions, start.position), bisect_left(positions, end.position))
+            own = self._replace(breaks=self.breaks[between])  # or else each leg would go through all the breaks
+            legs.append(None if start == end else own.until(end).beyond(start))
+        return legs
 
 
 def segments_along(roads: RoadMap, path: RoadPath) -> tuple[Int32Array, Int32Array]:

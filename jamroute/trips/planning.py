@@ -77,7 +77,7 @@ def continue_trip(trip: MappedTrip, courier: CourierProgress, onward: OnwardRequ
 
 
 def onward_request(trip: MappedTrip, courier: CourierProgress) -> OnwardRequest:
-    """Return the trip's request from where its courier is and when they drive on, without the stops that have been made."""
+    """Return the trip's request from where its courier is and when they drive on, without the stops made."""
     origin, vehicle = _onward_origin(trip, courier)
     stops_made = courier.progress.stops_made
     via = _renumbered(trip.via[stops_made:], range(stops_made, len(trip.via)))

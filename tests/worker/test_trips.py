@@ -155,6 +155,14 @@ def test_a_jam_that_expires_counts_too(dispatch):
     assert dispatch.next_event(trip) == ("reroute", "faster", "SABCT")
 
 
+def test_a_courier_who_falls_behind_is_rerouted_though_no_report_comes(dispatch):
+    trip = dispatch.start()
+    leaves_it_at = dispatch.cluster.redis.time()[0] + 60
+    dispatch.report("BC", closed=True, starts_at=leaves_it_at + 3)
+    assert dispatch.next_event(trip) == ("reroute", "closed", "SADEFCT")
+    assert dispatch.cluster.redis.time()[0] + 60 >= leaves_it_at + 2
+
+
 def test_a_jam_behind_or_a_wobbling_speed_gives_nothing(dispatch):
     behind = dispatch.start()
     wobbling = dispatch.start()
