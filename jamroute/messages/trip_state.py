@@ -180,6 +180,7 @@ class TripState(NamedTuple):
     stay: Stay = Stay()
     checkpoint: Checkpoint | None = None  # None for a new trip
     begins_under_way: bool = False  # the path begins where a moving vehicle was; such a trip has a checkpoint
+    times_closed: int = 0  # how often the courier has been sent round a closure
 
     @classmethod
     def from_json(cls, stored: bytes) -> Self:
@@ -205,6 +206,7 @@ class TripState(NamedTuple):
             stay=Stay(*fields.get("stay", ())),
             checkpoint=_read_checkpoint(fields),
             begins_under_way=fields.get("under_way", False),
+            times_closed=fields.get("times_closed", 0),
         )
 
     def to_json(self) -> bytes:
@@ -223,6 +225,8 @@ class TripState(NamedTuple):
             "due_at": self.due_at,
             "promised_s": self.promised_s,
         }
+        if self.times_closed:
+            fields["times_closed"] = self.times_closed
         if self.stops_told:
             fields["stops_told"] = self.stops_told
             fields["stay"] = list(self.stay)

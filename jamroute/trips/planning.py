@@ -70,6 +70,7 @@ def continue_trip(trip: MappedTrip, courier: CourierProgress, onward: OnwardRequ
     state = state._replace(
         due_at=trip.state.due_at,
         promised_s=trip.state.promised_s,
+        times_closed=trip.state.times_closed,
         checkpoint=courier.checkpoint_for_new_path(),
         begins_under_way=onward.vehicle is not None,
     )

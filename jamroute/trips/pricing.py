@@ -38,8 +38,8 @@ class Pricing(NamedTuple):
         return self.time_ms if metric == TIME else self.distance_cm
 
 
-def price_rest(trip: MappedTrip, courier: CourierProgress) -> Pricing | None:
-    """Return the pricing of a trip's path from where its courier is, or None if it has no path."""
+def price_rest(trip: MappedTrip, courier: CourierProgress, later_s: float = 0.0) -> Pricing | None:
+    """Return the pricing of a trip's path from where its courier is, so much later, or None if it has no path."""
     if trip.path is None or courier.mark is None:
         return None
     request, leaves = setting_off(trip, courier)
@@ -48,7 +48,7 @@ def price_rest(trip: MappedTrip, courier: CourierProgress) -> Pricing | None:
     arcs_behind = len(trip.path.arcs) - len(rest.arcs)
     ahead = trip.stop_marks[stops_made:] if request.is_scheduled else []
     marks = [max(Mark(position - arcs_behind, spot), rest.first_mark) for position, spot in ahead]
-    return _price(trip.planner.forecast, request, rest, marks, trip.via[stops_made:], leaves)
+    return _price(trip.planner.forecast, request, rest, marks, trip.via[stops_made:], leaves + later_s)
 
 
 def price_plan(forecast: Forecast, request: TripRequest, plan: Plan, later_s: float = 0.0) -> Pricing:

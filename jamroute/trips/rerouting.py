@@ -11,14 +11,14 @@ from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.news import News
 from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.planning import OnwardRequest, continue_trip, onward_request
-from jamroute.trips.pricing import price_plan
+from jamroute.trips.pricing import price_plan, price_rest
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.screening import RemainingCost
-from jamroute.trips.searching import ONLY_THE_BEST_ROUTE, find_plan, round_coming_closures
+from jamroute.trips.searching import ONLY_THE_BEST_ROUTE, closed_when_late_by, find_plan, snap_m, with_leeway
 
 _DEFAULT_MARGIN = {TIME: 30.0, DISTANCE: 250.0}  # in seconds and in metres
 _LEAST_MARGIN = 10  # in milliseconds or centimetres, so that rounding cannot pass it
-_LEEWAY_S = 30.0  # a better route must be open for a courier who is so much earlier or later
+_LEEWAYS_S = 30.0, 60.0, 120.0, 240.0, 480.0  # a new route should be open for a courier who is so early or late
 
 
 class Rerouter:
@@ -65,11 +65,12 @@ class Rerouter:
         self._remaining.reprice()  # for the very moment of the search
         is_needed = self.is_needed()
         onward = onward_request(self._trip, self._courier)
-        if not is_needed and not self._state.stuck and not self._has_a_better_route(onward):
+        is_a_choice = not is_needed and not self._state.stuck
+        if is_a_choice and not self._has_a_better_route(onward):
             return None
         self._remaining.note_search()
         try:
-            plan = self._plan(onward)
+            plan = self._plan(onward, seeks_leeway=not is_a_choice)
         except RouteError as error:
             if self._state.stuck:
                 return None
@@ -106,20 +107,27 @@ class Rerouter:
         return is_better
 
     def _has_leeway(self, onward: OnwardRequest, plan: Plan) -> bool:
-        """Return whether a plan is open for a courier who is a little early or late, and so will not be taken back."""
-        shifts_s = () if onward.request.freeze else (-_LEEWAY_S, _LEEWAY_S)
-        return not any(price_plan(self._planner.forecast, onward.request, plan, by_s).is_closed for by_s in shifts_s)
+        """Return whether a plan stays open for a courier who is early or late, whenever the trip's own path does."""
+        failing_s = closed_when_late_by(self._planner.forecast, onward.request, plan, self._shifts_s())
+        own = (price_rest(self._trip, self._courier, later_s) for later_s in failing_s)
+        return all(rest is None or rest.is_closed for rest in own)
+
+    def _shifts_s(self) -> list[float]:
+        """Return by how much the courier may be early or late. That grows each time that a route is found closed."""
+        if self._trip.request.freeze:
+            return []
+        leeways_s = _LEEWAYS_S[: self._state.times_closed + 1]
+        return [sign * leeway_s for leeway_s in leeways_s for sign in (-1, 1)]
 
     def _gives_up_a_place(self, plan: Plan) -> bool:
         """Return whether a plan stays farther from the stops and the destination than the trip's path does."""
         own_m = sum(goal.snap_m for goal in self._trip.goals[self._courier.progress.stops_made :])
-        planned_m = sum(location.snap_m for location in (*plan.via, plan.destination))
-        return planned_m > own_m + AT_PLACE_M
+        return snap_m(plan) > own_m + AT_PLACE_M
 
     def _moves_destination_back(self, plan: Plan) -> bool:
         return self._state.destination_moved and not plan.moved
 
-    def _plan(self, onward: OnwardRequest) -> Plan:
+    def _plan(self, onward: OnwardRequest, *, seeks_leeway: bool) -> Plan:
         vehicle = onward.vehicle
         try:
             plan = find_plan(self._planner, onward.request, vehicle)
@@ -128,7 +136,7 @@ class Rerouter:
                 raise
             vehicle = None  # the match may have put the courier on a road that leads nowhere
             plan = find_plan(self._planner, onward.request)
-        return round_coming_closures(self._planner, onward.request, vehicle, plan)
+        return with_leeway(self._planner, onward.request, vehicle, plan, self._shifts_s()) if seeks_leeway else plan
 
     def _is_no_way_round(self, onward: OnwardRequest, plan: Plan) -> bool:
         """Return whether a plan only repeats the trip's closed path: all that is left of it, or the part beyond a zone.
@@ -151,8 +159,10 @@ class Rerouter:
             return News("reroute", state, {"reason": "faster", "reopened": True}, answer)
         if self._trip.path is None and state.polyline and state.polyline == self._state.polyline:
             return News("", state, {})  # a new map has other ids for the same roads
+        if not is_needed:
+            return News("reroute", state, {"reason": "faster"}, answer)
         if not self._courier.is_off_route:
-            return News("reroute", state, {"reason": "closed" if is_needed else "faster"}, answer)
+            return News("reroute", state._replace(times_closed=state.times_closed + 1), {"reason": "closed"}, answer)
         if self._repeats_the_route(plan):
             return News("", state, {})
         return News("reroute", state, {"reason": "off_route"}, answer)

@@ -1,7 +1,9 @@
 """Searching for a trip's route, with the fall-backs that a courier needs and a single request does not."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
+from jamroute.conditions.forecast import Forecast
 from jamroute.conditions.speeds import pieces
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import TripRequest
@@ -9,6 +11,7 @@ from jamroute.places.locations import Location
 from jamroute.rounds.planning import plan_route
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
+from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.pricing import price_plan
 
 ONLY_THE_BEST_ROUTE = {"k": None, "within": None, "within_percent": None, "max_overlap": None}
@@ -29,12 +32,38 @@ def find_plan(planner: Planner, request: TripRequest, vehicle: Location | None =
     return (_way_out(planner, request, vehicle) or plan) if plan.moved else plan
 
 
-def round_coming_closures(planner: Planner, request: TripRequest, vehicle: Location | None, plan: Plan) -> Plan:
-    """Return a plan, unless it is the shortest way and will be closed when it is driven. Then return the quickest."""
-    if request.by == "distance" and not request.freeze and price_plan(planner.forecast, request, plan).is_closed:
+def with_leeway(
+    planner: Planner, request: TripRequest, vehicle: Location | None, plan: Plan, shifts_s: Sequence[float]
+) -> Plan:
+    """Return a plan, or another in its place if it is closed for a courier who is late by one of some times, or by 0.
+
+    The other is the quickest for such a courier. The shortest way needs one even if it is driven on time, since it is
+    chosen among the roads that are open at departure.
+    """
+    forecast = planner.forecast
+    failing_s = [] if request.freeze else closed_when_late_by(forecast, request, plan, (0.0, *shifts_s))
+    best = plan
+    fewest = (0 in failing_s), len(failing_s)
+    for later_s in sorted({min(failing_s), max(failing_s), min(failing_s, key=abs)} if failing_s else ()):
+        changes = ONLY_THE_BEST_ROUTE | {"by": "time", "depart_at": (request.depart_at or forecast.now) + later_s}
         with suppress(RouteError):
-            return plan_route(planner, request.model_copy(update=ONLY_THE_BEST_ROUTE | {"by": "time"}), vehicle)
-    return plan
+            other = plan_route(planner, request.model_copy(update=changes), vehicle)
+            others_s = closed_when_late_by(forecast, request, other, (0.0, *shifts_s))
+            failures = (0 in others_s), len(others_s)
+            if failures < fewest and snap_m(other) <= snap_m(plan) + AT_PLACE_M:
+                best = other
+                fewest = failures
+    return best
+
+
+def closed_when_late_by(forecast: Forecast, request: TripRequest, plan: Plan, shifts_s: Sequence[float]) -> list[float]:
+    """Return those of some delays with which a plan meets a closure. A courier who is early has a negative one."""
+    return [later_s for later_s in shifts_s if price_plan(forecast, request, plan, later_s).is_closed]
+
+
+def snap_m(plan: Plan) -> float:
+    """Return how far a plan stays from its stops and its destination, in all."""
+    return sum(location.snap_m for location in (*plan.via, plan.destination))
 
 
 def _way_out(planner: Planner, request: TripRequest, vehicle: Location | None) -> Plan | None:

@@ -117,6 +117,19 @@ def test_a_courier_on_the_edge_of_making_it_is_not_sent_to_and_fro():
     assert drive.events == ["closed"]
 
 
+def test_a_courier_who_keeps_being_early_is_not_led_from_one_near_miss_to_the_next():
+    loops = [[(12_000, 0), (12_000, -50 * n), (12_100, -50 * n), (12_100, 0)] for n in range(1, 21)]
+    closable = [(12_100, 0), (13_000, 0)]
+    way_round = [(12_000, 0), (12_000, 3_000), (13_000, 3_000), (13_000, 0)]
+    street = [(0, 0), (12_000, 0), (12_100, 0)]
+    router = surveyed(closable, way_round, street, [(13_000, 0), (13_100, 0)], *loops)
+    router.clock = lambda: EIGHT
+    report(router, {"road": 1, "closed": True, "ends_at": EIGHT + 1_200})
+    drive = Drive(router, START, END)
+    assert 1 <= len(drive.send(*road(0, 6_000), every_s=2.5)) <= 3
+    assert "2" in drive.route.roads
+
+
 @pytest.mark.parametrize(
     ("first", "then"),
     [
