@@ -4,17 +4,18 @@ Where the line leaves the map, the path breaks and resumes.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
-
-import numpy as np
+from itertools import chain, pairwise
 
 from jamroute.matching.matcher import Match, Matcher, TracePoint
-from jamroute.matching.model import JUMPED, REACH_SIGMAS, SKIPPED, Style
+from jamroute.matching.model import JUMPED, MOVED, REACH_SIGMAS, SKIPPED, Style
+from jamroute.matching.parts import Part, drawn_m, ends_moved_to_junctions, is_at_least, joined
+from jamroute.matching.streets import path_along_one_street, streets_along
 from jamroute.messages.errors import ReportError
 from jamroute.roads.geometry import apart_m, bearing, wrapped
+from jamroute.roads.grid import BEARING
 from jamroute.roads.roadmap import RoadMap
+from jamroute.roads.snapping import near
 
 MAX_LINE_KM = 500
 REACH_M = 30.0  # how far a line may lie from its road
@@ -22,8 +23,8 @@ _CLOSEST_M = 20.0  # between points: any closer, and their errors swamp their di
 _FILL_M = 40.0  # between the points that stand in for a chord with no path along all of it
 _SHORT_M = 1.5 * _FILL_M  # a chord up to this length is not filled, and a shorter piece of a line is a fragment
 _LEAST_COVER = 0.6  # a path must be at least this share of the length of its piece of the line
-_OVERSHOOT_M = 15.0  # how far past a junction a line may end, and still be taken to end there
-_SHORTFALL_M = 10.0  # how far short of a junction a line may end, and still be taken to reach it
+_ALONG = 15.0  # in degrees: a road that is no more askew than this runs along a chord
+_STRAIGHT = 1.02  # a path that is at most this many times as long as its chord is taken as straight
 
 # Feeds speak of through roads sooner than of the service roads beside them.
 _STYLE = Style(
@@ -39,15 +40,62 @@ _STYLE = Style(
 )
 
 LonLat = tuple[float, float]
-Part = tuple[int, float, float]  # a segment, and the fractions of the way along it between which it is covered
 
 
 def match_line(matcher: Matcher, line: Sequence[LonLat]) -> list[Part]:
     """Return the parts of segments that a line covers, in driving order."""
     points = _spaced(line)
-    if _line_length_m(points) > 1000 * MAX_LINE_KM:
+    whole_m = line_length_m(points)
+    if whole_m > 1000 * MAX_LINE_KM:
         raise ReportError(f"the line is longer than {MAX_LINE_KM} km, which is the limit")
-    match = _match(matcher, points)
+    if len(points) == 2 and whole_m > _SHORT_M:
+        return _match_ends(matcher, *points)
+    return _covered(matcher, points, _match(matcher, points))
+
+
+def line_length_m(points: Sequence[LonLat]) -> float:
+    return sum(_length_m(start, end) for start, end in pairwise(points))
+
+
+def evenly_filled(line: Sequence[LonLat]) -> list[LonLat]:
+    """Return a line with points that are some 20 to 40 m apart."""
+    points = [line[0]]
+    for start, end in pairwise(_spaced(line)):
+        points += [*_points_between(start, end), end]
+    return points
+
+
+def _match_ends(matcher: Matcher, start: LonLat, end: LonLat) -> list[Part]:
+    """Return the parts for a line of two points. They may be only the ends of a stretch that bends between them."""
+    roads = matcher.roads
+    chord_m = _length_m(start, end)
+    match = _match(matcher, [start, end])
+    parts = _covered(matcher, [start, end], match)
+    covered_m = drawn_m(roads, parts)
+    is_unbroken = match.landed["kind"][1] == MOVED
+    if parts and is_unbroken and (covered_m <= _STRAIGHT * chord_m or streets_along(roads, parts)):
+        return parts
+    if along_street := path_along_one_street(roads, start[::-1], end[::-1], REACH_M):
+        return ends_moved_to_junctions(roads, along_street)
+    if is_unbroken or not parts:
+        return parts
+    # The chord may follow a road off the map. But if it mostly cuts across roads, it follows the others by chance.
+    return parts if covered_m >= _LEAST_COVER * (covered_m + _across_roads_m(roads, start, end)) else []
+
+
+def _across_roads_m(roads: RoadMap, start: LonLat, end: LonLat) -> float:
+    """Return roughly how much of a chord lies near roads of which none runs along it, in either direction."""
+    heading = bearing(start[1], start[0], end[1], end[0])
+    across_m = 0.0
+    for lon, lat in _points_between(start, end):
+        askew = abs((near(roads, lat, lon, REACH_M)[:, BEARING] - heading + 90) % 180 - 90)
+        if len(askew) and askew.min() > _ALONG:
+            across_m += _FILL_M
+    return across_m
+
+
+def _covered(matcher: Matcher, points: list[LonLat], match: Match) -> list[Part]:
+    """Return the parts that a line covers, given a first match of its points."""
     filled = list(_filled(points, match))
     if len(filled) > len(points):
         points = filled
@@ -55,10 +103,10 @@ def match_line(matcher: Matcher, line: Sequence[LonLat]) -> list[Part]:
 
     covered = []
     for own_points, parts in _pieces(points, match):
-        line_m = _line_length_m(own_points)
+        line_m = line_length_m(own_points)
         is_fragment = line_m < _SHORT_M and len(own_points) < len(points)  # as where the line only brushes a road
-        if parts and not is_fragment and _drawn_m(matcher.roads, parts) >= _LEAST_COVER * line_m:
-            covered += _ends_moved_to_junctions(matcher.roads, parts)
+        if parts and not is_fragment and is_at_least(matcher.roads, parts, _LEAST_COVER * line_m):
+            covered += ends_moved_to_junctions(matcher.roads, parts)
     return covered
 
 
@@ -77,14 +125,13 @@ def _match(matcher: Matcher, points: list[LonLat]) -> Match:
 
 def _pieces(points: list[LonLat], match: Match) -> Iterator[tuple[list[LonLat], list[Part]]]:
     """Yield the points and the parts of each piece of a line that one unbroken path follows."""
-    kind = match.landed["kind"]
-    piece_of_point = np.cumsum((kind == SKIPPED) | (kind == JUMPED))
-    parts_by_piece: defaultdict[int, list[Part]] = defaultdict(list)
+    breaks = [at for at, kind in enumerate(match.landed["kind"].tolist()) if kind in (SKIPPED, JUMPED)]
+    parts_by_point: list[list[Part]] = [[] for _ in points]
     for start, end, segment, point in match.parts.tolist():
-        parts_by_piece[piece_of_point.item(point)].append((segment, start, end))
-    for piece, parts in parts_by_piece.items():
-        own_points = [points[at] for at in np.flatnonzero(piece_of_point == piece).tolist()]
-        yield own_points, _joined(parts)
+        parts_by_point[point].append((segment, start, end))
+    for first, stop in pairwise([0, *breaks, len(points)]):
+        if parts := list(chain.from_iterable(parts_by_point[first:stop])):
+            yield points[first:stop], joined(parts)
 
 
 def _spaced(line: Sequence[LonLat]) -> list[LonLat]:
@@ -121,66 +168,5 @@ def _points_between(start: LonLat, end: LonLat) -> list[LonLat]:
     return [(wrapped(lon + east * number / gaps), lat + north * number / gaps) for number in range(1, gaps)]
 
 
-def _joined(parts: list[Part]) -> list[Part]:
-    """Return one part for each passing of a segment, and none of no length."""
-    joined = []
-    for segment, group in groupby(parts, lambda part: part[0]):
-        passing = list(group)
-        _, start, _ = passing[0]
-        _, _, end = passing[-1]
-        if end > start:
-            joined.append((segment, start, end))
-    return joined
-
-
-def _ends_moved_to_junctions(roads: RoadMap, parts: list[Part]) -> list[Part]:
-    """Return a path with each end that lies near a junction moved to it. Two maps never agree on where one is."""
-    by_arc = [list(group) for _, group in groupby(parts, lambda part: roads.segments.arc.item(part[0]))]
-
-    before, after = _rest_of_arc(roads, by_arc[0])
-    if len(by_arc) > 1 and _is_overshoot(roads, by_arc[0], before + after):
-        del by_arc[0]
-    elif _drawn_m(roads, before) < _SHORTFALL_M:
-        by_arc[0] = _joined(before + by_arc[0])
-
-    before, after = _rest_of_arc(roads, by_arc[-1])
-    if len(by_arc) > 1 and _is_overshoot(roads, by_arc[-1], before + after):
-        del by_arc[-1]
-    elif _drawn_m(roads, after) < _SHORTFALL_M:
-        by_arc[-1] = _joined(by_arc[-1] + after)
-
-    return [part for arc_parts in by_arc for part in arc_parts]
-
-
-def _is_overshoot(roads: RoadMap, covered: list[Part], uncovered: list[Part]) -> bool:
-    """Return whether a path covers only a few metres of an arc, and less than half of it."""
-    return _drawn_m(roads, covered) < min(_OVERSHOOT_M, _drawn_m(roads, uncovered))
-
-
-def _rest_of_arc(roads: RoadMap, parts: list[Part]) -> tuple[list[Part], list[Part]]:
-    """Return what lies before some parts of one arc, and what lies after them."""
-    first, start, _ = parts[0]
-    last, _, end = parts[-1]
-    segments = roads.segments_of(roads.segments.arc.item(first))
-    whole_before = [(segment, 0.0, 1.0) for segment in range(segments.start, first)]
-    whole_after = [(segment, 0.0, 1.0) for segment in range(last + 1, segments.stop)]
-    return [*whole_before, (first, 0.0, start)], [(last, end, 1.0), *whole_after]
-
-
 def _length_m(start: LonLat, end: LonLat) -> float:
     return apart_m(start[1], start[0], end[1], end[0])
-
-
-def _line_length_m(points: list[LonLat]) -> float:
-    return sum(_length_m(start, end) for start, end in pairwise(points))
-
-
-def _drawn_m(roads: RoadMap, parts: list[Part]) -> float:
-    """Return the length of some parts by their coordinates, whatever length the map gives them."""
-    return sum((end - start) * _segment_drawn_m(roads, segment) for segment, start, end in parts)
-
-
-def _segment_drawn_m(roads: RoadMap, segment: int) -> float:
-    tail = roads.position(roads.segments.tail.item(segment))
-    head = roads.position(roads.segments.head.item(segment))
-    return apart_m(*tail, *head)

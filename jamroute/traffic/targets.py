@@ -6,18 +6,19 @@ A target is a segment, or a node, numbered after the segments.
 
 import heapq
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from jamroute.arrays import Int32Array, Int64Array, spread
-from jamroute.matching.lines import Part as Part
-from jamroute.matching.lines import match_line
+from jamroute.matching.both_ways import first_way, match_both_ways
+from jamroute.matching.lines import line_length_m, match_line
 from jamroute.matching.matcher import Matcher
+from jamroute.matching.openlr_paths import match_openlr
+from jamroute.matching.parts import Part as Part
+from jamroute.matching.parts import length_m as length_of_parts_m
 from jamroute.messages.errors import ReportError
 from jamroute.messages.fields import quote
 from jamroute.messages.reports import Point, Report
-from jamroute.roads.geometry import apart_m
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
 
@@ -40,12 +41,13 @@ def match(matcher: Matcher, report: Report) -> list[Part]:
 
 def delay_length_m(roads: RoadMap, report: Report, parts: Sequence[Part]) -> float:
     """Return the length over which a line's delay is spread: its path's, or its own if much of it is off the map."""
-    covered_m: float = sum((end - start) * roads.segments.length_m.item(segment) for segment, start, end in parts)
     if report.line is None:
-        return max(covered_m, 1.0)
-    drawn_m = sum(apart_m(lat, lon, next_lat, next_lon) for (lon, lat), (next_lon, next_lat) in pairwise(report.line))
-    if report.direction == "both" and covered_m > 1.5 * drawn_m:
-        covered_m /= 2
+        is_point_both_ways = len(parts) == 2 and parts[1][0] == roads.twin_segment(parts[0][0])
+        return max(length_of_parts_m(roads, parts[:1] if is_point_both_ways else parts), 1.0)
+    if report.direction == "both":
+        parts = first_way(roads, report.line, parts)
+    covered_m = length_of_parts_m(roads, parts)
+    drawn_m = line_length_m(report.line)
     return max(covered_m if covered_m > _MOSTLY_COVERED * drawn_m else drawn_m, 1.0)
 
 
@@ -125,12 +127,12 @@ def shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
 
 
 def _paths_of_line(matcher: Matcher, report: Report) -> list[list[Part]]:
-    """Return the path that a report's line covers in each of its directions that has one."""
-    if report.line is None:
-        raise ReportError("OpenLR is not read yet")
-    lines = [report.line, report.line[::-1]] if report.direction == "both" else [report.line]
-    paths = [path for line in lines if (path := match_line(matcher, line))]
-    if not paths:
+    """Return the path that a report's line covers in each of its directions. The first is never empty."""
+    if report.openlr is not None:
+        return match_openlr(matcher.roads, report.openlr)
+    assert report.line is not None
+    paths = match_both_ways(matcher, report.line) if report.direction == "both" else [match_line(matcher, report.line)]
+    if not paths[0]:
         lon, lat = report.line[0]
         raise _no_road_error(matcher.roads, lat, lon, "no road runs along the line in its direction")
     return paths
