@@ -8,8 +8,9 @@ import time
 import numpy as np
 
 from jamroute import Router
-from tests.jam_lines import accuracy, jam_lines
+from tests.jam_lines import accuracy, accuracy_both_ways, accuracy_of_lines, end_points, jam_lines
 from tests.mapfiles.test_real_maps import CITIES, reference
+from tests.openlr_encoder import references
 
 from .harness import MAPS, central_part, map_path, print_table
 
@@ -22,16 +23,25 @@ def agreement() -> None:
         times = [router.route(*trip).routes[0].duration_s / seconds for trip, _, seconds in pairs]
         rows.append((city, *shares(ratios), f"{np.median(times):.2f}"))
         everything += ratios
-        for scatter in (False, True) if city in ("milan", "portland") else ():
-            covered, wrong = accuracy(router, jam_lines(router, 1000, seed=5, scatter=scatter))
-            lines.append(
-                (city, "each point its own way" if scatter else "as a whole", f"{covered:.1%}", f"{wrong:.1%}")
-            )
+        if city in ("milan", "portland"):
+            lines += [(city, *row) for row in line_accuracy(router)]
     print_table(
         ["Map", "Within 1%", "Over 1% shorter", "Median time, ours / OSRM's"], [*rows, ("all", *shares(everything), "")]
     )
     print()
-    print_table(["Map", "Shifted", "True length marked", "Wrongly marked"], lines)
+    print_table(["Map", "Lines", "True length marked", "Wrongly marked"], lines)
+
+
+def line_accuracy(router: Router) -> list[tuple[str, str, str]]:
+    scattered = list(jam_lines(router, 1000, seed=5, scatter=True))
+    results = {
+        "shifted as a whole": accuracy_of_lines(router, jam_lines(router, 1000, seed=5)),
+        "each point its own way": accuracy_of_lines(router, scattered),
+        "both ways": accuracy_both_ways(router, scattered),
+        "two end points of a bend": accuracy_of_lines(router, end_points(router, 500, seed=5)),
+        "OpenLR": accuracy(router, *references(router, 1000, seed=5)),
+    }
+    return [(name, f"{covered:.1%}", f"{wrong:.1%}") for name, (covered, wrong) in results.items()]
 
 
 def shares(ratios: list[float]) -> tuple[str, str]:
