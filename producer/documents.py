@@ -51,6 +51,7 @@ class Document:
     def __init__(self, name: str, data: bytes, hints: ReadingHints = ReadingHints()) -> None:  # noqa: B008
         self.name = name
         self.text = decode(data, name, hints.encoding)
+        self.zone = hints.zone
         self.times = Times(self.text, hints.zone)
         self.is_json = self.text.lstrip().startswith(("{", "["))
 

@@ -1,5 +1,6 @@
 """A report's fields under the names, and in the forms, that people give them in files."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -16,6 +17,8 @@ from .documents import Item
 REPORT_FIELDS = {field.alias or name for name, field in Report.model_fields.items()} - {"digest"}
 _POINT_FIELDS = ("lat", "lon", "heading")  # a file may give these beside the others, and not inside `at`
 KNOWN_NAMES = REPORT_FIELDS | {*_POINT_FIELDS, "unit"}
+PLACE_NAMES = {"from", "road", "node", "line", "openlr", "at", "lat"}
+EFFECT_NAMES = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
 ALIASES = other_names(
     from_="u from_node from_id from_node_id",
     to="v to_node to_id to_node_id",
@@ -92,14 +95,16 @@ class FieldReader:
             case "closed" | "clear" | "until_further_notice":
                 return read_flag(cell, name)
             case "direction":
-                return cell.lower()
+                return cell.strip().lower()
+            case "vehicles" if not cell.startswith("["):
+                return re.findall(r"[^\s,;|]+", cell)
             case "ttl_s" if cell.lower() in ("null", "none"):
                 return None
             case "congestion" if cell.endswith("%"):
                 return self._numbers.read(cell[:-1].strip(), name, small=True) / 100
             case "line" if cell[:1].isalpha():
                 return line_points(cell)
-            case "line" | "at":
+            case "line" | "at" | "vehicles":
                 return _read_json_cell(name, cell)
             case "speed_kmh" | "limit_kmh" | "congestion" | "lat" | "lon" | "heading":
                 return self._numbers.read(cell.strip().removesuffix("°"), name, small=True)
@@ -137,7 +142,7 @@ def _attach_unit(report: dict[str, Any], unit: Any) -> None:
 
 
 def _read_json_cell(name: str, cell: str) -> Any:
-    """Return the JSON in a cell: an object for `at`, and a list for `line`."""
+    """Return the JSON in a cell: an object for `at`, and a list for any other field."""
     expected_type = dict if name == "at" else list
     try:
         value = load_json(cell)

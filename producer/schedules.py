@@ -1,11 +1,24 @@
-"""Periods that recur by the day of the week, laid out as the stretches of time in which they hold."""
+"""The stretches of time in which a feed's records hold, and periods that recur by the day of the week."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from jamroute.messages.fields import epoch_seconds, quote
 
 HORIZON_DAYS = 14  # a period that recurs is scheduled so far ahead; later polls schedule the rest
 EVERY_DAY = range(7)
+
+
+def read_time(value: Any) -> float | None:
+    """Return ISO 8601 text, epoch seconds or epoch milliseconds as epoch seconds, or None if no time is given."""
+    if value in (None, ""):
+        return None
+    seconds = epoch_seconds(value)
+    if type(seconds) not in (int, float) or not math.isfinite(seconds):
+        raise ValueError(f"{quote(value)} is not a time such as 2026-05-01T09:30:00Z")
+    return float(seconds)
 
 
 class Span(NamedTuple):
@@ -13,6 +26,11 @@ class Span(NamedTuple):
 
     start: float | None = None
     end: float | None = None
+
+    @classmethod
+    def read(cls, start: Any, end: Any) -> "Span":
+        """Return the span between two times, each as `read_time` takes it."""
+        return cls(read_time(start), read_time(end))
 
     def fields(self) -> dict[str, float]:
         """Return the fields of a report that holds during it."""
@@ -26,6 +44,12 @@ class Daily(NamedTuple):
     begins: time = time()
     ends: time = time()
     weekdays: Collection[int] = EVERY_DAY  # on which they begin; Monday is 0
+    first_day: date = date.min
+    last_day: date = date.max
+    except_on: Collection[date] = ()
+
+    def begins_on(self, day: date) -> bool:
+        return self.first_day <= day <= self.last_day and day.weekday() in self.weekdays and day not in self.except_on
 
     def on(self, day: date, zone: tzinfo) -> Span:
         """Return the span of a day. A time that has a zone of its own keeps it."""
@@ -43,7 +67,7 @@ def recurring(hours: Iterable[Daily], zone: tzinfo, within: Span, now: float) ->
     """
     first_day = datetime.fromtimestamp(max(now, within.start or now), zone).date()
     days = [first_day + timedelta(days=number) for number in range(-1, HORIZON_DAYS + 1)]
-    spans = sorted(daily.on(day, zone) for daily in hours for day in days if day.weekday() in daily.weekdays)
+    spans = sorted(daily.on(day, zone) for daily in hours for day in days if daily.begins_on(day))
     return list(_joined(_clipped(spans, within, now)))
 
 

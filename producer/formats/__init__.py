@@ -3,10 +3,11 @@
 from jamroute.messages.errors import InputError
 
 from ..documents import Document, FeedFormat, Item
-from . import geojson, here, osrm, own_csv, own_json, waze, wzdx
+from . import geojson, here_flow, here_incidents, open511, osrm, own_csv, own_json, tomtom, waze, wzdx
 
 # They are tried in this order, so a format comes before any that would also accept its documents.
-FORMATS = tuple(module.FORMAT for module in (wzdx, geojson, waze, here, own_json, own_csv, osrm))
+_MODULES = (wzdx, tomtom, geojson, waze, here_flow, here_incidents, open511, own_json, own_csv, osrm)
+FORMATS = tuple(module.FORMAT for module in _MODULES)
 
 
 def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
@@ -22,9 +23,16 @@ def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
         except InputError as error:
             raise InputError(_with_document_name(str(error), document.name)) from None
     known_names = ", ".join(feed_format.name for feed_format in FORMATS)
-    raise InputError(
-        f"{document.name} is in no known format. Expected one of: {known_names}. "
-        "A CSV of reports needs a header such as from,to,speed_kmh."
+    raise InputError(f"{document.name} is in no known format. Expected one of: {known_names}. {_advice(document)}")
+
+
+def _advice(document: Document) -> str:
+    """Return what would make a document of no known format readable."""
+    if not document.is_json:
+        return "A CSV of reports needs a header such as from,to,speed_kmh."
+    return (
+        "A report needs a place, such as road or a feature's geometry, and an effect, such as speed_kmh or closed. "
+        "For a publisher's own JSON, say in feeds.toml what its fields mean."
     )
 
 

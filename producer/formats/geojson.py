@@ -7,15 +7,23 @@ from jamroute.files.table import Numbers
 from jamroute.messages.fields import quote
 
 from ..documents import Document, FeedFormat, Item, items_of_records
-from ..report_fields import KNOWN_NAMES, FieldReader, with_field_names
+from ..drawn_lines import length_m
+from ..json_feeds import lists_records, object_in
+from ..report_fields import EFFECT_NAMES, KNOWN_NAMES, FieldReader, with_field_names
 
 
 def read(document: Document) -> Iterator[Item] | None:
     value = document.json
     if not isinstance(value, dict) or value.get("type") not in ("FeatureCollection", "Feature"):
         return None
-    features = [value] if value["type"] == "Feature" else value.get("features")
-    return _items(features, FieldReader(Numbers("", ","), document.times))
+    collection = {"features": [value]} if value["type"] == "Feature" else value
+    if not lists_records(collection, "features", _has_an_effect, beside=collection.keys()):
+        return None
+    return _items(collection["features"], FieldReader(Numbers("", ","), document.times))
+
+
+def _has_an_effect(feature: dict[str, Any]) -> bool:
+    return not EFFECT_NAMES.isdisjoint(with_field_names(object_in(feature, "properties")))
 
 
 def _items(features: Any, reader: FieldReader) -> Iterator[Item]:
@@ -31,7 +39,7 @@ def _items(features: Any, reader: FieldReader) -> Iterator[Item]:
 
 
 def _feature_reports(properties: dict[str, Any], geometry: Any, reader: FieldReader) -> list[dict[str, Any]]:
-    """Return a feature's reports. Its geometry says where they are, unless its properties name a node or a road."""
+    """Return a feature's reports. Its geometry says where they are, unless its properties do so by id or OpenLR."""
     # GIS programs write null for a property that only other features have. Only for `ttl_s` does null mean something.
     row = {
         name: value
@@ -42,12 +50,22 @@ def _feature_reports(properties: dict[str, Any], geometry: Any, reader: FieldRea
         return [reader.read_row(row)]
     row.pop("lat", None)
     row.pop("lon", None)
-    if not row.keys().isdisjoint(("from", "road", "node")):
+    if not row.keys().isdisjoint(("from", "road", "node", "openlr")):
         return [reader.read_row(row)]
     if geometry["type"] == "Point":
         lon, lat, *_ = geometry["coordinates"]
         return [reader.read_row(row | {"lat": lat, "lon": lon})]
-    return [reader.read_row(row) | {"line": line} for line in lines_of(geometry)]
+    return _along_each(lines_of(geometry), reader.read_row(row))
+
+
+def _along_each(lines: list[Any], fields: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a report for each of a feature's lines. A delay is for the whole feature, so they share it by length."""
+    reports = [fields | {"line": line} for line in lines]
+    if len(lines) > 1 and "delay_s" in fields:
+        total_m = sum(map(length_m, lines))
+        for report in reports:
+            report["delay_s"] *= length_m(report["line"]) / total_m
+    return reports
 
 
 def lines_of(geometry: Any) -> list[Any]:

@@ -14,6 +14,8 @@ _BLOCK_LINES = 2_000
 
 
 def read(document: Document) -> Iterator[Item] | None:
+    if document.is_json:
+        return None
     first_lines = document.text[:100_000].split("\n")
     for separator in SEPARATORS:
         rows = (cells_of(line, separator) for line in first_lines)

@@ -7,13 +7,12 @@ from jamroute.files.table import Table
 from jamroute.messages.errors import InputError
 
 from ..documents import Document, FeedFormat, Item
-from ..report_fields import ALIASES, KNOWN_NAMES, FieldReader
-
-_PLACE_COLUMNS = {"from", "road", "node", "line", "at", "lat"}
-_EFFECT_COLUMNS = {"speed_kmh", "limit_kmh", "congestion", "delay_s", "closed", "clear"}
+from ..report_fields import ALIASES, EFFECT_NAMES, KNOWN_NAMES, PLACE_NAMES, FieldReader
 
 
 def read(document: Document) -> Iterator[Item] | None:
+    if document.is_json:
+        return None
     table = Table.find(document.text, document.name, ALIASES, _is_header_of_reports)
     if table is None:
         return None
@@ -21,7 +20,7 @@ def read(document: Document) -> Iterator[Item] | None:
 
 
 def _is_header_of_reports(names: set[str]) -> bool:
-    return bool(names & _PLACE_COLUMNS and names & _EFFECT_COLUMNS)
+    return bool(names & PLACE_NAMES and names & EFFECT_NAMES)
 
 
 def _items(table: Table, reader: FieldReader) -> Iterator[Item]:

@@ -9,7 +9,7 @@ from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json
 
 from ..documents import Document, FeedFormat, Item
-from ..report_fields import REPORT_FIELDS, FieldReader, with_field_names
+from ..report_fields import EFFECT_NAMES, PLACE_NAMES, FieldReader, with_field_names
 
 
 def read(document: Document) -> Iterator[Item] | None:
@@ -18,10 +18,32 @@ def read(document: Document) -> Iterator[Item] | None:
     value = document.json
     if value is None:
         return read_lines(document)
-    if isinstance(value, dict) and with_field_names(value).keys().isdisjoint({*REPORT_FIELDS, "reports"}):
+    if not _holds_reports(value):
         return None
     reader = FieldReader(Numbers("", ","), document.times)
     return chain(_items(value, "", reader), reader.warnings())
+
+
+def _holds_reports(value: Any) -> bool:
+    """Return whether a JSON value is a report, or a list that is empty or has one. The others in it get named."""
+    if isinstance(value, dict) and isinstance(value.get("reports"), list):
+        value = value["reports"]
+    if isinstance(value, list):
+        return not value or any(map(_is_meant_as_report, value))
+    return _is_meant_as_report(value)
+
+
+def _is_meant_as_report(value: Any) -> bool:
+    """Return whether a value names a place and an effect, or names one of them and holds no foreign structure."""
+    if not isinstance(value, dict):
+        return False
+    names = with_field_names(value).keys()
+    has_place = bool(names & PLACE_NAMES)
+    has_effect = bool(names & EFFECT_NAMES)
+    if has_place and has_effect:
+        return True
+    nested = {key for key, field in value.items() if isinstance(field, dict | list)}
+    return (has_place or has_effect) and nested <= {"at", "line", "vehicles"}
 
 
 def read_lines(document: Document, first_line: int = 1) -> Iterator[Item]:

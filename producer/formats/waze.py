@@ -8,26 +8,37 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from ..documents import Document, FeedFormat, Item, items_of_records, moving_at
+from ..documents import NO_EFFECT, Document, FeedFormat, Item, SkippedError, items_of_records, moving_at
+from ..json_feeds import LIVE_MAX_AGE_S, lists_records, object_in, own_time
 
 _BLOCKED_LEVEL = 5
 _CONGESTION_BY_LEVEL = {0: 0.1, 1: 0.3, 2: 0.5, 3: 0.7, 4: 0.9}  # for a jam that gives no speed
-_FEED_KEYS = {"jams", "alerts", "irregularities", "startTimeMillis", "endTimeMillis", "usersOnJams", "broadcasterId"}
+_KEYS_OF_WAZE_ALONE = ("jams", "irregularities", "usersOnJams", "broadcasterId")
 
 
 def read(document: Document) -> Iterator[Item] | None:
     feed = document.json
-    if not isinstance(feed, dict):
-        return None
-    is_traffic_view = "routes" in feed and '"line"' in document.text
-    if _FEED_KEYS.isdisjoint(feed) and not is_traffic_view:
+    if not isinstance(feed, dict) or not _is_waze(feed):
         return None
     drawn_alerts = _alerts_drawn_by(feed.get("jams"))
     return chain(
         items_of_records(feed.get("jams"), "jam", _jam_reports),
-        items_of_records(feed.get("routes"), "route", _route_reports),
+        items_of_records(feed.get("routes"), "route", _timed_route_reports),
         items_of_records(feed.get("irregularities"), "irregularity", _irregularity_reports),
         items_of_records(feed.get("alerts"), "alert", partial(_alert_reports, drawn_alerts)),
+        own_time(feed, "endTimeMillis" if "endTimeMillis" in feed else "updateTime"),
+    )
+
+
+def _is_waze(feed: dict[str, Any]) -> bool:
+    if not feed.keys().isdisjoint(_KEYS_OF_WAZE_ALONE):
+        return True
+    if "startTimeMillis" in feed or "endTimeMillis" in feed:  # with nothing to report, Waze leaves its lists out
+        return all(key in ("alerts", "users") for key, value in feed.items() if isinstance(value, dict | list))
+    if feed.get("routes"):
+        return lists_records(feed, "routes", lambda route: "line" in route and "time" in route)
+    return lists_records(
+        feed, "alerts", lambda alert: "x" in object_in(alert, "location"), beside=("startTime", "endTime")
     )
 
 
@@ -56,6 +67,13 @@ def _jam_reports(jam: Any) -> list[dict[str, Any]]:
     return [_line(jam) | moving_at(3.6 * float(jam["speed"]))]
 
 
+def _timed_route_reports(route: Any) -> list[dict[str, Any]]:
+    reports = _route_reports(route)
+    if not reports:
+        raise SkippedError("its speed was not measured")
+    return reports
+
+
 def _route_reports(route: Any) -> list[dict[str, Any]]:
     """Return the reports for a route of Traffic View, which gives a length and a time.
 
@@ -77,13 +95,15 @@ def _route_reports(route: Any) -> list[dict[str, Any]]:
 def _irregularity_reports(irregularity: Any) -> list[dict[str, Any]]:
     if "speed" in irregularity:
         return [_line(irregularity) | moving_at(irregularity["speed"])]
-    return _route_reports(irregularity)
+    return _timed_route_reports(irregularity)
 
 
 def _alert_reports(drawn_alerts: set[str], alert: Any) -> list[dict[str, Any]]:
     """Return a closure for a ROAD_CLOSED alert that no jam has drawn. Other alerts say nothing of speed."""
-    if alert["type"] != "ROAD_CLOSED" or str(alert.get("uuid") or alert.get("id")) in drawn_alerts:
-        return []
+    if alert["type"] != "ROAD_CLOSED":
+        raise SkippedError(NO_EFFECT)
+    if str(alert.get("uuid") or alert.get("id")) in drawn_alerts:
+        raise SkippedError("a jam draws the same closure")
     at = {
         "lat": alert["location"]["y"],
         "lon": alert["location"]["x"],
@@ -97,4 +117,4 @@ def _line(record: Any) -> dict[str, Any]:
     return {"line": [[float(point["x"]), float(point["y"])] for point in record["line"]]}
 
 
-FORMAT = FeedFormat("Waze for Cities", read, source="waze", is_snapshot=True)
+FORMAT = FeedFormat("Waze for Cities", read, source="waze", is_snapshot=True, max_age_s=LIVE_MAX_AGE_S)

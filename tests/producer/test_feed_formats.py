@@ -160,17 +160,22 @@ def test_a_document_that_cannot_be_read_is_refused(content, message):
         fed(content)
 
 
-def test_the_wzdx_examples_are_over_now_and_were_in_force_then(shared, monkeypatch):
+def test_the_wzdx_examples_are_over_now_were_in_force_then_and_were_scheduled_before(shared, monkeypatch):
     def reports():
-        paths = sorted((shared / "feeds").glob("wzdx-scenario*"))
-        found = [recognise(Document(path.name, path.read_bytes())) for path in paths]
-        assert [kind.name for kind, _ in found] == ["WZDx"] * 3
-        assert not any(item.problem for _, items in found for item in items)
-        return [item.report for _, items in found for item in items if item.report]
+        found = []
+        for path in sorted((shared / "feeds").glob("wzdx-scenario*")):
+            kind, items = recognise(Document(path.name, path.read_bytes()))
+            checked = CheckedReports(path.name, kind, items, {}, Tally())
+            assert (kind.name, checked.malformed) == ("WZDx", [])
+            found += checked.reports
+        return found
 
     assert reports() == []
     monkeypatch.setattr("time.time", datetime(2010, 2, 1, tzinfo=UTC).timestamp)
-    assert 88.5 in [report.get("limit_kmh") for report in reports()]
+    assert (88.5, None) in [(report.limit_kmh, report.starts_at) for report in reports()]
+    monkeypatch.setattr("time.time", datetime(2009, 12, 1, tzinfo=UTC).timestamp)
+    start = datetime(2010, 1, 2, 8, tzinfo=UTC).timestamp()
+    assert (88.5, start) in [(report.limit_kmh, report.starts_at) for report in reports()]
 
 
 ALERT = {"type": "ROAD_CLOSED", "uuid": "u", "location": {"x": point(150)["lon"], "y": 0}, "magvar": 0}
