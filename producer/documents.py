@@ -51,9 +51,14 @@ class Document:
     def __init__(self, name: str, data: bytes, hints: ReadingHints = ReadingHints()) -> None:  # noqa: B008
         self.name = name
         self.text = decode(data, name, hints.encoding)
-        self.zone = hints.zone
-        self.times = Times(self.text, hints.zone)
+        self._find_zone = hints.zone
+        self.times = Times(self.text, lambda: self.zone)
         self.is_json = self.text.lstrip().startswith(("{", "["))
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        """Return the map's time zone. Finding it may take a call to Redis, so that is done once, and only at need."""
+        return self._find_zone()
 
     @cached_property
     def json(self) -> Any:

@@ -19,6 +19,7 @@ _HEADINGS = {
     **{"N": 0, "NE": 45, "E": 90, "SE": 135, "S": 180, "SW": 225, "W": 270, "NW": 315},
     **{"NORTHBOUND": 0, "EASTBOUND": 90, "SOUTHBOUND": 180, "WESTBOUND": 270},
 }
+_OPEN_STATES = ("", "ALL_LANES_OPEN", "SOME_LANES_CLOSED", "SINGLE_LANE_ALTERNATING")
 _EVERY_DIRECTION = ("BOTH", "NONE")  # NONE is for a road that has no directions to tell apart
 _MOST_DEGREES_OFF = 70  # a line that runs more nearly across the named direction could be either side of its road
 
@@ -27,7 +28,7 @@ def read(document: Document) -> Iterator[Item] | None:
     feed = document.json
     if not lists_records(feed, "events", _is_event, beside=("pagination", "meta")):
         return None
-    return _items(feed, document.zone)
+    return _items(feed, lambda: document.zone)
 
 
 def _is_event(record: dict[str, Any]) -> bool:
@@ -45,10 +46,10 @@ def _items(feed: dict[str, Any], map_zone: Callable[[], tzinfo]) -> Iterator[Ite
 
 
 def _event_reports(map_zone: Callable[[], tzinfo], event: Any) -> list[dict[str, Any]]:
-    if event.get("status", "ACTIVE").upper() != "ACTIVE":
+    if _term(event, "status") not in ("ACTIVE", ""):
         raise SkippedError("it is not active")
     roads = _affected_roads(event.get("roads") or [])
-    if event.get("certainty") == "POSSIBLE":
+    if _term(event, "certainty") == "POSSIBLE":
         raise SkippedError("it is only a risk")
     lines = _lines(event["geography"])
     spans = spans_of(event, map_zone)
@@ -67,8 +68,7 @@ def _affected_roads(roads: list[Any]) -> list[tuple[Any, dict[str, Any]]]:
     """Return each entry of an event's `roads` that has an effect, with that effect. There is at least one."""
     effects = [_effect(road) for road in roads]
     if not any(effects):
-        is_closed_to_some = any(_is_closed(road) for road in roads)
-        raise SkippedError("it binds only some vehicles, or only people on foot" if is_closed_to_some else NO_EFFECT)
+        raise SkippedError(_why_unaffected(roads))
     # An event has one geography, and does not say which part of it is which road.
     by_name: dict[Any, set[str]] = {}
     for road, effect in zip(roads, effects, strict=True):
@@ -77,6 +77,14 @@ def _affected_roads(roads: list[Any]) -> list[tuple[Any, dict[str, Any]]]:
     if any(other != first for other in others):
         raise SkippedError("its roads are affected differently, but have one geography")
     return [(road, effect) for road, effect in zip(roads, effects, strict=True) if effect]
+
+
+def _why_unaffected(roads: list[Any]) -> str:
+    if any(_is_closed(road) for road in roads):
+        return "it binds only some vehicles, or only people on foot"
+    if any(_term(road, "state") not in _OPEN_STATES for road in roads):
+        return "its state is not one that Open511 defines"
+    return NO_EFFECT
 
 
 def _effect(road: Any) -> dict[str, Any]:
@@ -92,7 +100,12 @@ def _effect(road: Any) -> dict[str, Any]:
 
 
 def _is_closed(road: Any) -> bool:
-    return bool((road.get("state") or "").upper() == "CLOSED")
+    return _term(road, "state") == "CLOSED"
+
+
+def _term(fields: Any, key: str) -> str:
+    """Return a value from one of Open511's lists of terms, in capitals. It is empty if there is none."""
+    return str(fields.get(key) or "").strip().upper()
 
 
 def _lines(geography: Any) -> list[Line]:
@@ -116,7 +129,7 @@ def _places(lines: list[Line], road: Any) -> Iterator[dict[str, Any]]:
 
     The order of a line's points means nothing in Open511.
     """
-    direction = (road.get("direction") or "").upper()
+    direction = _term(road, "direction")
     heading = _HEADINGS.get(direction)
     if heading is None and direction not in _EVERY_DIRECTION:
         return

@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from jamroute.messages.fields import quote
+
 from ..documents import NO_EFFECT, Document, FeedFormat, Item, SkippedError, items_of_records
 from ..json_feeds import lists_records, object_in
 from ..schedules import Span
@@ -54,7 +56,9 @@ def _incident_reports(incident: Any) -> list[dict[str, Any]]:
 
 
 def _effect(properties: Any) -> dict[str, Any]:
-    category = int(properties["iconCategory"])
+    category = properties["iconCategory"]
+    if category not in range(100):
+        raise ValueError(f"iconCategory is {quote(category)}; expected a number such as {_ROAD_CLOSED}")
     if category == _ROAD_CLOSED:
         return {"closed": True}
     if properties.get("delay"):

@@ -153,6 +153,7 @@ def test_planned_works_are_scheduled(content):
         (here_feed([A]), "direction is unknown"),
         (here(speed=5, confidence=0.5), "not measured"),
         (open511(status="ARCHIVED"), "not active"),
+        (open511(roads=[road("SHUT")]), "not one that Open511 defines"),
         (open511("N"), "which side"),
         (open511(None), "which side"),
         (open511(roads=[road("SOME_LANES_CLOSED")]), "no effect"),
@@ -179,6 +180,7 @@ def recurring(*exceptions, **rule):
 @pytest.mark.parametrize(
     ("content", "problem"),
     [
+        (tomtom_feed(category="n/a"), "iconCategory is 'n/a'"),
         (tomtom_feed(endTime=[1]), "is not a time"),
         (tomtom_feed(category=6, delay=-5), "delay_s"),
         (here_feed(roadClosed="false"), "neither true nor false"),
