@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from jamroute import __version__
 from jamroute.arrays import Int32Array
 from jamroute.built_map import BuiltMap, shared_maps
 from jamroute.conditions.costs import TIME
@@ -38,6 +37,7 @@ from jamroute.rounds.arrive_by import with_departure
 from jamroute.rounds.planning import plan_route
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
+from jamroute.sharing import code_digest
 from jamroute.simulation.vehicles import SimulatedVehicle as SimulatedVehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
@@ -369,7 +369,7 @@ class Router:
 
     @property
     def _placing_basis(self) -> str:
-        return f"{self.map_version} {__version__}"
+        return f"{self.map_version} {code_digest()}"
 
     def check(self, reports: Sequence[Any]) -> Outcome:
         """Return what would become of reports on this map with no other traffic. Nothing is applied."""

@@ -45,7 +45,7 @@ def shared(name: str, build: Callable[[], T]) -> T:
     folder = _private_folder()
     if folder is None:
         return build()
-    path = folder / f"{name}-{_code_digest()}"
+    path = folder / f"{name}-{code_digest()}"
     made: T
     try:
         made = _map(path)
@@ -68,7 +68,8 @@ def _private_folder() -> Path | None:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
+    """Return a digest that two processes share only if they work everything out alike."""
     digest = hashlib.sha256(f"{sys.version} {np.__version__}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())

@@ -155,7 +155,7 @@ class Report(Message):
 class Placed(NamedTuple):
     """Where the lines in a batch of reports lie, as their sender has worked out so that no replica needs to."""
 
-    basis: str  # the versions of the map and of jamroute for which this holds
+    basis: str  # the version of the map and the digest of the code for which this holds
     placements: dict[int, list[Any]]  # by row in the batch: a placement for each vehicle
 
 
