@@ -202,7 +202,7 @@ def test_a_snapshot_is_matched_onto_another_map(street):
     assert (other.seconds("A", "C"), misfit.reason) == (40, "unknown node '68'")
 
 
-@pytest.mark.parametrize(("saved", "words"), [((3, b""), "has format 3"), ((2, b"junk"), "is damaged")])
+@pytest.mark.parametrize(("saved", "words"), [((4, b""), "has format 4"), ((2, b"junk"), "is damaged")])
 def test_a_snapshot_that_cannot_be_read_says_why(street, saved, words):
     with pytest.raises(JamrouteError, match=words):
         street.router.restore_traffic(saved)
