@@ -42,7 +42,7 @@ class Times:
     def __init__(self, text: str = "", zone: Callable[[], tzinfo] = lambda: UTC) -> None:
         """`text` is the whole file. `zone` gives the local time zone, and is called only when that is needed."""
         self._text = text
-        self._zone = zone
+        self.zone = zone
         self._day_first_seen: set[bool] | None = None  # whether the day comes first, in the file's unambiguous dates
         self._cache: dict[tuple[str, bool], float] = {}
         self.assumed_zone = ""  # the local zone's name, once a time without a zone has been read in it
@@ -56,7 +56,7 @@ class Times:
             return float(epoch_seconds(float(cell.replace(",", "."))))
         moment = self._parse(cell, column)
         if moment.tzinfo is None and local:
-            moment = moment.replace(tzinfo=self._zone())
+            moment = moment.replace(tzinfo=self.zone())
             self.assumed_zone = str(moment.tzinfo)
         elif moment.tzinfo is None:
             moment = moment.replace(tzinfo=UTC)
