@@ -42,6 +42,7 @@ from jamroute.simulation.vehicles import SimulatedVehicle as SimulatedVehicle
 from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, link_vehicles
+from jamroute.traffic.shapes import Line, report_shape
 from jamroute.trips.monitor import TripMonitor as TripMonitor
 from jamroute.trips.monitor import Urgency as Urgency
 from jamroute.trips.news import News as News
@@ -375,6 +376,11 @@ class Router:
         """Return what would become of reports on this map with no other traffic. Nothing is applied."""
         with self._lock:
             return self._new_traffic()[0].apply(reports, self.clock(), self.place(reports).placements)
+
+    def shape_of(self, report: Report) -> list[Line]:
+        """Return the stretches that a report covers, as lines of (lon, lat) in driving order. A node is one point."""
+        with self._lock:
+            return report_shape(self.planner.forecast.traffic.all_vehicles, report)
 
     def bring_up_to_date(self) -> None:
         """Let reports begin and end, and the typical speeds move on, up to the clock."""

@@ -34,6 +34,7 @@ class CheckedReports:
         self._items = [item for item in items if item.where]
         self.skipped_count = 0
         self.malformed: list[Rejection] = []
+        self.left_out: list[tuple[Item, str, str]] = []  # each with "skipped" or "rejected", and the reason
 
         well_formed = self._parse_items(feed_format, defaults)
         if feed_format.is_snapshot:
@@ -49,7 +50,7 @@ class CheckedReports:
         def where_is(number: int) -> str:
             row = outcome.rows[number]
             report_index = bisect_right(first_rows, row) - 1
-            return f"{self._feed_name}, {self._where(report_index, row - first_rows[report_index])}"
+            return f"{self._feed_name}, {self.where(report_index, row - first_rows[report_index])}"
 
         self._tally.reject_all([reason for _, reason in outcome.rejected], where_is)
         self._tally.applied += first_rows[-1] - len(outcome.rejected)
@@ -64,7 +65,9 @@ class CheckedReports:
             if item.problem:
                 self._note_malformed(item, item.problem)
             elif fields is None:
-                self._tally.skip(item.skipped if item.report is None else _ENDED)
+                reason = item.skipped if item.report is None else _ENDED
+                self._tally.skip(reason)
+                self.left_out.append((item, "skipped", reason))
                 self.skipped_count += 1
             elif isinstance(fields, ReportTable):
                 well_formed.append((index, fields))
@@ -78,9 +81,10 @@ class CheckedReports:
     def _note_malformed(self, item: Item, reason: str) -> None:
         where = f"{self._feed_name}, {item.where}"
         self._tally.reject(where, reason)
+        self.left_out.append((item, "rejected", reason))
         self.malformed.append(Rejection(item.report, f"{where}: {reason}"))
 
-    def _where(self, report_index: int, row_in_table: int) -> str:
+    def where(self, report_index: int, row_in_table: int) -> str:
         """Return where a report stands in the document, such as "line 14"."""
         item_index = self._item_indices[report_index]
         first_line = self._items[item_index].first_line
