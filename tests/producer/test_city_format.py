@@ -32,12 +32,17 @@ MERCATOR = [pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(*p
 CLOSING = {"direction": "forward", "effect": [{"closed": True}]}
 
 
-def document(value, zone=BERLIN):
+def document(lines):
+    """A document in which some lines are closed, for the settings in CLOSING."""
+    return json.dumps([{"geometry": {"type": "LineString", "coordinates": line}} for line in lines]).encode()
+
+
+def as_document(value, zone=BERLIN):
     return Document("feed", json.dumps(value).encode(), ReadingHints(zone=lambda: zone))
 
 
 def read(value, **settings):
-    return list(CityFormat.model_validate(CLOSING | settings).feed_format().read(document(value)))
+    return list(CityFormat.model_validate(CLOSING | settings).feed_format().read(as_document(value)))
 
 
 def outcomes(record, **settings):
@@ -64,7 +69,7 @@ def real_feed(shared, city, zone, streets):
     ways = {number: ([nodes[at] for at in each], {"highway": "residential"}) for number, each in enumerate(streets, 1)}
     router = open_osm(osm_text({number: {"lon": lon, "lat": lat} for (lon, lat), number in nodes.items()}, ways))
     tally = Tally()
-    items = feed_format.read(document(json.loads(text), zone))
+    items = feed_format.read(as_document(json.loads(text), zone))
     checked = CheckedReports(city, feed_format, items, {"ttl_s": 10**9}, tally)
     checked.count(router.apply(checked.reports))
 
@@ -114,6 +119,11 @@ def test_lisbon_closes_a_street_in_its_daily_hours(shared):
 )
 def test_a_line_in_each_form(geometry, beside, settings):
     (item,) = read({"features": [{"geometry": geometry}]} | beside, **settings)
+    assert item.report == {"line": LINE, "closed": True}
+
+
+def test_the_simplest_feed_needs_only_an_effect_and_a_direction():
+    (item,) = CityFormat.model_validate(CLOSING).feed_format().read(Document("feed", document([LINE])))
     assert item.report == {"line": LINE, "closed": True}
 
 
@@ -265,17 +275,17 @@ def test_a_document_that_does_not_fit_is_refused_with_help(value, settings, mess
 def test_a_field_may_be_absent_if_it_is_optional_or_has_been_seen():
     assert outcomes({}, ends_at="end", optional=["end"]) == [{"line": LINE, "closed": True}]
     feed_format = CityFormat.model_validate(CLOSING | {"ends_at": "end"}).feed_format()
-    feed_format.read(document([{"geometry": GEOMETRY, "end": None}]))
-    warning, record = feed_format.read(document([{"geometry": GEOMETRY}]))
+    feed_format.read(as_document([{"geometry": GEOMETRY, "end": None}]))
+    warning, record = feed_format.read(as_document([{"geometry": GEOMETRY}]))
     assert "'end'" in warning.warning
     assert record.report["closed"]
 
 
 def test_a_quiet_day_does_not_excuse_a_misspelt_field():
     feed_format = CityFormat.model_validate(CLOSING | {"ends_at": "dates.ned"}).feed_format()
-    feed_format.read(document([{"geometry": GEOMETRY, "dates": None}]))
+    feed_format.read(as_document([{"geometry": GEOMETRY, "dates": None}]))
     with pytest.raises(InputError, match=r"dates\.ned"):
-        feed_format.read(document([{"geometry": GEOMETRY, "dates": {"end": "2026-07-24"}}]))
+        feed_format.read(as_document([{"geometry": GEOMETRY, "dates": {"end": "2026-07-24"}}]))
 
 
 def test_a_misspelt_value_is_shown_beside_the_real_ones():
