@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 KERNELS := $(shell grep -rl --include='*.py' kernel jamroute)
+POLLER = FEEDS="$(abspath $(FEEDS))" PRODUCER="feed --config /etc/jamroute/feeds.toml"
 
 .PHONY: demo test lint bench up clean
 
@@ -23,7 +24,7 @@ bench: $(VENV)/.installed-bench $(VENV)/.kernels
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 up: .env
-	$(if $(MAP),MAP="$(abspath $(MAP))") docker compose up --build --detach
+	$(if $(MAP),MAP="$(abspath $(MAP))") $(if $(FEEDS),$(POLLER)) docker compose up --build --detach
 
 .env:
 	@umask 077; secret() { $(PYTHON) -c 'import secrets; print(secrets.token_hex(16))'; }; \

@@ -63,6 +63,8 @@ services:
     environment:
       <<: *environment
       JAMROUTE_FEED: ${FEED:-}
+    env_file: ["${FEED_KEYS:-deploy/no-feed-keys.env}"]
+    volumes: ["${FEEDS:-./docs}:/etc/jamroute/feeds.toml:ro"]  # for PRODUCER=feed --config /etc/jamroute/feeds.toml
     depends_on:
       loader: {condition: service_completed_successfully}
     healthcheck: *ready

@@ -8,6 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from jamroute.bus import trips
+from jamroute.bus.feed_health import list_feeds
 from jamroute.bus.log import excerpt
 from jamroute.bus.sending import push_reports
 from jamroute.messages.answers import Answer, Places, TripStatus
@@ -92,6 +93,12 @@ async def list_reports(request: Request, source: str | None = None, offset: Coun
     Ask again with `next_offset` for more.
     """
     return reply(await answer(request, "list_reports", {"source": source, "offset": offset, "limit": limit}))
+
+
+@reporting.get("/feeds", **documented(schemas.FeedList))
+async def feeds(request: Request) -> Response:
+    """List the polled feeds. Each is `ok`, `failing`, `stale` (it answers, with old data) or `stopped` (no poller)."""
+    return reply({"status": "ok", "feeds": await answerer_of(request).run(list_feeds())})
 
 
 @routing.post("/trips", **documented(schemas.Started, TripRequest, {"origin": HERE, "destination": THERE}))

@@ -11,6 +11,7 @@ import orjson
 from pydantic import ConfigDict, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
+from jamroute.bus.feed_health import FeedHealth
 from jamroute.messages.answers import Answer, Stamped, TripStatus
 
 COMPONENTS: dict[str, Any] = {}  # the schemas that `documented` has referred to, by name
@@ -74,6 +75,12 @@ class ReportList(Done):
     reports: list[ListedReport]
     total: int
     next_offset: int | None
+
+
+class FeedList(Done):
+    """The feeds that are polled, or were in the last week."""
+
+    feeds: list[FeedHealth]
 
 
 class Started(TypedDict):

@@ -11,6 +11,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
 from jamroute.bus import trips
 from jamroute.bus.calls import Calls
+from jamroute.bus.feed_health import FeedHealth, list_feeds
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
@@ -176,6 +177,11 @@ class _Methods:
     def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Status]:
         """Return the state of the whole service: its map, its workers and its queue."""
         return fetch_status()
+
+    @_Call
+    def feeds(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[list[FeedHealth]]:
+        """Return the health of each polled feed, in order of name."""
+        return list_feeds()
 
     def _ask(self, kind: str, request: Any, timeout_s: float) -> Conversation[Any]:
         read_answer = kind_named(kind).read

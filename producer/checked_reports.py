@@ -31,7 +31,7 @@ class CheckedReports:
         self._feed_name = feed_name
         self._tally = tally
         tally.warnings |= {f"{feed_name}: {item.warning}.": None for item in items if item.warning}
-        self._items = [item for item in items if item.where]
+        self._items = [item for item in items if item.where or item.first_line]
         self.skipped_count = 0
         self.malformed: list[Rejection] = []
 

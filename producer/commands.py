@@ -1,6 +1,5 @@
-"""The commands `jamroute feed`, `jamroute simulate` and `jamroute speeds follow`."""
+"""The commands `jamroute simulate` and `jamroute speeds follow`, and the reading of `--traffic` files."""
 
-import contextlib
 import math
 import signal
 import threading
@@ -9,66 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jamroute.messages.errors import InputError
-from jamroute.messages.reports import DEFAULT_TTL_S
-from jamroute.program import options, process_settings, terminal
+from jamroute.program import options, terminal
 
 from .tally import Tally
 
 if TYPE_CHECKING:
     from jamroute.router import Router
-
-
-def feed(
-    location: Annotated[
-        str, typer.Argument(metavar="FILE|URL|-", envvar="JAMROUTE_FEED", help="Our reports, OSRM, Waze, HERE or WZDx.")
-    ],
-    every: Annotated[float | None, typer.Option(min=0.05, metavar="S", help="Read it again every S seconds.")] = None,
-    source: Annotated[str | None, typer.Option(help="The source of reports that name none.")] = None,
-    ttl: Annotated[float | None, typer.Option(min=0.001, help="The ttl_s of reports that give none.")] = None,
-    timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a URL.")] = 30.0,
-    encoding: options.Encoding = None,
-    redis: options.Redis = None,
-    metrics_port: options.MetricsPort = None,
-    metrics_host: options.MetricsHost = "127.0.0.1",
-) -> None:
-    """Push traffic reports, and say what became of them."""
-    process_settings.collect_rarely()
-    from jamroute.bus.status import fetch_status
-    from jamroute.files.times import zone_of_map
-
-    from .documents import ReadingHints
-    from .feed_input import FeedInput
-    from .feeder import Feeder
-    from .polling import poll
-
-    # The zone is asked for only while a document is read, and `link` is set by then.
-    hints = ReadingHints(encoding, lambda: zone_of_map(link.run(fetch_status()).map))
-    feed_input = FeedInput(location, hints, timeout)
-    if every and location == "-":
-        raise InputError("--every needs a file or a URL. Standard input is read as it arrives.")
-    if every and ttl is None:
-        ttl = max(DEFAULT_TTL_S, 3 * every)
-    link = options.connect(redis)
-    feeder = Feeder(link, feed_input.name, source=source, ttl_s=ttl, source_suffix=feed_input.source_suffix)
-    tally = Tally()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
-        if every:
-            logger = terminal.start_logging("jamroute.feed")
-            metrics_url = options.serve_metrics(metrics_host, metrics_port)
-            logger.info("Polling %s%s", feed_input.name, _mention_of_metrics(metrics_url))
-            poll(feed_input, feeder, every, tally)
-        else:
-            for feed_format, items in feed_input.parts():
-                feeder.send(feed_format, items, tally)
-    for line in tally.details():
-        terminal.warn(line)
-    terminal.say(tally.totals())
-    if feeder.sent_unchecked:
-        terminal.warn("No map is loaded, so the reports were not checked against one. They apply once one is.")
-    if tally.rejected and not tally.applied and not every:
-        raise typer.Exit(1)
 
 
 def simulate(
@@ -122,7 +67,7 @@ def follow(
     follower = CourierFollower(link, every)
     metrics_url = options.serve_metrics(metrics_host, metrics_port)
     terminal.load_kernels()
-    logger.info("Following the couriers%s.", _mention_of_metrics(metrics_url))
+    logger.info("Following the couriers%s.", f", with metrics at {metrics_url}" if metrics_url else "")
     follower.run(stop)
 
 
@@ -141,10 +86,6 @@ def apply_file(router: "Router", path: Path, encoding: str | None) -> None:
         terminal.warn(line)
     if tally.rejected:
         terminal.warn(tally.totals())
-
-
-def _mention_of_metrics(metrics_url: str) -> str:
-    return f", with metrics at {metrics_url}" if metrics_url else ""
 
 
 def _stop_on_signals() -> threading.Event:

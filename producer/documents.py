@@ -95,6 +95,7 @@ class FeedFormat(NamedTuple):
     source: str = "default"  # for reports that name none
     is_snapshot: bool = False  # each document is the whole truth: a report that has left the feed is over
     max_age_s: float = math.inf  # a document whose `updated_at` is older than this is stale
+    is_void_when_stale: bool = False  # a stale document is refused even when it is read only once
 
 
 def items_of_records(

@@ -1,72 +1,59 @@
-"""The loop of `jamroute feed --every`, which reads a feed again and again."""
+"""The poller. Each feed has a thread of its own, so that none waits for another. A heartbeat tells how all are."""
 
-import logging
+import contextlib
+import threading
 import time
+from collections.abc import Sequence
 
-from prometheus_client import Counter, Gauge
+from jamroute.bus.feed_health import LEASE_S, list_feeds, publish_health
+from jamroute.bus.link import Link, RedisUnavailableError
 
-from jamroute.messages.errors import InputError, JamrouteError
-
-from .feed_input import FeedInput
+from . import feed_metrics
+from .feed_config import ConfiguredFeed
 from .feeder import Feeder
+from .polled_feed import PolledFeed
 from .tally import Tally
 
-logger = logging.getLogger("jamroute.feed")
-
-MAX_BACK_OFF_S = 300.0
-_MAX_DOUBLINGS = 4  # of the pause, while polls keep failing
-
-_POLLS = Counter("jamroute_feed_polls_total", "Polls of the feed.", ["outcome"])
-_REPORTS = Counter("jamroute_feed_reports_total", "The feed's records, by what became of them.", ["outcome"])
-_AGE = Gauge("jamroute_feed_last_good_poll_age_seconds", "Since the last good poll, or else since the start.")
-_GOOD_POLLS = _POLLS.labels("ok")
-_FAILED_POLLS = _POLLS.labels("failed")
+_HEARTBEAT_S = 1.0
 
 
-def poll(feed_input: FeedInput, feeder: Feeder, every_s: float, total: Tally) -> None:
-    """Read and send a feed until interrupted. A poll that fails changes nothing: reports stand until they expire."""
-    succeeded_at = time.monotonic()
-    failures_in_a_row = 0
-    _AGE.set_function(lambda: time.monotonic() - succeeded_at)
-    while True:
-        started_at = time.monotonic()
-        try:
-            _poll_once(feed_input, feeder, total)
-        except JamrouteError as error:
-            failures_in_a_row += 1
-            _FAILED_POLLS.inc()
-            wait_s = _wait_s_after(error, failures_in_a_row, every_s)
-            logger.warning("%s Trying again in %.3g s.", error, wait_s)
-        else:
-            succeeded_at = time.monotonic()
-            failures_in_a_row = 0
-            _GOOD_POLLS.inc()
-            wait_s = started_at + every_s - succeeded_at
-        time.sleep(max(wait_s, 0))
+class Poller:
+    """The poller of some feeds, each with its own feeder."""
 
+    def __init__(self, redis_url: str, feeds: Sequence[tuple[ConfiguredFeed, Feeder]]) -> None:
+        self._link = Link(redis_url)  # with a short time-out, unlike the feeders'
+        last_good_at = {health.name: health.last_good_at for health in self._link.run(list_feeds(), LEASE_S)}
+        self._feeds = [PolledFeed(feed, feeder, last_good_at.get(feed.name)) for feed, feeder in feeds]
+        self._has_news = threading.Event()
+        self._stop = threading.Event()
+        feed_metrics.watch_ages({feed.name: feed.age_s for feed in self._feeds})
 
-def _wait_s_after(error: JamrouteError, failures_in_a_row: int, every_s: float) -> float:
-    """Return the pause after a failed poll. It doubles with each failure, and is at least what the server asks for."""
-    doublings = min(failures_in_a_row - 1, _MAX_DOUBLINGS)
-    back_off_s: float = min(every_s * 2**doublings, MAX_BACK_OFF_S)
-    retry_after_s: float = getattr(error, "retry_after_s", 0)  # only a `FetchError` has it
-    return max(every_s, back_off_s, retry_after_s)
+    def run(self) -> None:
+        """Poll until Ctrl-C, and then mark the feeds as stopped. A poll that is under way is not waited for."""
+        with contextlib.suppress(KeyboardInterrupt):
+            for feed in self._feeds:
+                threading.Thread(target=self._keep_polling, args=[feed], name=feed.name, daemon=True).start()
+            while True:
+                self._has_news.wait(_HEARTBEAT_S)
+                self._has_news.clear()
+                self._publish(LEASE_S)
+                time.sleep(_HEARTBEAT_S / 20)  # so that many quick feeds share a heartbeat
+        self._stop.set()
+        self._publish(lease_s=0)
 
+    def totals(self) -> dict[str, Tally]:
+        """Return the counts of all the polls so far, by feed."""
+        return {feed.name: feed.total() for feed in self._feeds}
 
-def _poll_once(feed_input: FeedInput, feeder: Feeder, total: Tally) -> None:
-    feed_format, items = feed_input.read()
-    tally = Tally()
-    feeder.send(feed_format, items, tally)
-    for new_warning in tally.warnings.keys() - total.warnings.keys():
-        logger.warning("%s", new_warning)
-    total.add(tally)
-    for outcome in ("applied", "rejected", "skipped", "cleared"):
-        _REPORTS.labels(outcome).inc(getattr(tally, outcome))
-    if any(item.problem for item in items) and all(item.problem or item.warning for item in items):
-        raise InputError(f"No record of the feed can be read. The first: {tally.examples[0]}")
+    def _keep_polling(self, feed: PolledFeed) -> None:
+        wait_s = 0.0
+        while not self._stop.wait(wait_s):
+            wait_s = feed.poll()
+            self._has_news.set()
 
-    summary = tally.totals()
-    if tally.reasons:
-        commonest_reason, _ = tally.reasons.most_common(1)[0]
-        summary += f" Most often: {commonest_reason}."
-    logger.info("%s: %s", feed_format.name, summary)
+    def _publish(self, lease_s: float) -> None:
+        healths = [health for feed in self._feeds if (health := feed.health())]
+        for health in healths:
+            feed_metrics.show_state(health)
+        with contextlib.suppress(RedisUnavailableError):  # the polls fail too, and say so
+            self._link.run(publish_health(healths, lease_s))

@@ -47,6 +47,16 @@ def test_compose_keeps_ports_on_loopback_and_takes_a_map_from_one_variable():
     assert all("127.0.0.1" in str(port) for service in services.values() for port in service.get("ports", ()))
 
 
+def test_compose_gives_the_poller_its_feeds_and_their_keys(tmp_path):
+    (tmp_path / "keys").write_text("NORTH_KEY=abc\n")
+    make = output("make", "--dry-run", "up", "FEEDS=/etc/north.toml").splitlines()[-1]
+    variables = dict(word.split("=", 1) for word in shlex.split(make) if "=" in word)
+    services = compose(FEED_KEYS=str(tmp_path / "keys"), **variables)
+    assert "/etc/north.toml" in str(services["producer"]["volumes"])
+    assert all("/etc/jamroute/feeds.toml" in str(services["producer"][part]) for part in ("command", "volumes"))
+    assert [name for name, service in services.items() if "NORTH_KEY" in service.get("environment", ())] == ["producer"]
+
+
 def test_the_kubernetes_manifests_are_valid():
     manifests = sorted((DEPLOY / "kubernetes").iterdir())
     validated = output(Path(sys.executable).with_name("kubernetes-validate"), "--strict", *manifests)

@@ -1,4 +1,5 @@
-# For a real feed, put JAMROUTE_FEED in the secret, and make the args [feed, --every, "60"].
+# For real feeds, put feeds.toml in the ConfigMap `feeds` and their keys in the secret `feed-keys`, and make the args
+# [feed, --config, /etc/jamroute/feeds.toml].
 apiVersion: v1
 kind: Service
 metadata: {name: producer}
@@ -20,15 +21,20 @@ spec:
     spec:
       automountServiceAccountToken: false
       securityContext: {runAsNonRoot: true}
+      volumes: [{name: feeds, configMap: {name: feeds, optional: true}}]
       containers:
         - name: producer
           image: jamroute:local
           args: [simulate]
-          envFrom: [configMapRef: {name: jamroute}, secretRef: {name: jamroute}]
+          envFrom:
+            - configMapRef: {name: jamroute}
+            - secretRef: {name: jamroute}
+            - secretRef: {name: feed-keys, optional: true}
+          volumeMounts: [{name: feeds, mountPath: /etc/jamroute, readOnly: true}]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           resources:
             requests: {cpu: 100m, memory: 400Mi}
-            limits: {memory: 1Gi}
+            limits: {memory: 2Gi}
           ports: [{name: metrics, containerPort: 9810}]
           startupProbe:
             httpGet: {path: /metrics, port: metrics}

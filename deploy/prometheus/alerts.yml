@@ -31,13 +31,31 @@ groups:
 
       - alert: JamrouteSilentFeed
         expr: >-
-          max(jamroute_feed_last_good_poll_age_seconds) > 600
-          or sum(increase(jamroute_reports_total[15m])) == 0
+          (max(jamroute_feed_last_good_poll_age_seconds) > 600 or sum(increase(jamroute_reports_total[15m])) == 0)
+          unless on () jamroute_feed_state{state="ok"} == 1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: A feed has had no good poll for 10 minutes, or no report has come for 15.
+          summary: No feed is well, and one has had no good poll for 10 minutes, or no report has come for 15.
           action: Read the producer's log, and check its URL and key. Routes are falling back to the map's speeds.
+
+      - alert: JamrouteUnwellFeed
+        expr: >-
+          max by (feed) (jamroute_feed_state{state="ok"}) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The feed {{ $labels.feed }} is failing, or answers with old data.
+          action: jamroute status shows which, and why. Check the feed's URL and key, or tell its publisher.
+
+      - alert: JamrouteStoppedFeed
+        expr: >-
+          max by (feed) (max_over_time(jamroute_feed_state[6h])) unless on (feed) jamroute_feed_state
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The feed {{ $labels.feed }} was polled within the last 6 hours, and its poller is gone.
+          action: Read the poller's log, and start it again. If the feed was removed on purpose, silence this.
 
       - alert: JamrouteNoWorkers
         expr: >-

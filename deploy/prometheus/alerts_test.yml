@@ -20,6 +20,8 @@ tests:
       - {series: 'jamroute_learner_last_success_age_seconds', values: 1x40}
       - {series: 'jamroute_traffic_lag_seconds', values: 0.1x40}
       - {series: 'jamroute_feed_last_good_poll_age_seconds', values: 30x40}
+      - {series: 'jamroute_feed_state{feed="north", state="ok"}', values: 1x40}
+      - {series: 'jamroute_feed_state{feed="north", state="failing"}', values: 0x40}
       - {series: 'jamroute_reports_total{outcome="applied"}', values: 0+100x40}
       - {series: 'jamroute_reports_total{outcome="rejected"}', values: 0+5x40}
       - {series: 'jamroute_map_info{instance="a", version="1"}', values: 1x40}
@@ -82,6 +84,40 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{alertname="JamrouteSilentFeed"}', value: 1}]
+
+  - name: One feed of two is unwell
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_feed_state{feed="north", state="ok"}', values: 1x40}
+      - {series: 'jamroute_feed_state{feed="south", state="ok"}', values: 0x40}
+      - {series: 'jamroute_feed_last_good_poll_age_seconds', values: 0+60x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteUnwellFeed"}', value: 1}]
+
+  - name: A poller is gone
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_feed_state{feed="north", state="ok"}', values: 1x10}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteStoppedFeed"}', value: 1}]
+
+  - name: A feed that is polled hourly, and does not change
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'jamroute_feed_state{feed="north", state="ok"}', values: 1x40}
+      - {series: 'jamroute_feed_last_good_poll_age_seconds', values: 0+60x40}
+      - {series: 'jamroute_reports_total{outcome="applied"}', values: 500x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: []
 
   - name: No reports
     interval: 1m

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from jamroute.bus.feed_health import FeedHealth, list_feeds
 from jamroute.bus.jobs import waited_s
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
@@ -30,7 +31,7 @@ class WorkerStatus:
 
 @dataclass(frozen=True)
 class Status:
-    """The map, the workers, the queue, the traffic log and the trips, at one moment."""
+    """The map, the workers, the queue, the traffic log, the trips and the feeds."""
 
     map: dict[str, Any] | None
     workers: list[WorkerStatus]
@@ -45,6 +46,7 @@ class Status:
     suspended: bool = False
     queue_wait_s: float = 0.0  # of the next job
     coming_version: str = ""  # of a map that the workers are preparing
+    feeds: list[FeedHealth] = field(default_factory=list)
 
 
 class _StatusReply(NamedTuple):
@@ -70,6 +72,7 @@ class _StatusReply(NamedTuple):
 def fetch_status(rejections: int = 5) -> Conversation[Status]:
     """Return the service's status, with this many of the latest rejected reports."""
     (values,) = yield [script("status", rejections)]
+    feeds = yield from list_feeds()
     reply = _StatusReply(*values)
     workers = [_read_worker(name, lag_ms, pairs(fields)) for name, lag_ms, fields in sorted(reply.workers) if fields]
     return Status(
@@ -86,6 +89,7 @@ def fetch_status(rejections: int = 5) -> Conversation[Status]:
         suspended=bool(reply.suspended),
         queue_wait_s=waited_s(reply.next_job_queued_us, reply.next_job_enqueued_at, reply.now_us / 1e6),
         coming_version=reply.coming_version.decode(),
+        feeds=feeds,
     )
 
 

@@ -110,6 +110,13 @@ def _all_serve_the_map(link: Link, workers: list[ChildProcess]) -> bool:
     return all(worker.process.pid in serving_pids for worker in workers)
 
 
+def start_poller(supervisor: Supervisor, redis_url: str, config: Path, metrics_port: int) -> None:
+    """Start the poller of the feeds that a file lists, and print where its metrics are."""
+    arguments = ["--config", str(config), "--metrics-port", str(metrics_port)]
+    start_program(supervisor, "The poller", redis_url, "feed", *arguments)
+    terminal.say(f"Feeds    {config}, with metrics at http://{HOST}:{metrics_port}/metrics")
+
+
 def start_gateway(supervisor: Supervisor, redis_url: str, host: str, port: int, processes: int = 1) -> ChildProcess:
     """Start the gateway, and return without waiting for it, so that the workers can start meanwhile."""
     arguments = ["--host", host, "--port", str(port), "--processes", str(processes)]

@@ -24,7 +24,7 @@ _COMMANDS = {
     "reach": "jamroute.cli.reach:reach",
     "search": "jamroute.cli.search:search",
     "worker": "jamroute.worker.command:worker",
-    "feed": "jamroute.producer.commands:feed",
+    "feed": "jamroute.producer.feed_command:feed",
     "simulate": "jamroute.producer.commands:simulate",
     "serve": "jamroute.gateway.command:serve",
     "status": "jamroute.cli.status:status",

@@ -7,11 +7,12 @@ from jamroute.cli.maps import headline
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
+    from jamroute.bus.feed_health import FeedHealth
     from jamroute.bus.status import Status, WorkerStatus
 
 
 def status(redis: options.Redis = None, as_json: options.Json = False) -> None:
-    """Show the map, the workers, the queue, the traffic lag and the latest rejected reports."""
+    """Show the map, the workers, the queue, the traffic lag, the feeds and the latest rejected reports."""
     from jamroute.bus.status import fetch_status
 
     service = options.connect(redis).run(fetch_status())
@@ -22,6 +23,9 @@ def status(redis: options.Redis = None, as_json: options.Json = False) -> None:
     if service.workers:
         terminal.say()
         _print_workers(service.workers)
+    if service.feeds:
+        terminal.say()
+        _print_feeds(service.feeds)
     if service.latest_rejected:
         terminal.say()
         _print_rejections(service.latest_rejected)
@@ -59,6 +63,19 @@ def _print_workers(workers: "list[WorkerStatus]") -> None:
         for worker in workers
     ]
     terminal.print_table(["Worker", "State", "Map", ">Lag", ">Reports", ">Answered", "Metrics"], rows)
+
+
+def _print_feeds(feeds: "list[FeedHealth]") -> None:
+    rows = []
+    for feed in feeds:
+        last_good = "never"
+        if feed.last_good_at:
+            last_good = f"{datetime.fromisoformat(feed.last_good_at).astimezone():%Y-%m-%d %H:%M:%S}"
+        rows.append((feed.name, feed.state, last_good, feed.read, feed.applied, feed.rejected, feed.skipped))
+    terminal.print_table(["Feed", "State", "Last good poll", ">Read", ">Applied", ">Rejected", ">Skipped"], rows)
+    for feed in feeds:
+        if feed.error:
+            terminal.say(f" {feed.name}: {feed.error}", "yellow")
 
 
 def _print_rejections(rejections: list[dict[str, Any]]) -> None:

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Annotated, Any
 
@@ -27,6 +28,9 @@ def up(
     host: options.Host = "127.0.0.1",
     port: options.Port = None,
     learn: Annotated[bool, typer.Option("--learn", envvar="JAMROUTE_LEARN", help="Also run `speeds follow`.")] = False,
+    feeds: Annotated[
+        Path | None, typer.Option(envvar="JAMROUTE_FEEDS", metavar="FILE", help="Also poll the feeds of a feeds.toml.")
+    ] = None,
     metrics_port: options.FirstMetricsPort = None,
     redis: options.OwnRedis = None,
     profile: options.Profile = None,
@@ -39,6 +43,8 @@ def up(
     from jamroute.cli import local_service
     from jamroute.cli.supervisor import Supervisor
 
+    if feeds:  # a mistake in the file is told now, and not by a poller that keeps ending
+        import_module("jamroute.producer.feed_config").read_config(feeds)
     with ExitStack() as held, Supervisor() as supervisor:
         router = maps.open_router(map_path, profile, encoding, vehicles) if map_path else None
         terminal.load_kernels()
@@ -57,14 +63,17 @@ def up(
 
         port = local_service.choose_port(port, local_service.HTTP_PORT, host)
         gateway = local_service.start_gateway(supervisor, redis, host, port, processes)
-        port_count = workers + 1 if learn else workers
+        port_count = workers + learn + bool(feeds)
         metrics_ports = local_service.choose_metrics_ports(metrics_port, FIRST_METRICS_PORT, port_count)
+        poller_port = metrics_ports.pop() if feeds else 0
         if learn:
             learner_port = str(metrics_ports.pop())
             local_service.start_program(
                 supervisor, "The learner", redis, "speeds", "follow", "--metrics-port", learner_port
             )
         local_service.start_workers(supervisor, link, metrics_ports)
+        if feeds:
+            local_service.start_poller(supervisor, redis, feeds, poller_port)
         local_service.wait_for_gateway(gateway, host, port)
         terminal.say("Ready. Ctrl-C stops everything.", "bold")
         supervisor.watch(math.inf)

@@ -9,11 +9,11 @@ from . import geojson, here, osrm, own_csv, own_json, waze, wzdx
 FORMATS = tuple(module.FORMAT for module in (wzdx, geojson, waze, here, own_json, own_csv, osrm))
 
 
-def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
-    """Return the first format that accepts a document, and the items that it reads there."""
+def recognise(document: Document, expected: FeedFormat | None = None) -> tuple[FeedFormat, list[Item]]:
+    """Return the first format that accepts a document, and the items that it reads. `expected` is tried alone."""
     if not document.text.strip():
         raise InputError(f"{document.name} is empty.")
-    for feed_format in FORMATS:
+    for feed_format in [expected] if expected else FORMATS:
         items = feed_format.read(document)
         if items is None:
             continue
@@ -21,6 +21,8 @@ def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
             return feed_format, list(items)
         except InputError as error:
             raise InputError(_with_document_name(str(error), document.name)) from None
+    if expected:
+        raise InputError(f"{document.name} is not in the expected format, {expected.name}.")
     known_names = ", ".join(feed_format.name for feed_format in FORMATS)
     raise InputError(
         f"{document.name} is in no known format. Expected one of: {known_names}. "

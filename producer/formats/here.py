@@ -1,10 +1,12 @@
 """The flow format of the HERE Traffic API v7. Its speeds are in metres a second."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
+
+from jamroute.messages.fields import epoch_seconds
 
 from ..documents import Document, FeedFormat, Item, items_of_records, moving_at
 
@@ -22,7 +24,8 @@ def read(document: Document) -> Iterator[Item] | None:
     feed = document.json
     if not isinstance(feed, dict) or "results" not in feed:
         return None
-    return items_of_records(feed["results"] or [], "result", _result_reports)
+    updated = [Item("", updated_at=epoch_seconds(feed["sourceUpdated"]))] if feed.get("sourceUpdated") else []
+    return chain(updated, items_of_records(feed["results"] or [], "result", _result_reports))
 
 
 def _result_reports(result: Any) -> list[dict[str, Any]]:
@@ -80,4 +83,4 @@ def _cut(line: list[tuple[float, float]], lengths: list[float]) -> list[list[tup
     return pieces
 
 
-FORMAT = FeedFormat("HERE flow v7", read, source="here", is_snapshot=True)
+FORMAT = FeedFormat("HERE flow v7", read, source="here", is_snapshot=True, max_age_s=900, is_void_when_stale=True)

@@ -8,6 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from jamroute import Router
+from jamroute.bus.feed_health import FeedHealth, publish_health
+from jamroute.bus.link import Link
 from tests.drawing import draw, point
 
 PICTURE = """
@@ -298,3 +300,13 @@ def test_a_road_is_split_and_saving_shows_its_progress(page, service):
     assert service.client.route({"node": 66}, point(250, 200)).routes[0].distance_m > 500
     expect(page.locator("#map-name")).to_contain_text("edited · 4 intersections")
     assert service.client.route({"node": 66}, point(250, 200)).routes[0].distance_m == pytest.approx(250, abs=5)
+
+
+def test_a_feed_that_is_not_well_is_named_on_every_tab(page, service):
+    link = Link(service.url)
+    link.run(publish_health([FeedHealth("north", "failing", error=HOSTILE), FeedHealth("south", "ok")], lease_s=60))
+    expect(page.locator("#feed-trouble")).to_have_text("Feed north is failing.")
+    page.get_by_role("tab", name="Traffic").click()
+    expect(page.locator("#feeds li").first).to_contain_text(HOSTILE)
+    link.run(publish_health([FeedHealth("north", "ok", "2027-01-11T05:00:00+00:00")], lease_s=60))
+    expect(page.locator("#feed-trouble")).to_be_empty()

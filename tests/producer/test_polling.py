@@ -2,46 +2,12 @@
 
 import json
 import re
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
-import pytest
 
 from tests.cluster import scrape, wait_for
 from tests.producer.test_feed_formats import WAZE_AB
 
 A, C = {"node": 65}, {"node": 67}
 BLOCKED = json.dumps({"jams": [{"line": WAZE_AB, "level": 5, "delay": -1}]})
-
-
-@pytest.fixture
-def web():
-    """Answers with `reply`, or hangs if that is None, and notes each request's time and headers."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            reply = server.reply
-            server.requests.append((time.monotonic(), self.headers))
-            if reply is None:
-                self.rfile.read(1)  # until the caller gives up
-                return
-            status, headers, body = reply
-            fresh = "ETag" in headers and self.headers["If-None-Match"] == headers["ETag"]
-            self.send_response(304 if fresh else status)
-            for name, value in headers.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(b"" if fresh else body.encode())
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.url = [], f"http://user:SECRET@127.0.0.1:{server.server_port}/SECRET/feed?key=SECRET"
-        threading.Thread(target=server.serve_forever).start()
-        yield server
-        server.shutdown()
 
 
 def streets(service):
@@ -85,5 +51,7 @@ def test_polling_through_every_kind_of_failure(service, web):
     assert min(at for at, _ in web.requests if at > refused_at) - refused_at >= 2
     feed.terminate()
     assert feed.wait(30) == 0
+    (health,) = service.client.feeds()
+    assert re.fullmatch(rf"127.0.0.1:{web.server_port}:\w{{8}} stopped", f"{health.name} {health.state}")
     assert "Trying again in 0.4 s" in feed.log.read_text()
     assert "SECRET" not in feed.log.read_text() + str(service.redis.xrange("jamroute:traffic"))

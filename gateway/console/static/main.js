@@ -2,6 +2,7 @@
 
 import { keepDoing } from "./api.js";
 import { tabs } from "./dom.js";
+import { refreshFeeds } from "./feeds.js";
 import "./labels.js";
 import { refreshLatency } from "./latency.js";
 import { keepInLink, linked } from "./link.js";
@@ -32,6 +33,7 @@ for (const [role, refresh, seconds] of [
   ["route", refreshMap, 2],
   ["route", refreshTraffic, 2],
   ["report", refreshReports, 3],
+  ["report", refreshFeeds, 2],
   ["dispatch", refreshTrips, 1],
   ["dispatch", refreshLatency, 1],
   ["dispatch", refreshSaved, 10],
