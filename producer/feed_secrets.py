@@ -48,7 +48,7 @@ class Secrets:
         if self._fragments is None:
             return text
         text = text[:_MAX_TEXT_CHARS]
-        pieces = []
+        pieces: list[str] = []
         shown_from = 0
         for match in self._fragments.finditer(text):
             if match.start() > shown_from or not pieces:
