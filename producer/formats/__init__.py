@@ -10,11 +10,16 @@ _MODULES = (wzdx, tomtom, geojson, waze, here_flow, here_incidents, open511, own
 FORMATS = tuple(module.FORMAT for module in _MODULES)
 
 
-def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
-    """Return the first format that accepts a document, and the items that it reads there."""
+def recognise(
+    document: Document, expected: FeedFormat | None = None, *, likely: FeedFormat | None = None
+) -> tuple[FeedFormat, list[Item]]:
+    """Return the first format that accepts a document, and the items that it reads.
+
+    `expected` is tried alone. `likely` is tried first, since a document with no records may fit several formats.
+    """
     if not document.text.strip():
         raise InputError(f"{document.name} is empty.")
-    for feed_format in FORMATS:
+    for feed_format in [expected] if expected else sorted(FORMATS, key=lambda each: each is not likely):
         items = feed_format.read(document)
         if items is None:
             continue
@@ -22,6 +27,8 @@ def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
             return feed_format, list(items)
         except InputError as error:
             raise InputError(_with_document_name(str(error), document.name)) from None
+    if expected:
+        raise InputError(f"{document.name} is not in the expected format, {expected.name}.")
     known_names = ", ".join(feed_format.name for feed_format in FORMATS)
     raise InputError(f"{document.name} is in no known format. Expected one of: {known_names}. {_advice(document)}")
 

@@ -29,7 +29,7 @@ def here_format(name: str, result_key: str, reports_of: Callable[[Any], list[dic
             return None
         return chain(items_of_records(feed["results"], "result", reports_of), own_time(feed, "sourceUpdated"))
 
-    return FeedFormat(name, read, source="here", is_snapshot=True, max_age_s=LIVE_MAX_AGE_S)
+    return FeedFormat(name, read, source="here", is_snapshot=True, max_age_s=LIVE_MAX_AGE_S, is_void_when_stale=True)
 
 
 def links_of(result: Any) -> list[Points]:
