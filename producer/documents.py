@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, tzinfo
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import orjson
 
+from jamroute.files.archives import is_archive, sole_member
 from jamroute.files.text import decode
 from jamroute.files.times import Times
+from jamroute.files.xml_records import XmlDocument, is_xml
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import load_json, quote
 
 MAX_FEED_BYTES = 256 << 20
+MAX_REPORTS = 500_000
+MAX_POINTS = 10_000_000
 NO_EFFECT = "it has no effect on speed"
 
 
@@ -46,13 +50,22 @@ class ReadingHints(NamedTuple):
 
 
 class Document:
-    """The text of one reading of a feed, whose format is not known yet."""
+    """One reading of a feed, whose format is not known yet. XML is in `xml`, and then its `text` is empty."""
 
     def __init__(self, name: str, data: bytes, hints: ReadingHints = ReadingHints()) -> None:  # noqa: B008
         self.name = name
-        self.text = decode(data, name, hints.encoding)
-        self.times = Times(self.text, hints.zone)
+        if is_archive(data):
+            data = sole_member(data, name)
+        self.xml = XmlDocument(data, name, hints.encoding) if is_xml(data) else None
+        self.text = "" if self.xml else decode(data, name, hints.encoding)
+        self._find_zone = hints.zone
+        self.times = Times(self.text, lambda: self.zone)
         self.is_json = self.text.lstrip().startswith(("{", "["))
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        """Return the map's time zone. Finding it may take a call to Redis, so that is done once, and only at need."""
+        return self._find_zone()
 
     @cached_property
     def json(self) -> Any:
@@ -100,29 +113,40 @@ class FeedFormat(NamedTuple):
 def items_of_records(
     records: Any, record_name: str, reports_of: Callable[[Any], list[dict[str, Any]]]
 ) -> Iterator[Item]:
-    """Yield the items of a JSON list of records.
-
-    `reports_of` may assume that its record is well-formed. An exception that it raises becomes that record's problem.
-    """
+    """Yield the items of a JSON list of records, each as `items_of_record` does."""
     if not isinstance(records, list | None):
         raise InputError(f"expected a list of {record_name} records, not {quote(records)}")
     for number, record in enumerate(records or (), 1):
-        where = f"{record_name} {number}"
-        try:
-            reports = reports_of(record)
-        except SkippedError as error:
-            yield Item(where, skipped=str(error))
-        except KeyError as error:
-            yield Item(where, record, f"it has no {error.args[0]}")
-        except ValueError as error:
-            yield Item(where, record, str(error))
-        except (TypeError, AttributeError, IndexError, ArithmeticError):
-            yield Item(where, record, "a field has the wrong type")
-        else:
-            if not reports:
-                yield Item(where)
-            for report in reports:
-                yield Item(where, report)
+        yield from items_of_record(f"{record_name} {number}", record, partial(reports_of, record))
+
+
+def items_of_record(where: str, shown: Any, read_reports: Callable[[], list[dict[str, Any]]]) -> list[Item]:
+    """Return the items of one record. `shown` stands for the record if it is rejected.
+
+    `read_reports` may assume that the record is well-formed. An exception that it raises becomes the record's problem.
+    """
+    try:
+        reports = read_reports()
+    except SkippedError as error:
+        return [Item(where, skipped=str(error))]
+    except KeyError as error:
+        return [Item(where, shown, f"it has no {error.args[0]}")]
+    except ValueError as error:
+        return [Item(where, shown, str(error))]
+    except (TypeError, AttributeError, IndexError, ArithmeticError):
+        return [Item(where, shown, "a field has the wrong type")]
+    return [Item(where, report) for report in reports] or [Item(where)]
+
+
+def within_limits(items: Iterable[Item]) -> Iterator[Item]:
+    """Yield the items of a format in which a short record may stand for many reports, unless they come to too much."""
+    point_count = 0
+    for item_count, item in enumerate(items, 1):
+        if item.report and not item.problem:
+            point_count += len(item.report.get("line", ()))
+        if item_count > MAX_REPORTS or point_count > MAX_POINTS:
+            raise InputError(f"it comes to over {MAX_REPORTS:,} reports or {MAX_POINTS:,} points, which is the limit")
+        yield item
 
 
 def moving_at(speed_kmh: float) -> dict[str, float]:

@@ -104,11 +104,8 @@ def encoding_of(data: bytes, name: str, given: str | None) -> str:
     return _unicode_form(data, allow_damage=not given) or given or guess_code_page(data, name)
 
 
-def _unicode_form(data: bytes, *, allow_damage: bool) -> str | None:
-    """Return the form of Unicode that the data is in, or None.
-
-    With `allow_damage`, data that is mostly UTF-8 counts as UTF-8, so that decoding it points at the damage.
-    """
+def evident_unicode_form(data: bytes) -> str | None:
+    """Return the form of Unicode that the data's first bytes show, or None. Plain UTF-8 does not show there."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -118,6 +115,16 @@ def _unicode_form(data: bytes, *, allow_damage: bool) -> str | None:
     odd_zeros = sample[1::2].count(0)
     if max(even_zeros, odd_zeros) > len(sample) // 8:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
+
+
+def _unicode_form(data: bytes, *, allow_damage: bool) -> str | None:
+    """Return the form of Unicode that the data is in, or None.
+
+    With `allow_damage`, data that is mostly UTF-8 counts as UTF-8, so that decoding it points at the damage.
+    """
+    if evident_form := evident_unicode_form(data):
+        return evident_form
     as_utf8 = data.decode(errors="replace")
     is_valid = "\ufffd" not in as_utf8 or as_utf8.encode() == data
     if is_valid or b"\0" in data:  # data with a zero byte is no text, which decoding reports

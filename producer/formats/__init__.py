@@ -3,15 +3,15 @@
 from jamroute.messages.errors import InputError
 
 from ..documents import Document, FeedFormat, Item
-from . import geojson, here, osrm, own_csv, own_json, waze, wzdx
+from . import cifs, datex, geojson, here, osrm, own_csv, own_json, waze, wzdx
 
 # They are tried in this order, so a format comes before any that would also accept its documents.
-FORMATS = tuple(module.FORMAT for module in (wzdx, geojson, waze, here, own_json, own_csv, osrm))
+FORMATS = tuple(module.FORMAT for module in (datex, cifs, wzdx, geojson, waze, here, own_json, own_csv, osrm))
 
 
 def recognise(document: Document) -> tuple[FeedFormat, list[Item]]:
     """Return the first format that accepts a document, and the items that it reads there."""
-    if not document.text.strip():
+    if not document.xml and not document.text.strip():
         raise InputError(f"{document.name} is empty.")
     for feed_format in FORMATS:
         items = feed_format.read(document)
