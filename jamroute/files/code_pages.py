@@ -41,8 +41,8 @@ def guess_code_page(data: bytes, name: str) -> str:
     The text is refused if over a fifth of its words look odd even so, or if two pages fit it equally but read it
     differently. Only words with a byte beyond ASCII count.
     """
-    occurrences = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:4_000_000])
-    words = list(dict.fromkeys(occurrences))[:_MAX_WORDS]
+    occurrences = re.findall(rb"[A-Za-z\x80-\xff]{1,100}", data[:4_000_000])  # a longer run counts as several words
+    words = [word for word in dict.fromkeys(occurrences) if not word.isascii()][:_MAX_WORDS]
     odd_words = {page: sum(not _is_likely(word, page) for word in words) for page in _SPELLINGS}
     fewest = min(odd_words.values())
     if 5 * fewest > len(words):

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, islice
 
@@ -16,11 +17,11 @@ _HEADER_ROWS = 30  # how far down a header is looked for
 _CELL_LINES = 100  # how many lines a row with a quoted cell may span
 _YES = {"1", "true", "yes", "y", "t", "истина", "да", "wahr", "ja", "vrai", "oui"}
 _NO = {"", "0", "false", "no", "n", "f", "ложь", "нет", "falsch", "nein", "faux", "non"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"-?\d{1,15}(?:\.\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,300 or 1.300
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")  # 1 300 000,5
-_NUMBER_AND_UNIT = re.compile(r"(.*\d)\s*(\D+)")
+_NUMBER_AND_UNIT = re.compile(r"(.*\d)(\D+)")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -90,8 +91,8 @@ class Table:
         self.units = {column: unit for column, unit in meanings if unit}
         self.numbers = Numbers(text, separator)
         self._header_line = header_line
-        for column in self.columns:
-            if column and self.columns.count(column) > 1:
+        for column, count in Counter(self.columns).items():
+            if column and count > 1:
                 raise InputError(f"{name}, line {header_line}: two columns mean {column}. Keep one of them.")
 
     @classmethod
@@ -151,10 +152,11 @@ class Table:
 def _header_meanings(cells: list[str], aliases: Mapping[str, str]) -> list[tuple[str, str]]:
     """Return the field and the unit of each column. An alias gives way to a column that has the proper name."""
     names = [column_name(cell) for cell in cells]
+    names_present = set(names)
     meanings = []
     for name in names:
         field, unit = meaning(name, aliases)
-        meanings.append((name, "") if field in names else (field, unit))
+        meanings.append((name, "") if field in names_present else (field, unit))
     return meanings
 
 

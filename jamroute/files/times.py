@@ -17,6 +17,7 @@ _ZONE_HOURS = {
 }
 _ZONE_OFFSETS_S = {name: 3600 * hours for name, hours in _ZONE_HOURS.items()}
 _MAX_CACHED = 100_000
+_MAX_CHARS = 200  # dateutil takes very long to refuse a long text
 
 
 def zone_at(lat: float, lon: float) -> str:
@@ -102,6 +103,8 @@ def _parse_free_form(cell: str, *, day_first: bool) -> datetime | None:
     """Return the time that the cell gives in any common notation, or None unless it gives a whole, plausible date."""
     from dateutil import parser
 
+    if len(cell) > _MAX_CHARS:
+        return None
     text = re.sub(r"(?i)(?:UTC|GMT)(?=[+-]\d)", "", cell)  # dateutil would read UTC+3 as three hours behind
     try:
         with warnings.catch_warnings(action="error"):

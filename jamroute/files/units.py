@@ -27,6 +27,7 @@ _TIME_UNITS = {
     "h hr hour hours": 3600,
     "d day days": 86_400,
 }
+_MAX_ALIAS_CHARS = 100  # a unit is looked for only so far into a name
 _FACTORS = {"kmh": _by_spelling(_SPEED_UNITS), "m": _by_spelling(_LENGTH_UNITS), "s": _by_spelling(_TIME_UNITS)}
 
 
@@ -49,8 +50,10 @@ def meaning(name: str, aliases: Mapping[str, str]) -> tuple[str, str]:
     """
     if name in aliases:
         return aliases[name], ""
-    for gap in re.finditer("_(?:in_)?", name):
-        field = aliases.get(name[: gap.start()], "")
+    for gap in re.finditer("_(?:in_)?", name[:_MAX_ALIAS_CHARS]):
+        field = aliases.get(name[: gap.start()])
+        if field is None:
+            continue
         unit = name[gap.end() :]
         scale = factor(field, unit)
         if scale == 1:

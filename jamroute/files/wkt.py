@@ -8,8 +8,8 @@ from typing import Any
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
 
-_DEGREES_CRS = re.compile(r"^\W*(init\W+)?(epsg:)?4326\W*$|proj=longlat|^wgs ?84$", re.IGNORECASE)
-_LINE = re.compile(r"\s*(?:SRID=\d+;)?(?:MULTI)?LINESTRING\s*Z?M?\s*\([\s(]*([^()]*)[\s)]+", re.IGNORECASE)
+_DEGREES_CRS = re.compile(r"^\W*+(init\W+)?(epsg:)?4326\W*$|proj=longlat|^wgs ?84$", re.IGNORECASE)
+_LINE = re.compile(r"\s*(?:SRID=\d+;)?(?:MULTI)?LINESTRING\s*+Z?M?\s*\([\s(]*+([^()]*+)[\s)]+", re.IGNORECASE)
 
 
 def line_points(geometry: Any) -> list[tuple[float, float]]:

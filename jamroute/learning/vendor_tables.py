@@ -173,7 +173,7 @@ def _hour(row: dict[str, str], table: Table) -> int:
     """Return a row's hour of the day, which may be written as 8 or 08:00, or `_EVERY`."""
     if "hour" not in row:
         return _EVERY
-    hour = table.numbers.read(re.sub("(:00)+$", "", row["hour"]), "hour")
+    hour = table.numbers.read(re.sub("(:00){1,2}$", "", row["hour"]), "hour")
     if hour not in range(24):
         raise InputError(f"hour is {quote(row['hour'])}; expected 0 to 23")
     return int(hour)

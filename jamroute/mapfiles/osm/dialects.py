@@ -12,7 +12,7 @@ from jamroute.messages.errors import MapError
 
 MAX_MENDED_BYTES = 256 << 20
 
-_DIALECT_SIGNS = re.compile(rb"""action=["']delete|<nd [^>]*lat=""")
+_DIALECT_SIGNS = re.compile(rb"""action=["']delete|<nd [^<>]*lat=""")
 
 
 def needs_mending(path: Path) -> bool:
