@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
@@ -15,7 +16,7 @@ _LATITUDE_FIRST = re.compile(r"|wgs.?84.*|etrs.?89(.?latlonh?)?|(.*\D)?(4326|425
 _LONGITUDE_FIRST = re.compile(r".*crs:?84h?")
 _EPSG_CODE = re.compile(r"(?:.*epsg.*\D|epsg)?(\d{4,6})")
 _MAX_NAME_CHARS = 200
-_AREA_MARGIN_DEGREES = 3.0
+_AREA_MARGIN_DEGREES = 20.0  # Norway uses one zone of UTM for the whole country
 
 
 def read_positions(text: str, srs_name: str = "", dimension: int = 2) -> list[LonLat]:
@@ -34,22 +35,35 @@ def read_positions(text: str, srs_name: str = "", dimension: int = 2) -> list[Lo
     if _LATITUDE_FIRST.fullmatch(name):
         return list(zip(seconds, firsts, strict=True))
     code = _EPSG_CODE.fullmatch(name)
-    unproject = _unprojection(int(code[1])) if code else None
-    if unproject is None:
+    system = _system_of(int(code[1])) if code else None
+    if system is None:
         raise InputError(f"srsName is {quote(srs_name)}; expected an EPSG code, such as EPSG:25832")
     # GML puts the axes in the system's own order, but many publishers put the easting first whatever that is.
-    positions = unproject(firsts, seconds) or unproject(seconds, firsts)
-    if not positions:
-        raise InputError(f"the positions lie outside the area of {quote(srs_name)}")
-    return positions
+    as_given = system.degrees_outside(firsts[0], seconds[0])
+    as_swapped = system.degrees_outside(seconds[0], firsts[0])
+    if min(as_given, as_swapped) > _AREA_MARGIN_DEGREES:
+        raise InputError(f"the positions lie far outside the area of {quote(srs_name)}")
+    lons, lats = system.unproject(firsts, seconds) if as_given <= as_swapped else system.unproject(seconds, firsts)
+    return list(zip(lons, lats, strict=True))
+
+
+class _System(NamedTuple):
+    """A coordinate system, and the area that it is made for."""
+
+    unproject: Callable[[Any, Any], tuple[Any, Any]]  # from its two axes to longitudes and latitudes
+    bounds: tuple[float, float, float, float]
+
+    def degrees_outside(self, first: float, second: float) -> float:
+        """Return how far a position lies outside the area, or 0."""
+        lon, lat = self.unproject(first, second)
+        west, south, east, north = self.bounds
+        if west > east:  # it spans the date line
+            west, east = -180, 180
+        return float(max(west - lon, lon - east, south - lat, lat - north, 0))
 
 
 @lru_cache(maxsize=64)
-def _unprojection(epsg_code: int) -> Callable[[list[float], list[float]], list[LonLat]] | None:
-    """Return a function from a system's two axes to positions, or None if the system is unknown.
-
-    That function returns no positions if the first lies far outside the area that the system is made for.
-    """
+def _system_of(epsg_code: int) -> _System | None:
     import pyproj
 
     try:
@@ -57,13 +71,4 @@ def _unprojection(epsg_code: int) -> Callable[[list[float], list[float]], list[L
         transformer = pyproj.Transformer.from_crs(system, "OGC:CRS84")
     except pyproj.exceptions.ProjError:
         return None
-    west, south, east, north = system.area_of_use.bounds if system.area_of_use else (-180, -90, 180, 90)
-    if west > east:  # it spans the date line
-        west, east = -180, 180
-
-    def unproject(firsts: list[float], seconds: list[float]) -> list[LonLat]:
-        lons, lats = transformer.transform(firsts, seconds)
-        degrees_outside = max(west - lons[0], lons[0] - east, south - lats[0], lats[0] - north)
-        return list(zip(lons, lats, strict=True)) if degrees_outside <= _AREA_MARGIN_DEGREES else []
-
-    return unproject
+    return _System(transformer.transform, system.area_of_use.bounds if system.area_of_use else (-180, -90, 180, 90))

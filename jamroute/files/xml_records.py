@@ -152,6 +152,8 @@ class _RecordParser:
         name = _without_prefix(full_name)
         if attributes:
             attributes = {_without_prefix(key): value for key, value in attributes.items()}
+        if self._element_count == 1:
+            self._refuse_web_page(name)
         if self._element_count <= _OPENING_ELEMENTS:
             self.opening.append(Element(name, attributes))
         if self._record is None and name in self._record_names:
@@ -177,9 +179,14 @@ class _RecordParser:
                 self._expat.CharacterDataHandler = None
         self._depth -= 1
 
-    def _start_doctype(self, _name: str, _system: str | None, _public: str | None, has_declarations: bool) -> None:
+    def _start_doctype(self, root: str, _system: str | None, _public: str | None, has_declarations: bool) -> None:
+        self._refuse_web_page(root)
         if has_declarations:
             self._refuse_entities()
+
+    def _refuse_web_page(self, root: str) -> None:
+        if root.lower() == "html":
+            raise InputError(f"{self._name} is a web page, and so in no known format.")
 
     def _refuse_entities(self, *_: object) -> None:
         raise InputError(f"{self._name} has XML entities or declarations of its own, which are not read.")

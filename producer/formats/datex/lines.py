@@ -37,7 +37,7 @@ def part_between(line: list[LonLat], from_m: float, to_m: float) -> list[LonLat]
 def pieces_of(line: list[LonLat]) -> list[list[LonLat]]:
     """Return a line cut at its leaps, if it comes to a point twice. Croatia writes a road's pieces in any order."""
     points = [line[0], *(point for previous, point in pairwise(line) if point != previous)]
-    if len(set(points[1:])) == len(points) - 1 and points[0] not in points[1:-1]:
+    if len(set(points)) == len(points):
         return [points]
     steps_m = [length_m(step) for step in pairwise(points)]
     leap_m = max(20 * median(steps_m), 200)

@@ -64,7 +64,7 @@ def _check_status(record: Element) -> None:
 
 def _laid_out(periods: Iterable[Element], within: _Interval, document: Document, now: float) -> list[_Interval]:
     """Return the intervals of some periods, within another, in order. Those that touch are joined."""
-    intervals = []
+    intervals: list[_Interval] = []
     for period in periods:
         own_start, own_end = _read_interval(period, "startOfPeriod", "endOfPeriod", document)
         start = max(own_start, within[0])
