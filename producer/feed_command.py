@@ -47,7 +47,7 @@ def feed(
     ] = None,
     drawing: Annotated[
         Path | None,
-        typer.Option("--draw", "--out", help="For --check: .html or .geojson.", show_default="NAME-check.html"),
+        typer.Option("--draw", "--out", help="For --check: HTML or GeoJSON.", show_default="NAME-check.html"),
     ] = None,
     encoding: options.Encoding = None,
     redis: options.Redis = None,

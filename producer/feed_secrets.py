@@ -57,8 +57,8 @@ class Secrets:
         return "".join(pieces) + text[shown_from:]
 
     def hide_in_items(self, items: list[Item], document_text: str) -> list[Item]:
-        """Return a document's items with the keys hidden, in their reports too."""
-        if not any(telltale in document_text for telltale in self._telltales):
+        """Return a document's items with the keys hidden, in their reports too. Its text is empty if it was streamed."""
+        if not any(telltale in document_text or not document_text for telltale in self._telltales):
             return items
         return [
             item._replace(

@@ -2,11 +2,11 @@
 
 from jamroute.messages.errors import InputError
 
-from ..documents import Document, FeedFormat, Item
-from . import geojson, here_flow, here_incidents, open511, osrm, own_csv, own_json, tomtom, waze, wzdx
+from ..documents import Document, FeedFormat, Item, within_limits
+from . import cifs, datex, geojson, here_flow, here_incidents, open511, osrm, own_csv, own_json, tomtom, waze, wzdx
 
 # They are tried in this order, so a format comes before any that would also accept its documents.
-_MODULES = (wzdx, tomtom, geojson, waze, here_flow, here_incidents, open511, own_json, own_csv, osrm)
+_MODULES = (datex, wzdx, tomtom, cifs, geojson, waze, here_flow, here_incidents, open511, own_json, own_csv, osrm)
 FORMATS = tuple(module.FORMAT for module in _MODULES)
 
 
@@ -17,14 +17,14 @@ def recognise(
 
     `expected` is tried alone. `likely` is tried first, since a document with no records may fit several formats.
     """
-    if not document.text.strip():
+    if not document.xml and not document.text.strip():
         raise InputError(f"{document.name} is empty.")
     for feed_format in [expected] if expected else sorted(FORMATS, key=lambda each: each is not likely):
         items = feed_format.read(document)
         if items is None:
             continue
         try:
-            return feed_format, list(items)
+            return feed_format, list(within_limits(items) if feed_format.is_snapshot else items)
         except InputError as error:
             raise InputError(_with_document_name(str(error), document.name)) from None
     if expected:
@@ -35,6 +35,8 @@ def recognise(
 
 def _advice(document: Document) -> str:
     """Return what would make a document of no known format readable."""
+    if document.xml:
+        return "Of XML, only DATEX II situations and CIFS are read."
     if not document.is_json:
         return "A CSV of reports needs a header such as from,to,speed_kmh."
     return (

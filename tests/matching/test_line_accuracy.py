@@ -11,11 +11,7 @@ from jamroute.producer.tally import Tally
 
 from tests.jam_lines import accuracy, accuracy_both_ways, accuracy_of_lines, end_points, jam_lines
 from tests.openlr_encoder import references
-
-
-def waze(lines):
-    jams = [{"level": 5, "line": [{"x": lon, "y": lat} for lon, lat in line]} for line in lines]
-    return json.dumps({"jams": jams}).encode()
+from tests.producer import feed_documents, test_cifs, test_datex
 
 
 def geojson(lines):
@@ -27,7 +23,9 @@ def geojson(lines):
 
 
 # Each writes lines of (lon, lat) as a document of closures: one for each line, in their order and their direction.
-DOCUMENTS = {"Waze": waze, "GeoJSON": geojson}
+DOCUMENTS = {"GeoJSON": geojson, "DATEX II": test_datex.document, "CIFS": test_cifs.document} | {
+    write.__name__: write for write in feed_documents.DOCUMENTS
+}
 
 
 @pytest.fixture(scope="module")
