@@ -57,7 +57,7 @@ class Secrets:
         return "".join(pieces) + text[shown_from:]
 
     def hide_in_items(self, items: list[Item], document_text: str) -> list[Item]:
-        """Return a document's items with the keys hidden, in their reports too. Its text is empty if it was streamed."""
+        """Return a document's items with the keys hidden, in their reports too. XML has no text to look at first."""
         if not any(telltale in document_text or not document_text for telltale in self._telltales):
             return items
         return [

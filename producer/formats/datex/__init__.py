@@ -13,7 +13,7 @@ from jamroute.files.xml_records import type_of
 from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
 
-from ...documents import Document, FeedFormat, Item, SkippedError, items_of_record, within_limits
+from ...documents import Document, FeedFormat, Item, SkippedError, items_of_record
 from ..published_times import zone_warnings
 from .effects import effects_of
 from .places import places_of
