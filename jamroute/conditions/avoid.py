@@ -1,7 +1,8 @@
 """What a request's `avoid` closes."""
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,9 @@ from jamroute.roads.roadmap import RoadMap
 _HIGHWAYS = {"motorway": ("motorway", "motorway_link"), "ferry": ("ferry",)}
 _EDGE_M = 0.05  # closed on either side of a polygon's edge, so that even one with no area bars the way
 _KEPT = 8
+_KEPT_SUMS = 4
+
+Reasons: TypeAlias = NDArray[np.int8]  # why each segment is closed
 
 
 def key_of(avoid: Sequence[Avoid]) -> Hashable:
@@ -30,22 +34,39 @@ class Avoided:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads = roads
-        self._kept: OrderedDict[Hashable, tuple[Closures, Closures]] = OrderedDict()
+        self._kept: OrderedDict[Hashable, _Avoidance] = OrderedDict()
 
     def added_to(self, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
         """Return closures that hold those given, which avoid nothing yet, and all that is to be avoided."""
-        key = key_of(avoid), id(closures)
-        if key not in self._kept:
-            self._kept[key] = closures, _also_avoiding(self._roads, closures, avoid)  # the first keeps its id its own
-            if len(self._kept) > _KEPT:
-                self._kept.popitem(last=False)
-        self._kept.move_to_end(key)
-        return self._kept[key][1]
+        key = key_of(avoid)
+        avoidance = self._kept.pop(key, None) or _avoidance(self._roads, avoid)
+        self._kept[key] = avoidance
+        if len(self._kept) > _KEPT:
+            self._kept.popitem(last=False)
+        return closures._replace(segments=avoidance.added_to(closures.segments), stretches=avoidance.stretches)
 
 
-def _also_avoiding(roads: RoadMap, closures: Closures, avoid: Sequence[Avoid]) -> Closures:
-    reasons = closures.segments.copy()
-    covered = [closures.stretches]
+class _Avoidance:
+    """What one request avoids: the reason for each segment, and the stretches of those that are avoided in part."""
+
+    def __init__(self, reasons: Reasons, stretches: Stretches) -> None:
+        self.stretches = stretches
+        self._reasons = reasons
+        self._sums: deque[tuple[Reasons, Reasons]] = deque(maxlen=_KEPT_SUMS)
+
+    def added_to(self, others: Reasons) -> Reasons:
+        """Return these reasons with some others. The same array comes again, which spares weighing it anew."""
+        for known, both in self._sums:
+            if known is others:
+                return both
+        both = self._reasons | others
+        self._sums.append((others, both))
+        return both
+
+
+def _avoidance(roads: RoadMap, avoid: Sequence[Avoid]) -> _Avoidance:
+    reasons = np.zeros(len(roads.segments.arc), np.int8)
+    covered = [Stretches(np.empty(0, np.int32), np.empty(0), np.empty(0))]
     for name in {item.class_ for item in avoid if item.class_}:
         reasons[_is_of_class(roads, name)] |= AVOIDED
     for item in avoid:
@@ -59,7 +80,7 @@ def _also_avoiding(roads: RoadMap, closures: Closures, avoid: Sequence[Avoid]) -
     segment, start, end = map(np.concatenate, zip(*covered, strict=True))
     reasons[segment] |= PARTLY_AVOIDED
     order = np.argsort(segment, kind="stable")
-    return closures._replace(segments=reasons, stretches=Stretches(segment[order], start[order], end[order]))
+    return _Avoidance(reasons, Stretches(segment[order], start[order], end[order]))
 
 
 def _is_of_class(roads: RoadMap, name: str) -> BoolArray:
@@ -76,7 +97,7 @@ def _segments_of_road(roads: RoadMap, road_id: str) -> list[int]:
     return [segment for arc in arcs for segment in roads.segments_of(arc)]
 
 
-def _covered(roads: RoadMap, polygon: FloatArray, reasons: NDArray[np.int8]) -> Stretches:
+def _covered(roads: RoadMap, polygon: FloatArray, reasons: Reasons) -> Stretches:
     """Return the stretches inside a polygon of (lon, lat) or across its edge, of the segments not yet avoided."""
     near = filed_in(roads.grid, *polygon.min(0), *polygon.max(0))  # it has only one of two twins
     near = near[reasons[near] & AVOIDED == 0]  # whatever avoids a segment avoids its twin too

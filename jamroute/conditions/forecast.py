@@ -93,16 +93,15 @@ class Forecast:
         start = self.now if time is None else float(time)
         viewpoint = self._viewpoint(start if departure is None else departure)
         by_the_map = self.calendar.running(start)
-        clock = by_the_map.clock._replace(start=start, max_wait_s=float(max_wait_s))
-        by_the_map = by_the_map._replace(clock=clock)
+        by_the_map = by_the_map._replace(clock=by_the_map.clock._replace(start=start, max_wait_s=float(max_wait_s)))
         usual = by_the_map.through_closures()
         closures = self._avoided.added_to(by_the_map.closures, avoid) if avoid else by_the_map.closures
-        closures = closures._replace(reports=self.traffic.rows_from(viewpoint))
+        reports = self.traffic.rows_from(viewpoint)
         if start <= self.now and viewpoint.is_current:
             states = (self.at(None, avoid) if avoid else live).speeds.closures.states
         else:
-            states = self._short_cuts.states(by_the_map._replace(closures=closures), usual)
-        speeds = by_the_map._replace(closures=closures._replace(states=states))
+            states = self._short_cuts.states(by_the_map._replace(closures=closures).with_reports(reports), usual)
+        speeds = by_the_map._replace(closures=closures._replace(reports=reports, states=states))
         return Conditions(self._roads, speeds, by_the_map, usual, avoid=avoid or ())
 
     def at(

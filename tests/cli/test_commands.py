@@ -104,6 +104,7 @@ def test_the_demo_reroutes_on_milan(shared):
     done = run("demo", "--once", "--map", shared / "maps/milan.osm.pbf")
     assert (done.returncode, done.stderr) == (0, "")
     assert "Rerouted" in done.stdout
+    assert "the route already goes round it" in done.stdout
 
 
 def test_the_demo_city_and_ctrl_c_leaves_no_process(launch):
@@ -179,3 +180,16 @@ def test_the_published_map_is_exported(service, town, tmp_path):
     assert service.run("map", "export", tmp_path / "copy.jamroute").returncode == 0
     assert Router.open(tmp_path / "copy.jamroute").map_version == town.router.map_version
     assert "OUT" in run("map", "export", "-h").stdout
+
+
+def test_arriving_by_a_time_waiting_and_freezing(map_file, tmp_path):
+    works = {"road": 2, "closed": True, "starts_at": "2031-05-05T07:00:00Z", "ends_at": "2031-05-05T08:00:20Z"}
+    (tmp_path / "works.json").write_text(json.dumps(works))
+
+    def printed(*options):
+        return run("route", map_file, 65, 67, "--traffic", tmp_path / "works.json", *options, check=True).stdout
+
+    assert "Leave by 09:59:40 on Mon 2031-05-05." in printed("--arrive-by", "2031-05-05 10:00")
+    assert "Waits 10.0 s at " in printed("--depart-at", "2031-05-05T08:00:00Z", "--max-wait", "1min")
+    frozen = printed("--depart-at", "2031-05-05T08:00:15Z", "--freeze", "--json")
+    assert round(json.loads(frozen)["routes"][0]["duration_s"]) == 60
