@@ -88,7 +88,9 @@ def rank_routes(
         else:
             # A turn-off that cannot reach the destination would flood the map, so it yields to the next in line.
             # Doubling its allowance each time keeps the cost of starting over in proportion.
-            limit = max(tree.queue[0, 0], 2 * bound - floor) if size > 0 else ceiling
+            # On the clock its bound can lie below the best route, and then it gets as far above that at once.
+            allowance = max(2 * (bound - floor), floor - bound)
+            limit = max(tree.queue[0, 0], floor + allowance) if size > 0 else ceiling
             bound, step, effort = _follow(astar, tree, step, min(limit, ceiling))
             work += effort
             if bound <= ceiling:
