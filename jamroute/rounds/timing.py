@@ -84,7 +84,8 @@ class _Timer:
         conditions = forecast.live
         if path is None:
             return TimedLeg(None, conditions.speeds, False, 0, 0, 0, False, visit(goal, time))
-        steady_until = forecast.steady_until(time, self.departure)
+        may_wait = self._request.max_wait_s and not self._request.freeze  # the live speeds know of no wait at a turn
+        steady_until = time if may_wait else forecast.steady_until(time, self.departure)
         time_ms, distance_cm = (
             path_cost(conditions.speeds, path, passing=passing) if time < steady_until else (CLOSED, 0)
         )
