@@ -11,11 +11,13 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic.counting import ReportRows, is_closure, next_edge, no_reports, span_of
 
 OPEN = 0
-# The reasons for which a segment is closed, other than a report. Each is a bit.
+# The reasons for which a segment is closed. Each is a bit.
 SHUT = 1  # by the map's hours
 WRONG_WAY = 2  # by the map's hours too, but a vehicle may not even drive out of it
 AVOIDED = 4
 PARTLY_AVOIDED = 8
+REPORTED = 16  # only `closed_at` gives this one
+EVERY_REASON = SHUT | WRONG_WAY | AVOIDED | REPORTED
 _WHOLLY = SHUT | WRONG_WAY | AVOIDED
 
 
@@ -60,13 +62,12 @@ def nothing_closed(roads: RoadMap) -> Closures:
 @inline_kernel
 def closed_at(
     closures: Closures, segment: int, fraction: float, time: float, looks_ahead: bool
-) -> tuple[bool, float, float]:
-    """Return whether a segment is closed just beyond a point of it, and up to where and until when that holds.
+) -> tuple[int, float, float]:
+    """Return why a segment is closed just beyond a point of it, up to where, and when reports next close or open it.
 
     Unless it `looks_ahead`, the closures that begin later are left out.
     """
-    if closures.segments[segment] & _WHOLLY:
-        return True, 1.0, math.inf
+    reasons = closures.segments[segment] & _WHOLLY
     until = 1.0
     reopens = -math.inf
     closes = math.inf
@@ -88,10 +89,11 @@ def closed_at(
             if stretches.segment[position] != segment:
                 break
             if stretches.start[position] <= fraction < stretches.end[position]:
-                reopens = math.inf
+                reasons |= AVOIDED
             until = next_edge(stretches.start[position], stretches.end[position], fraction, until)
-    is_closed = reopens > time
-    return is_closed, until, reopens if is_closed else closes
+    if reopens > time:
+        return reasons | REPORTED, until, reopens
+    return reasons, until, closes
 
 
 @inline_kernel

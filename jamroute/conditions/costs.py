@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int32Array, Int64Array, allocating_kernel, direct, kernel, wide
-from jamroute.conditions.clock import WAIT_S, time_after
+from jamroute.conditions.clock import WAIT_S
 from jamroute.conditions.driving import CLOSED as CLOSED
 from jamroute.conditions.driving import Cost, drive, follow_turn, pass_head_s, turn_delay_ms
 from jamroute.conditions.speeds import Speeds
@@ -23,7 +23,7 @@ SECONDS, METRES = range(2)  # the rows of `segment_costs`
 _ENTERED_MS, _LEFT_MS, _ENTERED_CM = range(3)  # the columns of a path's progress, which has a row for each arc
 _NO_PROGRESS = np.empty((0, 3), np.int64)
 _MOST_WAITS = 1_000  # that are listed for one path
-_NEVER_S = 1e9  # for a segment that cannot be driven
+_FINEST_FRACTION = 1e-5  # of a segment
 
 
 class Wait(NamedTuple):
@@ -113,17 +113,18 @@ def usual_times_s(usual: Speeds, segments: Int32Array, length_m: FloatArray, *, 
     return seconds
 
 
-def entry_times_s(speeds: Speeds, arc_entry_ms: Int64Array, starts: list[Spot]) -> tuple[FloatArray, FloatArray]:
-    """Return when each segment is entered, and how long it takes, given when each arc is entered from `starts`."""
-    entry_s = np.full(len(speeds.arc), math.inf)
-    driving_s = np.full(len(speeds.arc), _NEVER_S)
-    arcs = np.flatnonzero(arc_entry_ms < CLOSED)
-    firsts = speeds.first_segment[arcs].astype(np.int64)
-    _time_segments(speeds, firsts, np.zeros(len(arcs)), arc_entry_ms[arcs], entry_s, driving_s)
+def furthest_within(speeds: Speeds, arc_entry_ms: Int64Array, starts: list[Spot], limit_ms: int) -> FloatArray:
+    """Return how far along its arc a vehicle gets within a limit: from each arc's beginning, and then from each start.
+
+    Each is a segment's number plus the fraction of that segment. `arc_entry_ms` says when each arc is entered.
+    """
     segments = np.array([spot.segment for spot in starts], np.int64)
-    fractions = np.array([spot.fraction for spot in starts], np.float64)
-    _time_segments(speeds, segments, fractions, np.zeros(len(starts), np.int64), entry_s, driving_s)
-    return entry_s, driving_s
+    firsts = np.concatenate((speeds.first_segment[:-1], segments), dtype=np.int64)
+    fractions = np.concatenate((np.zeros(len(arc_entry_ms)), [spot.fraction for spot in starts]))
+    entered_ms = np.concatenate((arc_entry_ms, np.zeros(len(starts), np.int64)))
+    furthest = np.empty(len(firsts))
+    _drive_until(speeds, firsts, fractions, entered_ms, limit_ms, furthest)
+    return furthest
 
 
 @direct
@@ -238,33 +239,29 @@ def _segment_costs(
 
 @direct
 @kernel
-def _time_segments(
+def _drive_until(
     speeds: Speeds,
     firsts: Int64Array,
     fractions: FloatArray,
     entered_ms: Int64Array,
-    entry_s: FloatArray,
-    driving_s: FloatArray,
+    limit_ms: int,
+    furthest: FloatArray,
 ) -> None:
-    """Drive from some spots to the ends of their arcs, and note when each whole segment is entered and its time."""
-    for position, first in enumerate(firsts):
-        elapsed_ms = entered_ms[position]
-        is_origin = elapsed_ms == 0
-        for segment in range(first, speeds.first_segment[speeds.arc[first] + 1]):
-            fraction = fractions[position] if segment == first else 0.0
-            if fraction == 0:
-                entry_s[segment] = elapsed_ms / 1000
-            time_ms, _ = drive(speeds, segment, fraction, segment, 1.0, False, is_origin, elapsed_ms)
-            if time_ms >= CLOSED:
-                break
-            if fraction == 1:
-                continue
-            driving_s[segment] = time_ms / 1000 / (1 - fraction)
-            elapsed_ms += time_ms
-            delay_s = pass_head_s(speeds, segment, time_after(speeds.clock, elapsed_ms))
-            if math.isinf(delay_s):
-                break
-            elapsed_ms += round(1000 * delay_s)
+    """Note how far a vehicle gets from each of some spots. It tries the end of the arc, and then halves the range."""
+    for row, first in enumerate(firsts):
+        reached = first + fractions[row]
+        last = speeds.first_segment[speeds.arc[first] + 1] - 1
+        beyond = last + 1.0
+        tried = beyond
+        while entered_ms[row] <= limit_ms and beyond - reached > _FINEST_FRACTION:
+            segment = min(wide(tried), last)
+            time_ms, _ = drive(speeds, first, fractions[row], segment, tried - segment, False, True, entered_ms[row])
+            if entered_ms[row] + time_ms <= limit_ms:
+                reached = tried
+            else:
+                beyond = tried
+            tried = (reached + beyond) / 2
+        furthest[row] = reached
 
 
 @direct

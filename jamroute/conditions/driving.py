@@ -9,7 +9,7 @@ import math
 from jamroute.arrays import UNREACHABLE, first_at_least, inline_kernel, inner_kernel, kernel, wide
 from jamroute.conditions.clock import BANNED, REGIME, epoch_at, note_wait, shut_until, time_after
 from jamroute.conditions.closures import OPEN, WRONG_WAY
-from jamroute.conditions.speeds import Speeds, head_delay_s, mean_speed_kmh, piece_at, usual_kmh_in
+from jamroute.conditions.speeds import Speeds, head_delay_s, least_head_delay_s, piece_at, usual_kmh_in
 
 CLOSED = UNREACHABLE
 LONGEST_S = 1e9  # for one road, however slow, so that no sum comes near CLOSED
@@ -46,18 +46,20 @@ def drive(
             seconds += speeds.usual_delay_s[segment] if segment < last or passing else 0.0
     if is_usual and entered + seconds <= clock.schedule.ends[epoch]:
         return round(1000 * min(seconds, LONGEST_S)), round(100 * metres)
-    escaping = setting_off and _is_inside_a_closure(speeds, wide(first), start, entered)
+    escaping = _closed_behind(speeds, wide(first), start, entered) & ~WRONG_WAY if setting_off else wide(OPEN)
     return _drive_piece_by_piece(speeds, wide(first), start, wide(last), end, bool(passing), escaping, entered)
 
 
 @inner_kernel
 def _drive_piece_by_piece(
-    speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, escaping: bool, entered: float
+    speeds: Speeds, first: int, start: float, last: int, end: float, passing: bool, escaping: int, entered: float
 ) -> Cost:
     """Return what `drive` does, through whatever is reported, closed or changes on the way.
 
     A vehicle that meets a closure which it can wait out must not wait inside it. So it goes back to where it last
     stood, drives up to the beginning of what stays closed that long, and waits there.
+
+    `escaping` holds the reasons for which the road is closed where it sets off. Each is ignored until it ceases.
     """
     clock = speeds.clock
     segment = first
@@ -65,31 +67,29 @@ def _drive_piece_by_piece(
     seconds = 0.0
     metres = 0.0
     now = entered
-    stood_at = segment, fraction, seconds, metres
+    stood_at = segment, fraction, seconds, metres, escaping
     waited_s = 0.0  # there
     reopens = -math.inf  # the closure that is to be waited out
     while segment <= last:
         stop = end if segment == last else 1.0
         if fraction < stop:
-            if reopens > now and piece_at(speeds, segment, fraction, reopens - _INSTANT_S).speed_kmh == 0:
+            if reopens > now and piece_at(speeds, segment, fraction, reopens - _INSTANT_S, escaping).speed_kmh == 0:
                 waited_s = reopens - now + (waited_s if (segment, fraction) == stood_at[:2] else 0.0)
                 if waited_s > clock.max_wait_s + _INSTANT_S:
                     return CLOSED, CLOSED
                 note_wait(clock, segment, fraction, reopens - now)
                 now = reopens
                 seconds = now - entered
-                stood_at = segment, fraction, seconds, metres
-            piece = piece_at(speeds, segment, fraction, now)
+                stood_at = segment, fraction, seconds, metres, escaping
+            piece = piece_at(speeds, segment, fraction, now, escaping)
             speed_kmh = piece.speed_kmh
             if speed_kmh > 0:
-                escaping = False
-            elif escaping and not piece.reasons & WRONG_WAY:
-                speed_kmh = piece.usual_kmh
+                escaping &= piece.reasons
             elif math.isinf(piece.changes_at) or piece.changes_at - now > clock.max_wait_s + _INSTANT_S:
                 return CLOSED, CLOSED
             else:
                 reopens = piece.changes_at
-                segment, fraction, seconds, metres = stood_at
+                segment, fraction, seconds, metres, escaping = stood_at
                 now = entered + seconds
                 continue
 
@@ -112,8 +112,6 @@ def _drive_piece_by_piece(
                 if math.isinf(seconds):
                     return CLOSED, CLOSED
                 now = entered + seconds if clock.runs else entered
-        elif escaping:  # nothing of this segment is driven
-            escaping = mean_speed_kmh(speeds, segment, now)[0] == 0
         segment += 1
         fraction = 0.0
     return round(1000 * min(seconds, LONGEST_S)), round(100 * metres)
@@ -121,7 +119,10 @@ def _drive_piece_by_piece(
 
 @kernel
 def pass_head_s(speeds: Speeds, segment: int, reached: float) -> float:
-    """Return how long it takes to pass the node at a segment's end, with any wait. It is infinite if that is closed."""
+    """Return how long it takes to pass the node at a segment's end, with any wait. It is infinite if that is closed.
+
+    The delay is that of the moment when the node is reached. Only a vehicle that may wait for ever waits for its end.
+    """
     clock = speeds.clock
     time = reached
     delay_s, reopens = head_delay_s(speeds, segment, time)
@@ -130,6 +131,12 @@ def pass_head_s(speeds: Speeds, segment: int, reached: float) -> float:
             return math.inf
         time = reopens
         delay_s, reopens = head_delay_s(speeds, segment, time)
+    is_endlessly_patient = math.isinf(clock.max_wait_s)
+    if clock.runs and (is_endlessly_patient or len(speeds.has_cut_a_delay)):
+        least_s = least_head_delay_s(speeds, segment, time, delay_s)
+        if least_s < delay_s and not is_endlessly_patient:
+            speeds.has_cut_a_delay[0] = True
+        delay_s = least_s
     if time == reached:
         return delay_s
     note_wait(clock, segment, 1.0, time - reached)
@@ -137,12 +144,14 @@ def pass_head_s(speeds: Speeds, segment: int, reached: float) -> float:
 
 
 @inner_kernel
-def _is_inside_a_closure(speeds: Speeds, segment: int, fraction: float, time: float) -> bool:
-    """Return whether the road just behind a point is closed. At the very edge of a closure, one is still outside it."""
-    if fraction > 0:
-        return piece_at(speeds, segment, max(fraction - 1e-9, 0.0), time).speed_kmh == 0
-    is_first: bool = segment == speeds.first_segment[speeds.arc[segment]]
-    return not is_first and mean_speed_kmh(speeds, segment - 1, time)[0] == 0
+def _closed_behind(speeds: Speeds, segment: int, fraction: float, time: float) -> int:
+    """Return why the road just behind a point is closed. At the very edge of a closure, one is still outside it."""
+    if fraction == 0:
+        if segment == speeds.first_segment[speeds.arc[segment]]:
+            return OPEN
+        segment -= 1
+        fraction = 1.0
+    return piece_at(speeds, segment, max(fraction - 1e-9, 0.0), time, wide(OPEN)).reasons
 
 
 @inline_kernel

@@ -4,11 +4,21 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
-from jamroute.arrays import FloatArray, Int32Array, direct, inline_kernel, kernel
+import numpy as np
+
+from jamroute.arrays import BoolArray, FloatArray, Int32Array, direct, inline_kernel, kernel, wide
 from jamroute.conditions.clock import REGIME, Clock, epoch_at, scheduled_kmh, shut_until, stopped_clock
-from jamroute.conditions.closures import OPEN, Closures, closed_at, node_closed_until, nothing_closed
+from jamroute.conditions.closures import (
+    EVERY_REASON,
+    OPEN,
+    REPORTED,
+    Closures,
+    closed_at,
+    node_closed_until,
+    nothing_closed,
+)
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.counting import ReportRows, delay_at, speed_from
+from jamroute.traffic.counting import ReportRows, delay_at, next_change_at, speed_from
 
 
 class Speeds(NamedTuple):
@@ -27,6 +37,8 @@ class Speeds(NamedTuple):
     top_kmh: float  # no report makes the vehicle faster than this
     closures: Closures  # whose reports also say what is slow
     clock: Clock
+    # If this has an element, a node's delay is cut short where coming later would be quicker, and that is noted in it.
+    has_cut_a_delay: BoolArray
 
     def with_reports(self, reports: ReportRows) -> Self:
         return self._replace(closures=self.closures._replace(reports=reports))
@@ -38,7 +50,7 @@ class Speeds(NamedTuple):
         return self._replace(clock=self.clock._replace(start=self.clock.start + elapsed_ms / 1000))
 
     def through_closures(self) -> Self:
-        """Return these speeds for a vehicle that drives a closed road at its usual speed."""
+        """Return these speeds for a vehicle that drives a closed road as if it were open."""
         return self._replace(clock=self.clock._replace(heeds_closures=False))
 
 
@@ -46,8 +58,7 @@ class Piece(NamedTuple):
     """What holds just beyond a point of a segment, at a time."""
 
     speed_kmh: float  # 0 if it is closed
-    usual_kmh: float
-    reasons: int  # for which the map or the request closes it
+    reasons: int  # for which it is closed, even if they are ignored
     until: float  # the fraction of the segment up to which that holds
     changes_at: float  # and the time; if it is closed, it is so at least until then
 
@@ -69,6 +80,7 @@ def free_flow(roads: RoadMap) -> Speeds:
         top_kmh=float(roads.network.vehicle.top_kmh or math.inf),
         closures=nothing_closed(roads),
         clock=stopped_clock(),
+        has_cut_a_delay=np.empty(0, np.bool_),
     )
 
 
@@ -82,29 +94,30 @@ def usual_kmh_in(speeds: Speeds, epoch: int, segment: int) -> float:
 
 
 @kernel
-def piece_at(speeds: Speeds, segment: int, fraction: float, time: float) -> Piece:
-    """Return what holds just beyond a point of a segment, at a time."""
+def piece_at(speeds: Speeds, segment: int, fraction: float, time: float, ignored: int) -> Piece:
+    """Return what holds just beyond a point of a segment, at a time, if some reasons for closing it are `ignored`."""
     clock = speeds.clock
     schedule = clock.schedule
     epoch = epoch_at(clock, time)
-    usual_kmh = usual_kmh_in(speeds, epoch, segment)
-    is_closed, until, changes_at = closed_at(speeds.closures, segment, fraction, time, clock.runs)
-    reasons = int(speeds.closures.segments[segment])
+    heeded = EVERY_REASON & ~ignored if clock.heeds_closures else OPEN
+    reasons, until, changes_at = closed_at(speeds.closures, segment, fraction, time, clock.runs)
+    reopens = changes_at if reasons & heeded & REPORTED else -math.inf
+    if reasons & heeded & ~REPORTED:
+        reopens = math.inf
     if clock.runs:
         column = schedule.ruled[speeds.arc[segment]]
         shut = schedule.shut[schedule.epochs[epoch, REGIME], column]
-        if shut != OPEN:
-            reopens = shut_until(schedule, epoch, schedule.shut, column)
-            changes_at = max(changes_at, reopens) if is_closed else reopens
-            reasons |= shut
-            is_closed = True
-    if is_closed and clock.heeds_closures:
-        return Piece(0.0, usual_kmh, reasons, until, changes_at)
+        reasons |= shut
+        if shut & heeded:
+            reopens = max(reopens, shut_until(schedule, epoch, schedule.shut, column))
+    if reasons & heeded:
+        return Piece(0.0, reasons, until, reopens)
+    usual_kmh = usual_kmh_in(speeds, epoch, segment)
     speed_kmh, report_edge, reports_change_at = speed_from(
         speeds.closures.reports, segment, usual_kmh, speeds.top_kmh, fraction, time, clock.runs
     )
     changes_at = min(changes_at, reports_change_at, schedule.ends[epoch]) if clock.runs else math.inf
-    return Piece(speed_kmh, usual_kmh, reasons, min(until, report_edge), changes_at)
+    return Piece(speed_kmh, reasons, min(until, report_edge), changes_at)
 
 
 @inline_kernel
@@ -117,6 +130,18 @@ def head_delay_s(speeds: Speeds, segment: int, time: float) -> tuple[float, floa
 
 
 @inline_kernel
+def least_head_delay_s(speeds: Speeds, segment: int, time: float, delay_s: float) -> float:
+    """Return how soon the node at a segment's end could be passed by coming later, given its delay at a time."""
+    reports = speeds.closures.reports
+    target = len(speeds.arc) + speeds.head[segment]
+    later = next_change_at(reports, target, time)
+    while later - time < delay_s:
+        delay_s = min(delay_s, later - time + delay_at(reports, target, speeds.usual_delay_s[segment], later))
+        later = next_change_at(reports, target, later)
+    return delay_s
+
+
+@inline_kernel
 def mean_speed_kmh(speeds: Speeds, segment: int, time: float) -> tuple[float, int]:
     """Return the speed of driving all of a segment, which is 0 if any of it is closed, and how many pieces it has."""
     start = 0.0
@@ -124,7 +149,7 @@ def mean_speed_kmh(speeds: Speeds, segment: int, time: float) -> tuple[float, in
     speed_kmh = 0.0
     piece_count = 0
     while start < 1:
-        piece = piece_at(speeds, segment, start, time)
+        piece = piece_at(speeds, segment, start, time, wide(OPEN))
         speed_kmh = piece.speed_kmh
         pace += (piece.until - start) / speed_kmh if speed_kmh else math.inf
         piece_count += 1
@@ -136,7 +161,7 @@ def pieces(speeds: Speeds, segment: int) -> Iterator[tuple[float, float, float]]
     """Yield the parts of a segment that each have one speed when the clock starts, as (start, end, speed_kmh)."""
     start = 0.0
     while start < 1:
-        piece = _piece_directly(speeds, segment, start, speeds.clock.start)
+        piece = _piece_directly(speeds, segment, start, speeds.clock.start, OPEN)
         yield start, piece.until, piece.speed_kmh
         start = piece.until
 

@@ -19,7 +19,7 @@ from jamroute.places.locations import at_node
 from jamroute.roads.builder import NetworkBuilder
 from jamroute.rounds import ordering
 from jamroute.router import Position, Router, Trace
-from jamroute.routing.isochrones import segment_times
+from jamroute.routing.isochrones import driven_within
 
 _COMPILE_EVENT = "numba:compile"
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
@@ -99,7 +99,7 @@ def _run_later_kernels(router: Router) -> None:
     router.route(**_TRIP, max_overlap=0.9, within_percent=100)
     router.learner().add(Trace(time=np.arange(1.0, 60, 20), lat=np.zeros(3), lon=np.arange(3) / 1000))
     planner = router.planner
-    segment_times(planner, planner.forecast.live, at_node(router.roads, 0), 1.0)
+    next(driven_within(planner, planner.forecast.live, at_node(router.roads, 0), [1.0]))
     ordering.warm_up()
 
 

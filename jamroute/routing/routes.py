@@ -13,10 +13,11 @@ from jamroute.places.candidates import Use
 from jamroute.places.locations import Location
 from jamroute.places.resolving import locate, nearest_in_time
 from jamroute.routing.alternatives import Alternatives
+from jamroute.routing.ending_delays import route_search
 from jamroute.routing.ends import path_of, terminals_of
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import COST_PER_UNIT, METRICS, Plan
-from jamroute.routing.searching import RouteSearch, arc_entry_ms
+from jamroute.routing.searching import arc_entry_ms
 from jamroute.routing.via import NoWayThroughError, pass_through
 
 MAX_ANSWER_ROADS = 1_000_000
@@ -125,7 +126,7 @@ def _search(
         return Plan(origin, destination, [])
     metric = METRICS[request.by]
     wanted = request.most_routes
-    search = RouteSearch(planner, conditions, metric, terminals_of(planner.roads, origin, destination))
+    search = route_search(planner, conditions, metric, terminals_of(planner.roads, origin, destination))
     best = search.best()
     if best is None:
         return None

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.conditions.conditions import Conditions
-from jamroute.conditions.costs import CLOSED, cost_of_passing
+from jamroute.conditions.costs import CLOSED, TIME, cost_of_passing, path_cost
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import Place, Request, Stop
+from jamroute.messages.requests import Request, Stop
 from jamroute.places.candidates import ROUNDING_M
 from jamroute.places.locations import Location, either_way
 from jamroute.places.resolving import passing_places
@@ -16,10 +16,12 @@ from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot, by_arc
+from jamroute.routing.ending_delays import route_search
 from jamroute.routing.ends import Start, Terminals
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS, Plan
-from jamroute.routing.searching import RouteSearch
+
+_ROUNDING_MS = 2
 
 
 class NoWayThroughError(RouteError):
@@ -70,9 +72,10 @@ def pass_through(planner: Planner, conditions: Conditions, request: Request, pla
             if not arrivals:
                 raise NoWayThroughError(index - 1, len(via), leaves)
         if conditions.follow_the_clock and index <= len(via):
-            arrivals = [_after_the_stay(conditions, asked[index - 1], way) for way in arrivals]
+            stop = asked[index - 1]
+            arrivals = [way._replace(cost=_leaves_ms(conditions, stop, way.cost)) for way in arrivals]
         arrivals = [way._replace(marks=[*way.marks, Mark(len(way.arcs) - 1, way.spot)]) for way in arrivals]
-    return _with_path(roads, plan, asked, min(arrivals)) if has_set_off else plan
+    return _with_path(conditions, plan, asked, min(arrivals)) if has_set_off else plan
 
 
 def _without_repeats(places: list[Location]) -> list[Location]:
@@ -92,11 +95,10 @@ def _without_repeats(places: list[Location]) -> list[Location]:
     return places
 
 
-def _after_the_stay(conditions: Conditions, stop: Stop, arrival: _Arrival) -> _Arrival:
-    """Return an arrival whose cost runs up to when the vehicle leaves the stop."""
+def _leaves_ms(conditions: Conditions, stop: Stop, arrives_ms: int) -> int:
+    """Return when a vehicle leaves a stop. Both times count from the start of the conditions' clock."""
     departure = conditions.speeds.clock.start
-    leaves = stop.leaves(departure + arrival.cost / 1000)
-    return arrival._replace(cost=round(1000 * (leaves - departure)))
+    return round(1000 * (stop.leaves(departure + arrives_ms / 1000) - departure))
 
 
 def _next_leg(
@@ -116,33 +118,69 @@ def _next_leg(
         extra = cost_of_passing(conditions.speeds.later(way.cost - spent), way.spot)[metric] if passing else 0
         if extra < CLOSED:
             onward.append(way._replace(cost=way.cost - spent + extra))
-    # A stop on a private road is a fresh start, from which the public roads may be taken again.
-    leaving = {roads.turns.identity.item(way.state): way for way in sorted(onward, reverse=True)}
+    leaving = {_state_after_a_stop(roads, way.state): way for way in sorted(onward, reverse=True)}
     for arc, spot in by_arc(roads, goal.arriving).items():
         for state in roads.states_of(arc):
             starts = [Start(own_state, way.spot, None, way.cost) for own_state, way in leaving.items()]
             behind = leaving.get(state)
             if behind is not None and behind.spot <= spot:
                 starts.append(Start(state, behind.spot, spot, behind.cost))
-            if found := RouteSearch(planner, conditions, metric, Terminals(starts, {state: spot})).best():
+            if found := route_search(planner, conditions, metric, Terminals(starts, {state: spot})).best():
                 before = leaving[found.states.item(0)]
                 arcs = before.arcs + roads.turns.arc[found.states[1:]].tolist()
                 yield _Arrival(spent + found.cost, state, spot, before.start, arcs, before.marks)
 
 
-def _with_path(roads: RoadMap, plan: Plan, asked: Sequence[Place], best: _Arrival) -> Plan:
+def _state_after_a_stop(roads: RoadMap, state: int) -> int:
+    """Return the state to drive on in. A stop on a private road or a ramp is a fresh start, but bans still bind."""
+    turns = roads.turns
+    fresh: int = turns.identity.item(state)
+    if fresh == state or roads.network.private[roads.arcs.road[turns.arc[state]]]:
+        return fresh
+    ahead = [state]  # the states that remember how this one was reached
+    for remembering in ahead:
+        first, end = turns.first_turn[remembering : remembering + 2].tolist()
+        if any(((first <= banned) & (banned < end)).any() for banned in roads.timed_turns.banned.values()):
+            return state
+        ahead += [
+            onto for onto in turns.turn_to[first:end].tolist() if turns.identity[onto] != onto and onto not in ahead
+        ]
+    return fresh
+
+
+def _with_path(conditions: Conditions, plan: Plan, asked: Sequence[Stop], best: _Arrival) -> Plan:
     """Return the plan with the best arrival's path, and with each stop where that path passes it."""
+    roads = conditions.roads
     path = RoadPath(np.array(best.arcs, np.int32), best.start, best.spot)
     stops: list[Mark] = []
     via = []
+    halts = conditions.follow_the_clock and any(stop.stay_s or stop.window for stop in asked)
+    elapsed_ms = 0
     for location, place, mark in zip(plan.via, asked, best.marks, strict=False):
         if place.lat is not None and place.lon is not None and mark.spot not in location.arriving:
             location = either_way(roads, mark.spot)
             location = location._replace(snap_m=apart_m(place.lat, place.lon, location.lat, location.lon))
         since = stops[-1] if stops else path.first_mark
-        stops.append(_first_passing(roads, path, location, since, mark))
+        first = _first_passing(roads, path, location, since, mark)
+        if halts:  # then the two passings can differ in cost, since what lies between them is driven at other times
+            leaves_ms = _leaves_ms(conditions, place, _reached_ms(conditions, path, since, first, elapsed_ms))
+            if first != mark:
+                later_ms = _leaves_ms(conditions, place, _reached_ms(conditions, path, since, mark, elapsed_ms))
+                if later_ms + _ROUNDING_MS < _reached_ms(conditions, path, first, mark, leaves_ms):
+                    first = mark
+                    leaves_ms = later_ms
+            elapsed_ms = leaves_ms
+        stops.append(first)
         via.append(location)
     return plan._replace(paths=[path], stops=stops, via=via)
+
+
+def _reached_ms(conditions: Conditions, path: RoadPath, start: Mark, end: Mark, elapsed_ms: int) -> int:
+    """Return when a mark of a path is reached from an earlier one, which is left after `elapsed_ms`."""
+    if start == end or elapsed_ms >= CLOSED:
+        return elapsed_ms
+    speeds = conditions.speeds.later(elapsed_ms)
+    return elapsed_ms + path_cost(speeds, path.until(end).beyond(start), passing=start != path.first_mark)[TIME]
 
 
 def _first_passing(roads: RoadMap, path: RoadPath, location: Location, since: Mark, found: Mark) -> Mark:

@@ -124,6 +124,19 @@ def delay_at(reports: ReportRows, target: int, usual_s: float, time: float) -> f
 
 
 @inline_kernel
+def next_change_at(reports: ReportRows, target: int, time: float) -> float:
+    """Return the first moment after a time at which one of a target's rows begins or ceases to count."""
+    soonest = math.inf
+    at = reports.first[target]
+    while at:
+        row = reports.rows[at]
+        at = row.next
+        begin, end = span_of(row, reports.viewpoint)
+        soonest = next_edge(begin, end, time, soonest)
+    return soonest
+
+
+@inline_kernel
 def _may_speed_up(row: Row, viewpoint: Viewpoint) -> bool:
     """Return whether a lower bound must allow for a row, which can say that a road is quicker than usual."""
     is_over = row.state == REMEMBERED and viewpoint.is_current
