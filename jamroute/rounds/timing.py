@@ -92,8 +92,9 @@ class _Timer:
         if path is None:
             return TimedLeg(None, conditions.speeds, False, 0, 0, 0, False, visit(goal, time))
         steady_until = forecast.steady_until(time, self._judged_at)
-        if self._request.IS_UNDER_WAY and meets_timed_rules(forecast, path):
-            steady_until = time  # a turn may have been banned since the search, and frozen speeds do not show that
+        may_meet_a_ban = self._request.IS_UNDER_WAY or (self._request.max_wait_s and not self._request.freeze)
+        if may_meet_a_ban and meets_timed_rules(forecast, path):
+            steady_until = time  # frozen speeds know of no turn that was banned since the search, or is waited for
         time_ms, distance_cm = (
             path_cost(conditions.speeds, path, passing=passing) if time < steady_until else (CLOSED, 0)
         )
