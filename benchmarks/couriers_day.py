@@ -12,7 +12,8 @@ import numpy as np
 
 from jamroute import Router
 from jamroute.roads.geometry import apart_m
-from jamroute.rounds.ordering import NEVER, Problem, best_order
+from jamroute.rounds.ordering import best_order
+from jamroute.rounds.problem import Problem
 from tests.drawing import decode_polyline
 
 from .harness import map_path, print_table, random_trips, side_by_side
@@ -52,8 +53,7 @@ def _ordered(router: Router, places: list[Any]) -> list[int]:
 def _order_beside_others(router: Router, peer: Bindings, places: list[Any]) -> tuple[float, float]:
     """The last two places are the ends. All three orders are costed on our matrix."""
     count, table = len(places) - 2, (1000 * np.array(router.matrix(places, places).durations_s)).astype(np.int64)
-    none = np.zeros(count, np.int64)
-    long_run = best_order(Problem(table, table, False, none, none, none + NEVER, none - 1), LONG_RUN)
+    long_run = best_order(Problem.without_constraints(table), LONG_RUN)
     theirs = [at - 1 for at in peer.trip([places[-2], *places[:-2], places[-1]])[1:-1]]
     ours, *others = (
         sum(table[pair] for pair in pairwise([count, *order, count + 1]))

@@ -64,10 +64,10 @@ def time_legs(
     return legs
 
 
-def leaves_after(forecast: Forecast, request: Request, leg: Plan, stop: Stop, time: float) -> float:
-    """Return when a vehicle leaves a stop, if it sets off on the planned leg to there at a time."""
+def time_leg(forecast: Forecast, request: Request, leg: Plan, time: float) -> TimedLeg:
+    """Return a planned leg of a request, for a vehicle that sets off on it at a time."""
     timer = _Timer(forecast, request, request.depart_at)
-    return timer.leg(leg.paths[0] if leg.paths else None, stop, time, passing=False).visit.leaves
+    return timer.leg(leg.paths[0] if leg.paths else None, None, time, passing=False)
 
 
 class _Timer:

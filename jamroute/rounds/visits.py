@@ -1,6 +1,6 @@
 """What happens at a stop: waiting for its window, being late for it, and staying.
 
-`ordering.py` has the same rule in a kernel, for trying many orders.
+`problem.py` has the same rule in a kernel, for trying many orders.
 """
 
 from typing import NamedTuple

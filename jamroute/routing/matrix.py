@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import Int64Array
+from jamroute.arrays import BoolArray, Int64Array
 from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import CLOSED, TIME, cost_between, cost_from, cost_to, path_cost
 from jamroute.messages.errors import RouteError
@@ -33,24 +33,37 @@ class CostTable(NamedTuple):
     destinations: list[Location | None]
 
 
-def tabulate(planner: Planner, request: MatrixRequest, time: float | None = None) -> CostTable:
-    """Return a matrix's costs. A frozen one may be for the legs that set off at a later `time` than its departure."""
+def tabulate(planner: Planner, request: MatrixRequest) -> CostTable:
+    """Return a matrix's costs."""
     roads = planner.roads
     origins = _locate_all(roads, request.origins, "origins", Use.LEAVE, request.partial)
     destinations = _locate_all(roads, request.destinations, "destinations", Use.ARRIVE, request.partial)
     if request.freeze is False:
         return CostTable(_cell_by_cell(planner, request, origins, destinations), origins, destinations)
-    conditions = planner.conditions(request, time)
+    costs, _ = frozen_costs(planner, planner.conditions(request), request, origins, destinations)
+    return CostTable(costs, origins, destinations)
+
+
+def frozen_costs(
+    planner: Planner,
+    conditions: Conditions,
+    request: MatrixRequest,
+    origins: Sequence[Location | None],
+    destinations: Sequence[Location | None],
+) -> tuple[Int64Array, BoolArray]:
+    """Return the costs between a matrix's places as they have landed, and the cells that no open road joins."""
     search = _TableSearch(planner, conditions, METRICS[request.by])
     costs = search.between([at or _NOWHERE for at in origins], [at or _NOWHERE for at in destinations])
 
     is_placed = np.outer([at is not None for at in origins], [at is not None for at in destinations])
     is_unsolved = (costs[TIME] >= CLOSED) & is_placed
+    is_cut_off = is_unsolved
     if is_unsolved.any():
         for fall_back in planner.fall_backs(conditions).for_pairs(request.origins, request.destinations, is_unsolved):
+            is_cut_off = is_unsolved.copy()  # the last fall-back is the one by the closures
             search.fill_in(costs, fall_back, origins)
             is_unsolved &= costs[TIME] >= CLOSED
-    return CostTable(costs, origins, destinations)
+    return costs, is_cut_off
 
 
 def _cell_by_cell(

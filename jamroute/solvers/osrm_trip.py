@@ -11,8 +11,9 @@ from jamroute.directions.osrm.routes import routes_of_plan
 from jamroute.messages.errors import RouteError
 from jamroute.messages.osrm import OsrmTrip
 from jamroute.messages.requests import Request, Stop
-from jamroute.rounds.ordering import NEVER, Problem, best_order
+from jamroute.rounds.ordering import best_order
 from jamroute.rounds.planning import plan_route
+from jamroute.rounds.problem import NEVER, Problem
 from jamroute.routing.matrix import tabulate
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
