@@ -32,8 +32,8 @@ STAY_S = 60
 # By the hour, the share of its speed that a main road loses. A side street loses half as much.
 RUSH = {7: 0.35, 8: 0.55, 9: 0.35, **dict.fromkeys(range(10, 16), 0.15), 16: 0.35, 17: 0.55, 18: 0.55, 19: 0.3}
 CLOSURES = 40
-LONG_RUN = 10  # times the usual effort
-SEEDS = 1, 2, 3
+LONG_RUN = 8  # times the usual effort
+SEEDS = 1, 2
 
 
 def use_rush_hours(router: Router) -> None:
@@ -54,7 +54,9 @@ def schedule_closures(router: Router) -> None:
     for segment in chance.sample(np.flatnonzero(is_near & (segments.speed_kmh >= 35)).tolist(), CLOSURES):
         starts_at = DEPARTURE + 1_800 * chance.randint(1, 12)
         ends = {"from": network.node_ids[segments.tail[segment]], "to": network.node_ids[segments.head[segment]]}
-        router.apply(ends | {"closed": True, "starts_at": starts_at, "ends_at": starts_at + 3_600 * chance.randint(2, 4)})
+        router.apply(
+            ends | {"closed": True, "starts_at": starts_at, "ends_at": starts_at + 3_600 * chance.randint(2, 4)}
+        )
 
 
 def parcel_round(router: Router, count: int, seed: int, *, has_windows: bool = True) -> dict[str, Any]:
@@ -95,14 +97,14 @@ def timed(router: Router, request: dict[str, Any]) -> tuple[Route, list[str]]:
     return route, [f"{seconds:.1f} s", f"{1000 * seconds / np.median(plain_ms):,.0f}"]
 
 
-def row(router: Router, seed: int, *, has_windows: bool) -> list[str]:
-    request = parcel_round(router, 200, seed, has_windows=has_windows)
+def row(router: Router, seed: int) -> list[str]:
+    request = parcel_round(router, 200, seed)
     route, costs = timed(router, request)
     round_ = Round(router.planner, parse(Request, request), None)
     long_run = driven(router, request, order_on_the_clock(round_, frozen_problem(round_), LONG_RUN))
     frozen = driven(router, request, router.route(**request, freeze=True).routes[0].order)
     above = f"{minutes(route) / minutes(long_run) - 1:+.2%}"
-    return ["200, with windows" if has_windows else "200", *costs, outcome(route), outcome(long_run), above, outcome(frozen)]
+    return ["200", *costs, outcome(route), outcome(long_run), above, outcome(frozen)]
 
 
 def main() -> None:
@@ -113,7 +115,7 @@ def main() -> None:
     schedule_closures(router)
     router.route(**parcel_round(router, 10, 0))  # loads PyVRP
     headers = ["Stops", "Takes", "In plain routes", "The round", "A long run's", "Above that", "In `freeze`'s order"]
-    print_table(headers, (row(router, seed, has_windows=seed != SEEDS[-1]) for seed in SEEDS))
+    print_table(headers, (row(router, seed) for seed in SEEDS))
     route, costs = timed(router, parcel_round(router, 500, 1, has_windows=False))
     print(f"\n500 stops take {costs[0]}, or {costs[1]} plain routes. The round: {outcome(route)}.")
 

@@ -17,7 +17,7 @@ from jamroute.rounds.changes import changes_until
 from jamroute.rounds.doors import with_doors_together
 from jamroute.rounds.every_order import MOST_EXACT, best_completion, exact_order
 from jamroute.rounds.legs import Round
-from jamroute.rounds.ordering import annealing_work, finished_order, first_order
+from jamroute.rounds.ordering import annealing_steps, best_order, rough_order
 from jamroute.rounds.problem import (
     MISSED_MS,
     MOVED,
@@ -52,12 +52,12 @@ class _Progress(NamedTuple):
 
 def order_on_the_clock(round_: Round, frozen: Problem, effort: int = 1) -> list[int]:
     """Return a round's best order, given its problem at departure. A higher `effort` anneals so many times as long."""
-    order = first_order(frozen)
+    order = rough_order(frozen)
     is_few = len(order) <= MOST_EXACT
     judge = _Judge(round_, frozen, None)
     until = _after(round_, _latest_finish_ms(frozen, order))
     if len(changes_until(round_, until).times) == 0:
-        return finished_order(frozen, order, effort)
+        return best_order(frozen)
 
     *_, finish = judge.follow(order)
     until = max(until, _after(round_, _with_margin_ms(finish.totals.time_ms)))
@@ -67,7 +67,7 @@ def order_on_the_clock(round_: Round, frozen: Problem, effort: int = 1) -> list[
         return _annealed_order(_Judge(round_, problem, None), order, effort)
     judge = _Judge(round_, problem, day)
     search = _BranchAndBound(judge, frozen._replace(tables=lower_bound(round_, day)), [order, exact_order(problem)])
-    return with_doors_together(problem, search.best_order(), judge.score)
+    return with_doors_together(problem, search.run(), judge.score)
 
 
 def _latest_finish_ms(frozen: Problem, order: list[int]) -> int:
@@ -143,7 +143,8 @@ class _BranchAndBound:
         self._best_score = judge.score(self._best)
         self._branch_count = 0
 
-    def best_order(self) -> list[int]:
+    def run(self) -> list[int]:
+        """Return the best order."""
         self._descend([], self._judge.outset)
         return self._best
 
@@ -173,16 +174,16 @@ class _BranchAndBound:
 def _annealed_order(judge: _Judge, first: list[int], effort: int) -> list[int]:
     """Return the best on the clock of a first order, and of those that annealing makes of it."""
     problem = judge.problem
-    work = effort * annealing_work(len(first))
+    steps = effort * annealing_steps(len(first))
     orders = [with_doors_together(problem, first, problem.score)]
-    order = annealed(problem, first, work)
+    order = annealed(problem, first, steps)
     for corrections_left in range(_MOST_CORRECTIONS, -1, -1):
         order = with_doors_together(problem, order, problem.score)
         orders.append(order)
         if not corrections_left or not _is_later_than_estimated(judge, order):
             break
         _correct_tables(judge, order)
-        order = annealed(problem, order, work // 4, gently=True)
+        order = annealed(problem, order, steps // 8, gently=True)
     return min(reversed(orders), key=judge.score)
 
 

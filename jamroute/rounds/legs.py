@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from jamroute.conditions.costs import path_cost
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, Request
 from jamroute.places.candidates import Use
@@ -87,6 +88,11 @@ class Round:
             if error.code != "no_route":
                 raise
             return None
-        timed = time_leg(self.planner.forecast, request, plan, time)
+        if conditions.follow_the_clock and plan.paths:
+            time_ms, length_cm = path_cost(conditions.speeds, plan.paths[0])
+        else:
+            timed = time_leg(self.planner.forecast, request, plan, time)
+            time_ms = timed.time_ms
+            length_cm = timed.distance_cm
         onward = Place(lat=plan.destination.lat, lon=plan.destination.lon) if plan.moved else self.starts[goal]
-        return FoundLeg(plan, timed.time_ms, timed.distance_cm, onward)
+        return FoundLeg(plan, time_ms, length_cm, onward)

@@ -10,33 +10,29 @@ from jamroute.rounds.problem import Problem
 from jamroute.rounds.pyvrp_order import pyvrp_order
 
 _MOST_POLISHED = 100  # stops
-_MOST_ANNEALING = 150_000_000  # legs
+_ROUGH_ITERATIONS = 2
 
 
 def best_order(problem: Problem, iterations: int | None = None) -> list[int]:
     """Return the stops in their best order. `iterations` are PyVRP's, and by default depend on the stops."""
-    return finished_order(problem, first_order(problem, iterations))
-
-
-def first_order(problem: Problem, iterations: int | None = None) -> list[int]:
-    """Return the best order of a few stops, a good one of up to a hundred, and a rough one of more."""
     count = len(problem.after)
     if count <= MOST_EXACT:
-        return exact_order(problem)
-    if count <= _MOST_POLISHED:
-        return polished(problem, pyvrp_order(problem, iterations or 55 + count**3 // 500))
-    return pyvrp_order(problem, iterations or 12_000_000 // count**2)
-
-
-def finished_order(problem: Problem, first: list[int], effort: int = 1) -> list[int]:
-    """Return the best order, given the first. A higher `effort` anneals a rough one so many times as long."""
-    order = annealed(problem, first, effort * annealing_work(len(first))) if len(first) > _MOST_POLISHED else first
+        order = exact_order(problem)
+    elif count <= _MOST_POLISHED:
+        order = polished(problem, pyvrp_order(problem, iterations or 55 + count**3 // 500))
+    else:
+        order = annealed(problem, pyvrp_order(problem, iterations or _ROUGH_ITERATIONS), annealing_steps(count))
     return with_doors_together(problem, order, problem.score)
 
 
-def annealing_work(count: int) -> int:
-    """Return how many legs are looked at to anneal an order of so many stops."""
-    return min(5_000 * count**2, _MOST_ANNEALING)
+def rough_order(problem: Problem) -> list[int]:
+    """Return an order to begin from, which takes little time to find."""
+    return exact_order(problem) if len(problem.after) <= MOST_EXACT else pyvrp_order(problem, _ROUGH_ITERATIONS)
+
+
+def annealing_steps(count: int) -> int:
+    """Return the steps for an order of so many stops. A step's work grows with them, so the whole has a limit."""
+    return min(8 * count**2, 12_000_000 // count)
 
 
 def warm_up() -> None:

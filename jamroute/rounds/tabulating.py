@@ -13,8 +13,9 @@ from jamroute.rounds.legs import Round
 from jamroute.rounds.problem import FOR_EVER_MS, MOVED, NEVER, NO_WAY, Problem, Tables
 from jamroute.routing.matrix import frozen_costs
 
-_MOST_ROWS = 4_800  # in all of a day's tables, though there may always be
-_FEWEST_TABLES = 16  # so many, and never more than
+# How many tables a day may have follows from their rows in all, between two limits.
+_MOST_ROWS = 4_100
+_FEWEST_TABLES = 16
 _MOST_TABLES = 64
 
 
