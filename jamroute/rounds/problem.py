@@ -9,7 +9,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import Int64Array, direct, first_at_least, inline_kernel, inner_kernel, kernel
+from jamroute.arrays import BoolArray, Int64Array, direct, first_at_least, inline_kernel, inner_kernel, kernel
 
 NEVER = 1 << 36  # milliseconds or centimetres
 FOR_EVER_MS = 1 << 58
@@ -32,13 +32,16 @@ class Tables(NamedTuple):
     time_ms: Int64Array  # in each span, from each place to each; NEVER where there is no way at any time
     length_cm: Int64Array
     misses: NDArray[np.uint8]  # 0, MOVED or NO_WAY
-    least_ms: Int64Array  # a table of lower bounds for all times; with it, a leg is given its earliest arrival
+    # In each span, whether closures shut a vehicle in at each place. It may be empty.
+    traps: BoolArray = np.empty((0, 0), np.bool_)
+    # A table of lower bounds for all times. Unless it is empty, a leg is given its earliest possible arrival.
+    least_ms: Int64Array = np.empty((0, 0), np.int64)
 
     @classmethod
     def frozen(cls, time_ms: Int64Array, length_cm: Int64Array) -> Self:
         """Return tables that hold at all times."""
         misses = np.where(time_ms < NEVER, 0, NO_WAY).astype(np.uint8)
-        return cls(np.array([FOR_EVER_MS]), time_ms[None], length_cm[None], misses[None], np.empty((0, 0), np.int64))
+        return cls(np.array([FOR_EVER_MS]), time_ms[None], length_cm[None], misses[None])
 
 
 class Problem(NamedTuple):
@@ -121,6 +124,9 @@ def after_leg(problem: Problem, before: Totals, leg: Leg, goal: int) -> Totals:
         begins_ms = max(time_ms, problem.opens_ms[goal])
         late_ms += max(begins_ms - problem.closes_ms[goal], 0)
         time_ms = begins_ms + problem.stay_ms[goal]
+        tables = problem.tables
+        if len(tables.traps) and not leg.misses and tables.traps[span_at(tables, time_ms), goal]:
+            late_ms += NEVER
     return Totals(time_ms, late_ms, before.length_cm + leg.length_cm)
 
 

@@ -3,12 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jamroute.arrays import BoolArray, Int64Array
 from jamroute.conditions.conditions import Conditions
 from jamroute.conditions.costs import DISTANCE, TIME
 from jamroute.messages.requests import By, MatrixRequest
 from jamroute.rounds.changes import Changes
+from jamroute.rounds.every_order import MOST_EXACT
 from jamroute.rounds.legs import Round
 from jamroute.rounds.problem import FOR_EVER_MS, MOVED, NEVER, NO_WAY, Problem, Tables
 from jamroute.routing.matrix import frozen_costs
@@ -49,20 +51,44 @@ def tabulate_day(round_: Round, changes: Changes, until: float) -> Day:
     time_ms = np.empty((len(edges), size, size), np.int64)
     length_cm = np.empty_like(time_ms) if round_.request.by == "distance" else time_ms  # else they are of no account
     misses = np.empty(time_ms.shape, np.uint8)
+    traps = np.zeros((len(edges), size), np.bool_)
+    finds_traps = len(round_.stops) > MOST_EXACT  # a few stops are followed into their traps on the clock
     for span, middle in enumerate((edges[:-1] + edges[1:]) / 2):
-        costs, is_cut_off = _table(round_, round_.request.by, _frozen_at(round_, float(middle)))
+        costs, is_cut_off = _table(round_, round_.request.by, _frozen_at(round_, float(middle)), finds_traps)
         length_cm[span] = costs[DISTANCE]
         time_ms[span] = costs[TIME]
         misses[span] = np.where(costs[TIME] < NEVER, MOVED * is_cut_off, NO_WAY)
+        traps[span] = finds_traps & _are_traps(is_cut_off)
     misses[-1] = misses[-2]
+    traps[-1] = traps[-2]
     for table in (time_ms, length_cm):
         table[-1] = table[-2]
         np.copyto(table, table.min(axis=0), where=misses == NO_WAY)  # the way may open while it is driven
 
     ends_ms = np.append(np.round(1000 * (edges[1:] - round_.departure)).astype(np.int64), FOR_EVER_MS)
     is_steady = changes.times.searchsorted(edges[:-1], "right") == changes.times.searchsorted(edges[1:])
-    tables = Tables(ends_ms, time_ms, length_cm, misses, np.empty((0, 0), np.int64))
+    tables = Tables(ends_ms, time_ms, length_cm, misses)
+    if traps.any():
+        tables = _with_traps(tables, traps)
     return Day(tables, until, np.append(is_steady, False))
+
+
+def _are_traps(is_cut_off: BoolArray) -> BoolArray:
+    """Return for each row of a table whether it is a stop that is cut off from the destination and most others."""
+    is_stop = np.arange(len(is_cut_off)) < is_cut_off.shape[1] - 2
+    are_traps: BoolArray = is_stop & is_cut_off[:, -1] & (is_cut_off.mean(axis=1) > 0.5)
+    return are_traps
+
+
+def _with_traps(tables: Tables, traps: BoolArray) -> Tables:
+    """Return tables with traps, whose own rows are rewritten for a vehicle that has stopped outside them."""
+    for span, stop in np.argwhere(traps).tolist():
+        tables.misses[span, stop] = np.median(tables.misses[span], axis=0)
+        for table in (tables.time_ms, tables.length_cm):
+            way_there = table[span, :, stop].copy()
+            way_there[-1] = way_there[-2]  # no leg leaves the destination, so the origin stands in for it
+            table[span, stop] = np.where(table[span, stop] < NEVER, table[span, stop], way_there)
+    return tables._replace(traps=traps)
 
 
 def lower_bound(round_: Round, day: Day) -> Tables:
@@ -83,22 +109,28 @@ def lower_bound(round_: Round, day: Day) -> Tables:
     least_ms[:, may_move] = 0
     misses = np.minimum.accumulate(tables.misses[::-1])[::-1].copy()
     misses[:, may_move] = np.minimum(misses[:, may_move], misses[:, [len(round_.stops)]])
-    return Tables(tables.ends_ms, time_ms, length_cm, misses, least_ms)
+    return Tables(tables.ends_ms, time_ms, length_cm, misses, least_ms=least_ms)
 
 
 def _frozen_at(round_: Round, time: float | None) -> Conditions:
     return round_.planner.forecast.at(time, round_.request.avoid, departure=round_.departure)
 
 
-def _table(round_: Round, by: By, frozen: Conditions) -> tuple[Int64Array, BoolArray]:
-    """Return the times and the lengths between a round's places, and where closures cut one off from another."""
-    size = len(round_.stops) + 2
+def _table(round_: Round, by: By, frozen: Conditions, skips_traps: bool = False) -> tuple[Int64Array, BoolArray]:
+    """Return the times and the lengths between a round's places, and where closures cut one off from another.
+
+    Moving every stop towards a trap takes long, so with `skips_traps` there is no way out of one.
+    """
     ends: dict[str, Any] = {"origins": round_.starts[:-1], "destinations": [*round_.stops, round_.request.destination]}
     matrix = MatrixRequest.model_construct(**ends, by=by)
-    found, is_unjoined = frozen_costs(round_.planner, frozen, matrix, round_.leavings, round_.arrivals)
-    goals = [*range(size - 2), -1]
-    costs = np.zeros((2, size, size), np.int64)
-    costs[:, :-1, goals] = np.minimum(found, NEVER)
-    is_cut_off = np.zeros((size, size), np.bool_)
-    is_cut_off[:-1, goals] = is_unjoined
-    return costs, is_cut_off
+    given_up = (lambda is_unjoined: _are_traps(_square(is_unjoined))[:-1]) if skips_traps else None
+    found, is_cut_off = frozen_costs(round_.planner, frozen, matrix, round_.leavings, round_.arrivals, given_up)
+    return _square(np.minimum(found, NEVER)), _square(is_cut_off)
+
+
+def _square(table: NDArray[Any]) -> NDArray[Any]:
+    """Return a matrix's table with zeros for the legs that there are not: from the destination, and to the origin."""
+    size = table.shape[-1] + 1
+    square = np.zeros((*table.shape[:-2], size, size), table.dtype)
+    square[..., :-1, [*range(size - 2), -1]] = table
+    return square

@@ -188,3 +188,14 @@ def test_impossible_windows_are_late_and_a_stop_with_no_route_is_named(count):
     router.apply({"road": 2, "closed": True})
     with pytest.raises(RouteError, match=f"to via.{count}"):
         router.route(at(0), at(0), via=[*stops, {"node": 4}], reorder=True)
+
+
+@pytest.mark.parametrize("count", [3, 15])
+def test_a_stop_is_not_made_so_late_that_a_closure_shuts_the_van_in(count):
+    """The lane's mouth closes at 08:20. Its stop takes ten minutes, and the others are due early."""
+    router = surveyed([(0, 0), (1_000, 0), (10_000, 0)], [(1_000, 0), (1_000, 100)], [(1_000, 100), (1_000, 200)])
+    router.clock = lambda: EIGHT
+    router.apply({"road": 2, "closed": True, "starts_at": EIGHT + 1_200, "ends_at": EIGHT + 50_000})
+    others = [at(200 + 50 * n, stay_s=900 / count, window=[None, EIGHT + 1_000]) for n in range(count)]
+    answer = router.route(at(0), at(10_000), via=[at(1_000, 150, stay_s=600), *others], reorder=True)
+    assert answer.warnings == ["late"]
