@@ -32,7 +32,7 @@ STAY_S = 60
 # By the hour, the share of its speed that a main road loses. A side street loses half as much.
 RUSH = {7: 0.35, 8: 0.55, 9: 0.35, **dict.fromkeys(range(10, 16), 0.15), 16: 0.35, 17: 0.55, 18: 0.55, 19: 0.3}
 CLOSURES = 40
-LONG_RUN = 8  # times the usual effort
+LONG_RUN = 6  # times the usual effort
 SEEDS = 1, 2
 
 
@@ -77,6 +77,10 @@ def driven(router: Router, request: dict[str, Any], order: list[int]) -> Route:
     return router.route(**request | {"via": via, "reorder": False, "turn_round": True}).routes[0]
 
 
+def in_frozen_order(router: Router, request: dict[str, Any]) -> Route:
+    return driven(router, request, router.route(**request, freeze=True).routes[0].order)
+
+
 def minutes(route: Route) -> float:
     return (datetime.fromisoformat(route.arrive_at).timestamp() - DEPARTURE) / 60
 
@@ -87,12 +91,12 @@ def outcome(route: Route) -> str:
 
 
 def timed(router: Router, request: dict[str, Any]) -> tuple[Route, list[str]]:
-    """Return a round, and what it took in seconds and in plain routes, which are timed just before and after it."""
+    """Return a round, and what it took in CPU seconds and in plain routes, which are timed just before and after it."""
     trips = random_trips(router, 500)
     plain_ms = times_ms(lambda *trip: router.route(*trip, freeze=True), trips)
-    started = time.perf_counter()
+    started = time.process_time()
     route = router.route(**request).routes[0]
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     plain_ms = np.append(plain_ms, times_ms(lambda *trip: router.route(*trip, freeze=True), trips))
     return route, [f"{seconds:.1f} s", f"{1000 * seconds / np.median(plain_ms):,.0f}"]
 
@@ -102,9 +106,15 @@ def row(router: Router, seed: int) -> list[str]:
     route, costs = timed(router, request)
     round_ = Round(router.planner, parse(Request, request), None)
     long_run = driven(router, request, order_on_the_clock(round_, frozen_problem(round_), LONG_RUN))
-    frozen = driven(router, request, router.route(**request, freeze=True).routes[0].order)
+    frozen = in_frozen_order(router, request)
     above = f"{minutes(route) / minutes(long_run) - 1:+.2%}"
     return ["200", *costs, outcome(route), outcome(long_run), above, outcome(frozen)]
+
+
+def row_without_windows(router: Router, count: int) -> list[str]:
+    request = parcel_round(router, count, 3, has_windows=False)
+    route, costs = timed(router, request)
+    return [str(count), *costs, outcome(route), outcome(in_frozen_order(router, request))]
 
 
 def main() -> None:
@@ -114,10 +124,20 @@ def main() -> None:
     use_rush_hours(router)
     schedule_closures(router)
     router.route(**parcel_round(router, 10, 0))  # loads PyVRP
-    headers = ["Stops", "Takes", "In plain routes", "The round", "A long run's", "Above that", "In `freeze`'s order"]
+    headers = [
+        "Stops with windows",
+        "Takes",
+        "In plain routes",
+        "The round",
+        "A long run's",
+        "Above that",
+        "In `freeze`'s order",
+    ]
     print_table(headers, (row(router, seed) for seed in SEEDS))
-    route, costs = timed(router, parcel_round(router, 500, 1, has_windows=False))
-    print(f"\n500 stops take {costs[0]}, or {costs[1]} plain routes. The round: {outcome(route)}.")
+    print()
+    print_table(
+        ["Stops without windows", *headers[1:4], headers[-1]], (row_without_windows(router, n) for n in (200, 500))
+    )
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ MISSED_MS = 1 << 30  # the lateness that a missed stop counts as
 # What a leg misses, in such stops.
 MOVED = 1  # it ends as near to its goal as it can
 NO_WAY = NEVER // MISSED_MS
+_WAY_OUT_MS = 120_000  # that it may take to drive out of a trap
 
 Score: TypeAlias = tuple[int, int]
 
@@ -116,6 +117,14 @@ def estimate_leg(tables: Tables, place: int, goal: int, time_ms: int) -> Leg:
 
 
 @inline_kernel
+def _is_shut_in(tables: Tables, stop: int, leaves_ms: int) -> bool:
+    """Return whether a stop is a trap when it is left, or before the vehicle can be sure to have got out."""
+    span = span_at(tables, leaves_ms)
+    later_span = span + (leaves_ms + _WAY_OUT_MS >= tables.ends_ms[span])
+    return bool(tables.traps[span, stop] or tables.traps[later_span, stop])
+
+
+@inline_kernel
 def after_leg(problem: Problem, before: Totals, leg: Leg, goal: int) -> Totals:
     """Return the totals after driving a leg to a goal, and staying there if it is a stop."""
     time_ms = before.time_ms + leg.time_ms
@@ -124,8 +133,7 @@ def after_leg(problem: Problem, before: Totals, leg: Leg, goal: int) -> Totals:
         begins_ms = max(time_ms, problem.opens_ms[goal])
         late_ms += max(begins_ms - problem.closes_ms[goal], 0)
         time_ms = begins_ms + problem.stay_ms[goal]
-        tables = problem.tables
-        if len(tables.traps) and not leg.misses and tables.traps[span_at(tables, time_ms), goal]:
+        if len(problem.tables.traps) and not leg.misses and _is_shut_in(problem.tables, goal, time_ms):
             late_ms += NEVER
     return Totals(time_ms, late_ms, before.length_cm + leg.length_cm)
 

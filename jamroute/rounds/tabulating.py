@@ -16,7 +16,7 @@ from jamroute.rounds.problem import FOR_EVER_MS, MOVED, NEVER, NO_WAY, Problem, 
 from jamroute.routing.matrix import frozen_costs
 
 # How many tables a day may have follows from their rows in all, between two limits.
-_MOST_ROWS = 4_100
+_MOST_ROWS = 6_100
 _FEWEST_TABLES = 16
 _MOST_TABLES = 64
 
