@@ -32,7 +32,7 @@ STAY_S = 60
 # By the hour, the share of its speed that a main road loses. A side street loses half as much.
 RUSH = {7: 0.35, 8: 0.55, 9: 0.35, **dict.fromkeys(range(10, 16), 0.15), 16: 0.35, 17: 0.55, 18: 0.55, 19: 0.3}
 CLOSURES = 40
-LONG_RUN = 6  # times the usual effort
+LONG_RUN = 5  # times the usual effort
 SEEDS = 1, 2
 
 

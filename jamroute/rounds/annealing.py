@@ -52,12 +52,15 @@ class _Tour(NamedTuple):
     best: Int64Array  # the places of the best order yet,
     best_row: Int64Array  # and its last row
     random: Int64Array  # the generator's state
+    least_from: Int64Array  # the least cost from each place to each, at any time
+    least_to: Int64Array  # the same, with a row for each goal, which is quicker to read than a column
 
 
 def annealed(problem: Problem, order: list[int], steps: int, *, gently: bool = False) -> list[int]:
     """Return an order that is no worse, after about so many steps. `gently` leaves out the hotter stages."""
     count = len(order)
     places = np.array([count, *order, count + 1], np.int64)
+    least = (problem.tables.length_cm if problem.by_length else problem.tables.time_ms).min(axis=0)
     tour = _Tour(
         places=places,
         rows=np.zeros((count + 2, _DELAYED + 1), np.int64),
@@ -67,6 +70,8 @@ def annealed(problem: Problem, order: list[int], steps: int, *, gently: bool = F
         best=places.copy(),
         best_row=np.full(_DRIVEN + 1, WORST),
         random=np.ones(1, np.int64),
+        least_from=least,
+        least_to=least.T.copy(),
     )
     costs = problem.tables.length_cm[0] if problem.by_length else problem.tables.time_ms[0]
     legs = costs[places[:-1], places[1:]]
@@ -165,15 +170,21 @@ def _put_back(problem: Problem, tour: _Tour, stop: int, size: int, late_weight: 
     best = first
     best_cost = math.inf
     for position in range(first, size):
-        span = rows[position, _SPAN]
-        detour = costs[span, places[position - 1], stop] + costs[span, stop, places[position]]
-        detour -= rows[position, _DRIVEN] - rows[position - 1, _DRIVEN]
-        if detour < best_cost:
-            cost = detour + late_weight * _added_lateness_ms(problem, tour, stop, position)
+        before = places[position - 1]
+        after = places[position]
+        saved = rows[position, _DRIVEN] - rows[position - 1, _DRIVEN]
+        least_detour = tour.least_to[stop, before] + tour.least_from[stop, after] - saved
+        too_late_ms = rows[position - 1, _TIME] - problem.closes_ms[stop]
+        too_early_ms = problem.opens_ms[stop] - rows[position, _ARRIVES] - rows[position, _SLACK]
+        if least_detour + late_weight * max(too_late_ms, too_early_ms, 0) < best_cost:
+            span = rows[position, _SPAN]
+            cost = float(costs[span, before, stop] + costs[span, stop, after] - saved)
+            if cost < best_cost:
+                cost += late_weight * _added_lateness_ms(problem, tour, stop, position)
             if cost < best_cost and _draw(tour, wide(_BLINK)):
                 best = position
                 best_cost = cost
-        if position < size - 1 and _must_follow(problem, tour, places[position]) == stop:
+        if position < size - 1 and _must_follow(problem, tour, after) == stop:
             break
     for position in range(size, best, -1):
         places[position] = places[position - 1]

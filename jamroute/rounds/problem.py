@@ -9,7 +9,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jamroute.arrays import BoolArray, Int64Array, direct, first_at_least, inline_kernel, inner_kernel, kernel
+from jamroute.arrays import BoolArray, Int64Array, direct, inline_kernel, inner_kernel, kernel
 
 NEVER = 1 << 36  # milliseconds or centimetres
 FOR_EVER_MS = 1 << 58
@@ -18,6 +18,7 @@ MISSED_MS = 1 << 30  # the lateness that a missed stop counts as
 # What a leg misses, in such stops.
 MOVED = 1  # it ends as near to its goal as it can
 NO_WAY = NEVER // MISSED_MS
+_TICK_MS = 1 << 17
 _WAY_OUT_MS = 120_000  # that it may take to drive out of a trap
 
 Score: TypeAlias = tuple[int, int]
@@ -30,6 +31,7 @@ class Tables(NamedTuple):
     """
 
     ends_ms: Int64Array  # of each span; the last lasts FOR_EVER_MS
+    span_of_tick: Int64Array  # the span in which each tick begins, up to the last span
     time_ms: Int64Array  # in each span, from each place to each; NEVER where there is no way at any time
     length_cm: Int64Array
     misses: NDArray[np.uint8]  # 0, MOVED or NO_WAY
@@ -42,7 +44,14 @@ class Tables(NamedTuple):
     def frozen(cls, time_ms: Int64Array, length_cm: Int64Array) -> Self:
         """Return tables that hold at all times."""
         misses = np.where(time_ms < NEVER, 0, NO_WAY).astype(np.uint8)
-        return cls(np.array([FOR_EVER_MS]), time_ms[None], length_cm[None], misses[None])
+        return cls.of_spans(np.array([FOR_EVER_MS]), time_ms[None], length_cm[None], misses[None])
+
+    @classmethod
+    def of_spans(
+        cls, ends_ms: Int64Array, time_ms: Int64Array, length_cm: Int64Array, misses: NDArray[np.uint8]
+    ) -> Self:
+        ticks_ms = np.arange(0, ends_ms[:-1].max(initial=0) + 1, _TICK_MS)
+        return cls(ends_ms, ends_ms.searchsorted(ticks_ms, "right"), time_ms, length_cm, misses)
 
 
 class Problem(NamedTuple):
@@ -91,7 +100,10 @@ class Totals(NamedTuple):
 
 @inline_kernel
 def span_at(tables: Tables, time_ms: int) -> int:
-    return first_at_least(tables.ends_ms, time_ms + 1)
+    span: int = tables.span_of_tick[min(time_ms // _TICK_MS, len(tables.span_of_tick) - 1)]
+    while tables.ends_ms[span] <= time_ms:
+        span += 1
+    return span
 
 
 @inline_kernel
@@ -121,7 +133,8 @@ def _is_shut_in(tables: Tables, stop: int, leaves_ms: int) -> bool:
     """Return whether a stop is a trap when it is left, or before the vehicle can be sure to have got out."""
     span = span_at(tables, leaves_ms)
     later_span = span + (leaves_ms + _WAY_OUT_MS >= tables.ends_ms[span])
-    return bool(tables.traps[span, stop] or tables.traps[later_span, stop])
+    is_trap: bool = tables.traps[span, stop] | tables.traps[later_span, stop]
+    return is_trap
 
 
 @inline_kernel

@@ -16,7 +16,7 @@ from jamroute.rounds.problem import FOR_EVER_MS, MOVED, NEVER, NO_WAY, Problem, 
 from jamroute.routing.matrix import frozen_costs
 
 # How many tables a day may have follows from their rows in all, between two limits.
-_MOST_ROWS = 6_100
+_MOST_ROWS = 5_100
 _FEWEST_TABLES = 16
 _MOST_TABLES = 64
 
@@ -48,47 +48,59 @@ def tabulate_day(round_: Round, changes: Changes, until: float) -> Day:
     size = len(round_.stops) + 2
     most = min(max(_MOST_ROWS // size, _FEWEST_TABLES), _MOST_TABLES)
     edges = np.array([round_.departure, *changes.chosen(round_.departure, most - 1), until])
+    middles = ((edges[:-1] + edges[1:]) / 2).tolist()
+    is_few = len(round_.stops) <= MOST_EXACT
     time_ms = np.empty((len(edges), size, size), np.int64)
     length_cm = np.empty_like(time_ms) if round_.request.by == "distance" else time_ms  # else they are of no account
     misses = np.empty(time_ms.shape, np.uint8)
-    traps = np.zeros((len(edges), size), np.bool_)
-    finds_traps = len(round_.stops) > MOST_EXACT  # a few stops are followed into their traps on the clock
-    for span, middle in enumerate((edges[:-1] + edges[1:]) / 2):
-        costs, is_cut_off = _table(round_, round_.request.by, _frozen_at(round_, float(middle)), finds_traps)
+    for span, middle in enumerate(middles):
+        costs, is_cut_off = _table(round_, round_.request.by, _frozen_at(round_, middle), falls_back=is_few)
         length_cm[span] = costs[DISTANCE]
         time_ms[span] = costs[TIME]
         misses[span] = np.where(costs[TIME] < NEVER, MOVED * is_cut_off, NO_WAY)
-        traps[span] = finds_traps & _are_traps(is_cut_off)
     misses[-1] = misses[-2]
-    traps[-1] = traps[-2]
     for table in (time_ms, length_cm):
         table[-1] = table[-2]
         np.copyto(table, table.min(axis=0), where=misses == NO_WAY)  # the way may open while it is driven
 
     ends_ms = np.append(np.round(1000 * (edges[1:] - round_.departure)).astype(np.int64), FOR_EVER_MS)
     is_steady = changes.times.searchsorted(edges[:-1], "right") == changes.times.searchsorted(edges[1:])
-    tables = Tables(ends_ms, time_ms, length_cm, misses)
-    if traps.any():
-        tables = _with_traps(tables, traps)
+    tables = Tables.of_spans(ends_ms, time_ms, length_cm, misses)
+    if not is_few and misses.any():
+        tables = _with_traps(_with_fall_backs(round_, tables, middles[0]))
     return Day(tables, until, np.append(is_steady, False))
 
 
-def _are_traps(is_cut_off: BoolArray) -> BoolArray:
-    """Return for each row of a table whether it is a stop that is cut off from the destination and most others."""
-    is_stop = np.arange(len(is_cut_off)) < is_cut_off.shape[1] - 2
-    are_traps: BoolArray = is_stop & is_cut_off[:, -1] & (is_cut_off.mean(axis=1) > 0.5)
-    return are_traps
+def _with_fall_backs(round_: Round, tables: Tables, time: float) -> Tables:
+    """Return tables in which a leg without a way ends near its goal.
+
+    Fall-backs take long for many stops. So they are found at one time only, and for the legs that never have a way.
+    """
+    never_joined = tables.time_ms[0] >= NEVER
+    np.minimum(tables.misses, MOVED, out=tables.misses)
+    if never_joined.any():
+        costs, is_cut_off = _table(round_, round_.request.by, _frozen_at(round_, time))
+        tables.length_cm[:, never_joined] = costs[DISTANCE, never_joined]
+        tables.time_ms[:, never_joined] = costs[TIME, never_joined]
+        tables.misses[:, never_joined] = np.where(costs[TIME] < NEVER, MOVED * is_cut_off, NO_WAY)[never_joined]
+    return tables
 
 
-def _with_traps(tables: Tables, traps: BoolArray) -> Tables:
-    """Return tables with traps, whose own rows are rewritten for a vehicle that has stopped outside them."""
-    for span, stop in np.argwhere(traps).tolist():
-        tables.misses[span, stop] = np.median(tables.misses[span], axis=0)
+def _with_traps(tables: Tables) -> Tables:
+    """Return tables with their traps: the stops that are cut off from the destination and from most others.
+
+    A trap's own row is rewritten for a vehicle that has missed it, and so has stopped outside.
+    """
+    is_cut_off = tables.misses > 0
+    traps = is_cut_off[:, :, -1] & (is_cut_off.mean(axis=2) > 0.5)
+    traps[:, -2:] = False
+    for span in np.flatnonzero(traps.any(axis=1)):
+        tables.misses[span, traps[span]] = np.median(tables.misses[span], axis=0)
+    for stop in np.flatnonzero(traps.all(axis=0)):
         for table in (tables.time_ms, tables.length_cm):
-            way_there = table[span, :, stop].copy()
-            way_there[-1] = way_there[-2]  # no leg leaves the destination, so the origin stands in for it
-            table[span, stop] = np.where(table[span, stop] < NEVER, table[span, stop], way_there)
-    return tables._replace(traps=traps)
+            table[:, stop] = table[:, :, stop]  # the way back is taken to be like the way there
+            table[:, stop, -1] = table[:, -2, stop]
+    return tables._replace(traps=traps) if traps.any() else tables
 
 
 def lower_bound(round_: Round, day: Day) -> Tables:
@@ -109,22 +121,19 @@ def lower_bound(round_: Round, day: Day) -> Tables:
     least_ms[:, may_move] = 0
     misses = np.minimum.accumulate(tables.misses[::-1])[::-1].copy()
     misses[:, may_move] = np.minimum(misses[:, may_move], misses[:, [len(round_.stops)]])
-    return Tables(tables.ends_ms, time_ms, length_cm, misses, least_ms=least_ms)
+    return tables._replace(time_ms=time_ms, length_cm=length_cm, misses=misses, least_ms=least_ms)
 
 
 def _frozen_at(round_: Round, time: float | None) -> Conditions:
     return round_.planner.forecast.at(time, round_.request.avoid, departure=round_.departure)
 
 
-def _table(round_: Round, by: By, frozen: Conditions, skips_traps: bool = False) -> tuple[Int64Array, BoolArray]:
-    """Return the times and the lengths between a round's places, and where closures cut one off from another.
-
-    Moving every stop towards a trap takes long, so with `skips_traps` there is no way out of one.
-    """
+def _table(round_: Round, by: By, frozen: Conditions, *, falls_back: bool = True) -> tuple[Int64Array, BoolArray]:
+    """Return the times and the lengths between a round's places, and where closures cut one off from another."""
     ends: dict[str, Any] = {"origins": round_.starts[:-1], "destinations": [*round_.stops, round_.request.destination]}
     matrix = MatrixRequest.model_construct(**ends, by=by)
-    given_up = (lambda is_unjoined: _are_traps(_square(is_unjoined))[:-1]) if skips_traps else None
-    found, is_cut_off = frozen_costs(round_.planner, frozen, matrix, round_.leavings, round_.arrivals, given_up)
+    places = round_.leavings, round_.arrivals
+    found, is_cut_off = frozen_costs(round_.planner, frozen, matrix, *places, falls_back=falls_back)
     return _square(np.minimum(found, NEVER)), _square(is_cut_off)
 
 

@@ -1,7 +1,7 @@
 """Every origin to every destination. Each cell is what a single request would answer."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -50,25 +50,21 @@ def frozen_costs(
     request: MatrixRequest,
     origins: Sequence[Location | None],
     destinations: Sequence[Location | None],
-    given_up: Callable[[BoolArray], BoolArray] | None = None,
+    *,
+    falls_back: bool = True,
 ) -> tuple[Int64Array, BoolArray]:
-    """Return the costs between a matrix's places as they have landed, and the cells that no open road joins.
-
-    From those cells, `given_up` picks the rows whose destinations are not to be moved.
-    """
+    """Return the costs between a matrix's places as they have landed, and the cells that no open road joins."""
     search = _TableSearch(planner, conditions, METRICS[request.by])
     costs = search.between([at or _NOWHERE for at in origins], [at or _NOWHERE for at in destinations])
 
     is_placed = np.outer([at is not None for at in origins], [at is not None for at in destinations])
     is_unsolved = (costs[TIME] >= CLOSED) & is_placed
-    if not is_unsolved.any():
+    if not (falls_back and is_unsolved.any()):
         return costs, is_unsolved
     fall_backs = planner.fall_backs(conditions).for_pairs(request.origins, request.destinations, is_unsolved)
     search.fill_in(costs, next(fall_backs), origins)
     is_unsolved &= costs[TIME] >= CLOSED
     is_cut_off = is_unsolved.copy()
-    if given_up:
-        is_unsolved[given_up(is_cut_off)] = False
     for by_the_closures in fall_backs:
         search.fill_in(costs, by_the_closures, origins)
     return costs, is_cut_off
