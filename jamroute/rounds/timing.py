@@ -64,10 +64,10 @@ def time_legs(
     return legs
 
 
-def leaves_after(forecast: Forecast, request: Request, leg: Plan, stop: Stop, time: float) -> float:
-    """Return when a vehicle leaves a stop, if it sets off on the planned leg to there at a time."""
+def time_leg(forecast: Forecast, request: Request, leg: Plan, time: float) -> TimedLeg:
+    """Return a planned leg of a request, for a vehicle that sets off on it at a time."""
     timer = _Timer(forecast, request, request.depart_at)
-    return timer.leg(leg.paths[0] if leg.paths else None, stop, time, passing=False).visit.leaves
+    return timer.leg(leg.paths[0] if leg.paths else None, None, time, passing=False)
 
 
 def meets_timed_rules(forecast: Forecast, path: RoadPath) -> bool:
@@ -92,8 +92,9 @@ class _Timer:
         if path is None:
             return TimedLeg(None, conditions.speeds, False, 0, 0, 0, False, visit(goal, time))
         steady_until = forecast.steady_until(time, self._judged_at)
-        if self._request.IS_UNDER_WAY and meets_timed_rules(forecast, path):
-            steady_until = time  # a turn may have been banned since the search, and frozen speeds do not show that
+        may_meet_a_ban = self._request.IS_UNDER_WAY or (self._request.max_wait_s and not self._request.freeze)
+        if may_meet_a_ban and meets_timed_rules(forecast, path):
+            steady_until = time  # frozen speeds know of no turn that was banned since the search, or is waited for
         time_ms, distance_cm = (
             path_cost(conditions.speeds, path, passing=passing) if time < steady_until else (CLOSED, 0)
         )
