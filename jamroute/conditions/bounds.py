@@ -40,6 +40,10 @@ class Bound(NamedTuple):
     exact_until: float = -math.inf  # and for one that has ended by then, the two are the same
     scales: FloatArray = UNSCALED  # what its costs must be multiplied by as time passes, as in `Timing`
 
+    @property
+    def lowest_scale(self) -> float:
+        return min((scale for _, scale in self.scales.tolist()), default=1.0)
+
 
 class Bounds:
     """The lower bounds of one vehicle's costs."""

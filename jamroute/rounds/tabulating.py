@@ -110,7 +110,7 @@ def lower_bound(round_: Round, day: Day) -> Tables:
     on_the_clock = planner.forecast.on_the_clock(round_.request.depart_at, round_.request.avoid)
     bound = planner.bounds.covering(on_the_clock, day.until)
     costs, _ = _table(round_, "time", bound.conditions)
-    least_ms = np.minimum((bound.scale * costs[TIME]).astype(np.int64), tables.time_ms.min(axis=0))
+    least_ms = np.minimum((bound.lowest_scale * costs[TIME]).astype(np.int64), tables.time_ms.min(axis=0))
     time_ms = np.where(day.is_steady[:, None, None] & (tables.misses == 0), tables.time_ms, least_ms)
     length_cm = tables.length_cm.min(axis=0, keepdims=True).repeat(len(time_ms), axis=0)
 
