@@ -1,6 +1,7 @@
 """Valhalla as a peer, in this process, from the programs in the package `pyvalhalla`."""
 
 import json
+import os
 import subprocess
 import sys
 from datetime import datetime
@@ -20,7 +21,8 @@ class Valhalla:
         settings = folder / "valhalla.json"
         settings.write_text(json.dumps(config))
         build = [sys.executable, "-m", "valhalla", "valhalla_build_tiles", "-c", settings, pbf]
-        subprocess.run(build, check=True, capture_output=True)
+        search_path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))  # where it is installed
+        subprocess.run(build, check=True, capture_output=True, env=os.environ | {"PATH": search_path})
         self._actor = valhalla.Actor(str(settings))
 
     def route(self, origin: tuple[float, float], destination: tuple[float, float], departure: datetime) -> str:

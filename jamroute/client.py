@@ -34,10 +34,11 @@ class _Call(Generic[P, T]):
 
     def __init__(self, talk: Callable[Concatenate[Any, P], Conversation[T]]) -> None:
         timeout = inspect.signature(talk).parameters.get("timeout")
-        default_timeout_s = timeout.default if timeout else DEFAULT_TIMEOUT_S
+        default_timeout_s = (timeout and timeout.default) or DEFAULT_TIMEOUT_S
 
         def run(client: Any, /, *arguments: Any, **options: Any) -> Any:
-            patience_s = options.get("timeout", default_timeout_s) + options.get("wait", 0)
+            patience_s = default_timeout_s if options.get("timeout") is None else options["timeout"]
+            patience_s += options.get("wait", 0)
             conversation = talk(client, *arguments, **options)
             return client._link.run(conversation, patience_s)
 
@@ -80,10 +81,10 @@ class _Methods:
 
     @_Call
     def route(
-        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float | None = None, **fields: Any
     ) -> Conversation[Answer]:
         """Answer a route request, whose other fields are given as keywords."""
-        return self._ask("route", {"origin": origin, "destination": destination, **fields}, timeout)
+        return self._ask("route", {"origin": origin, "destination": destination, **fields}, _timeout_s(timeout, fields))
 
     @_Call
     def route_many(
@@ -134,10 +135,12 @@ class _Methods:
 
     @_Call
     def start_trip(
-        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float | None = None, **fields: Any
     ) -> Conversation[Trip]:
         """Answer a request, and from then on watch its first route."""
-        return self._calls.start_trip({"origin": origin, "destination": destination, **fields}, timeout)
+        return self._calls.start_trip(
+            {"origin": origin, "destination": destination, **fields}, _timeout_s(timeout, fields)
+        )
 
     @_Call
     def trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[TripStatus]:
@@ -187,6 +190,13 @@ class _Methods:
         read_answer = kind_named(kind).read
         reply = yield from self._calls.call(kind, request, timeout_s)
         return read_answer(reply)
+
+
+def _timeout_s(given: float | None, fields: dict[str, Any]) -> float:
+    """Return how long to wait for a route. By default a round, which can take a while to plan, gets longer."""
+    if given is not None:
+        return given
+    return DEFAULT_HEAVY_TIMEOUT_S if fields.get("via") else DEFAULT_TIMEOUT_S
 
 
 def _from_pair(request: Any) -> Any:

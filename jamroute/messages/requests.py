@@ -300,7 +300,9 @@ class Request(Departing):
     @property
     def effort(self) -> float:
         stops = len(self.via or ())
-        ordering = stops**2 / 4 if self.reorder else 0.0
+        ordering = 0.0
+        if self.reorder:
+            ordering = stops**2 / 4 if self.freeze else LIGHT + stops**2  # on the clock, it takes many tables
         departures = 0.0 if self.arrive_by is None else _SEARCHES_FOR_ARRIVE_BY * (1.5 + 3 * stops)
         return 1.5 * self.most_routes + 3 * stops + ordering + departures + super().effort
 

@@ -4,7 +4,6 @@ The answer is a list of parts. Each is a target, and the two fractions of the wa
 A target is a segment, or a node, numbered after the segments.
 """
 
-import heapq
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +20,7 @@ from jamroute.messages.fields import quote
 from jamroute.messages.reports import Point, Report
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import sightings
+from jamroute.roads.stretches import shortest_stretch
 
 AT_RADIUS_M = 100.0  # how far from a report's point its road may lie
 SLIVER = 1e-3  # the share of a crossing segment that is closed with a junction
@@ -97,33 +97,6 @@ def target_name(roads: RoadMap, target: int) -> tuple[str, ...]:
     if target >= len(roads.segments.arc):
         return (ids[target - len(roads.segments.arc)],)
     return ids[roads.segments.tail.item(target)], ids[roads.segments.head.item(target)], roads.road_id(target)
-
-
-def shortest_stretch(roads: RoadMap, start: int, end: int) -> list[int]:
-    """Return the segments of the shortest way between two nodes that keeps to one road id, or none if there is none.
-
-    This is Dijkstra's algorithm, on pairs of a road id and a node.
-    """
-    roads_from_start = set(map(roads.road_id, roads.leaving.of(start)))
-    roads_to_end = set(map(roads.road_id, roads.arriving.of(end)))
-    queue = [(0.0, road_id, start, -1) for road_id in sorted(roads_from_start & roads_to_end)]
-    came_by: dict[tuple[str, int], int] = {}  # the segment that leads to each pair; -1 at the start
-    while queue:
-        length_m, road_id, node, segment = heapq.heappop(queue)
-        if (road_id, node) in came_by:
-            continue
-        came_by[road_id, node] = segment
-        if node == end:
-            stretch = []
-            while segment >= 0:
-                stretch.append(segment)
-                segment = came_by[road_id, roads.segments.tail.item(segment)]
-            return stretch[::-1]
-        for onward in roads.leaving.of(node):
-            if roads.road_id(onward) == road_id:
-                further_m = length_m + roads.segments.length_m.item(onward)
-                heapq.heappush(queue, (further_m, road_id, roads.segments.head.item(onward), onward))
-    return []
 
 
 def _paths_of_line(matcher: Matcher, report: Report) -> list[list[Part]]:

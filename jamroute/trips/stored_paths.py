@@ -9,7 +9,7 @@ from jamroute.messages.trip_state import StoredBreak, StoredMark, StoredPath
 from jamroute.roads.paths import Break, Mark, RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
-from jamroute.traffic.targets import shortest_stretch
+from jamroute.roads.stretches import shortest_stretch
 
 
 def store_path(roads: RoadMap, path: RoadPath, stops: Sequence[Mark]) -> StoredPath:

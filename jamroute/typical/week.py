@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.roads.roadmap import RoadMap
-from jamroute.traffic.targets import shortest_stretch
+from jamroute.roads.stretches import shortest_stretch
 from jamroute.typical.calibration import Calibration, calibrate
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness, fit_hours, fit_paces
 from jamroute.typical.lookup import FASTEST_KMH, SLOWEST_KMH, GivenOnMap, new_week
