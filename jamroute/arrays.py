@@ -48,6 +48,14 @@ def inner_kernel(function: F) -> F:
     return cast(F, _register_jitable(**_INNER)(function))
 
 
+def shared_kernel(function: F) -> F:
+    """Compile a long function once for the several kernels that inline it. Python must not call it.
+
+    An `inline_kernel` is compiled anew for each kind of caller, but takes constants as arguments at no cost.
+    """
+    return cast(F, numba.jit(**INLINE | {"no_cpython_wrapper": True})(function))
+
+
 def direct(function: F) -> F:
     """Wrap a kernel that Python calls with arrays of the same types every time, so that Numba need not look at them.
 

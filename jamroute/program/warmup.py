@@ -20,6 +20,7 @@ from jamroute.roads.builder import NetworkBuilder
 from jamroute.rounds import ordering
 from jamroute.router import Position, Router, Trace
 from jamroute.routing.isochrones import driven_within
+from jamroute.typical.speeds_file import Given, SpeedsFile, VehicleSpeeds
 
 _COMPILE_EVENT = "numba:compile"
 _TRIP = {"origin": {"node": 0}, "destination": {"node": 2}}
@@ -84,24 +85,27 @@ def _tiny_map() -> Router:
 
 
 def _run_first_kernels(router: Router) -> None:
-    """Run the kernels of reports, routes, directions and trips."""
-    router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
-    router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
-    router.route((0.0, 0.0005), (0.0, 0.0045), avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
-    router.ask("osrm_route", {"profile": "car", "request": _TRIP, "form": {"steps": True}})
-    router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
+    """Run the kernels of the search. They share much, so they are best compiled by one process."""
+    router.route((0.0, 0.0005), (0.0, 0.0045))
+    router.route(**_TRIP, k=2, avoid=[{"road": 4}])
+    planner = router.planner
+    next(driven_within(planner, planner.forecast.live, at_node(router.roads, 0), [1.0]))
 
 
 def _run_later_kernels(router: Router) -> None:
-    """Run the kernels of lists of routes, tiles, the matrix, learning, reach and the order of stops."""
-    router.route(**_TRIP, k=2)
-    router.draw_tile(0, 0, 0)
-    router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
-    router.route(**_TRIP, max_overlap=0.9, within_percent=100)
-    router.learner().add(Trace(time=np.arange(1.0, 60, 20), lat=np.zeros(3), lon=np.arange(3) / 1000))
-    planner = router.planner
-    next(driven_within(planner, planner.forecast.live, at_node(router.roads, 0), [1.0]))
+    """Run all the other kernels. Those that need a route come last, when the first process has compiled its kernels."""
     ordering.warm_up()
+    router.draw_tile(0, 0, 0)
+    router.apply_at([{"road": 0, "closed": True}], 0.0)  # long expired
+    router.apply({"line": [[0.002, 0.0], [0.003, 0.0]], "closed": True})
+    router.learner().add(Trace(time=np.arange(1.0, 60, 20), lat=np.zeros(3), lon=np.arange(3) / 1000))
+    given = Given(ends=np.array([[0, 1]], np.int32), speed_kmh=np.full((1, 1), 20, np.uint8))
+    router.use_speeds(SpeedsFile({"car": VehicleSpeeds(["0", "1"], given=[given])}))
+    router.matrix([_TRIP["origin"]], [_TRIP["destination"]])
+    router.route(**_TRIP, freeze=True, avoid=[{"polygon": [[1, 1], [1, 1.1], [1.1, 1.1]]}])
+    router.ask("osrm_route", {"profile": "car", "request": _TRIP, "form": {"steps": True}})
+    router.route(**_TRIP, max_overlap=0.9, within_percent=100)
+    router.follow_trip(orjson.dumps(router.ask("plan_trip", _TRIP)["state"]), [Position(1, 0.0, Fix(lat=0.0, lon=0.0))])
 
 
 if __name__ == "__main__":  # the second process of `warm_up`

@@ -16,8 +16,8 @@ from jamroute.arrays import (
     direct,
     first_at_least,
     inline_kernel,
-    inner_kernel,
     kernel,
+    shared_kernel,
     wide,
 )
 from jamroute.heap import pop, push
@@ -84,7 +84,7 @@ def lowest_total(astar: AStar, node: int, cost: int) -> int:
     return cost + (to_go_ms << HOP_BITS)
 
 
-@inline_kernel
+@shared_kernel
 def after_turn(astar: AStar, edge: int, cost: int) -> int:
     """Return the cost once an edge's turn has been made, given the cost at which it is reached."""
     if astar.timing.follows_the_clock:
@@ -95,7 +95,7 @@ def after_turn(astar: AStar, edge: int, cost: int) -> int:
     return min(cost + turn_cost(astar.metric, edge), UNREACHABLE)
 
 
-@inline_kernel
+@shared_kernel
 def after_arc(astar: AStar, node: int, entering: int) -> int:
     """Return the cost once a node's arc has been driven, to its end or to the destination on it."""
     is_finish = astar.labels.finish[node] != PASSABLE
@@ -157,7 +157,7 @@ def add_start(astar: AStar, size: int, node: int, cost: int) -> int:
     return push(labels.heap, size, lowest_total(astar, node, cost), node)
 
 
-@inner_kernel
+@shared_kernel
 def search(astar: AStar, size: int, limit: int) -> tuple[int, int, int, int]:
     """Find the cheapest way on from the `size` starts that pads nothing.
 

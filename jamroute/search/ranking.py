@@ -64,7 +64,8 @@ def rank_routes(
     `starts` has rows of (node, cost, arrived), and `best` the nodes of the best route.
     Returns how many were found, and whether the search ended before it ran out of work or room.
     """
-    tree.used[0] = size = work = step = 0
+    tree.used[0] = 0
+    size = work = step = wide(0)
     for row in range(len(starts)):
         start = _add_step(tree, starts[row, 0], -1, starts[row, 1], starts[row, 2] != 0)
         if best[0] == starts[row, 0]:
