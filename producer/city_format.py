@@ -26,7 +26,7 @@ class CityFormat(CitySettings):
     """The table `[feed.format]` of a feed's entry in feeds.toml."""
 
     def feed_format(self) -> FeedFormat:
-        """Return the format that it describes. Keep that for all polls: it remembers which fields the feed has had."""
+        """Return the format that it describes."""
         read = _DocumentReader(self).read
         return FeedFormat("a city's own JSON", read, "city", is_snapshot=True, max_age_s=self.max_age_s or math.inf)
 
@@ -34,13 +34,12 @@ class CityFormat(CitySettings):
 class _DocumentReader:
     """The reader of one feed's documents.
 
-    It refuses a document in which no record has a field that the settings name, since a misspelt date or condition
-    would close roads wrongly. Once the feed has had the field, its absence is only a warning.
+    It refuses a document in which no record has a field that the settings name, since a date or a condition that is
+    misspelt, or that the city has renamed, would close roads wrongly.
     """
 
     def __init__(self, settings: CitySettings) -> None:
         self._settings = settings
-        self._seen: set[tuple[str, str]] = set()  # each a setting, and a field of it that some document has had
 
     def read(self, document: Document) -> list[Item]:
         """Return a document's items, or raise an InputError that begins with its name."""
@@ -106,12 +105,11 @@ class _DocumentReader:
         """Raise an InputError, or yield a warning, for each field that a setting names and no record has."""
         if not isinstance(expression, Expression):
             return
-        self._seen |= {(setting, field) for field in expression.fields_in(records)}
         for field, advice in expression.absences(records):
             if field in self._settings.optional:
                 continue
             message = f"{setting} names the field {quote(field)}, which is nowhere in the document"
-            if setting != "note" and (setting, field) not in self._seen:
+            if setting != "note":
                 raise InputError(f"{message}. {advice} If the feed only has it at times, list it in `optional`")
             yield Item("", warning=message)
 

@@ -60,10 +60,6 @@ class Expression:
             raise InputError(f"{quote(self.text)} is {quote(value)}; expected true or false, so compare it with ==")
         return bool(value)
 
-    def fields_in(self, records: Sequence[Any]) -> set[str]:
-        """Return the fields that it names and some record has. A field that is null is there."""
-        return {".".join(path) for path in self._paths if _any_has(_values_at(records, path[:-1]), path[-1])}
-
     def absences(self, records: Sequence[Any]) -> Iterator[Absence]:
         """Yield the fields that it names and no record has, though there are objects that could hold them."""
         for path in self._paths:

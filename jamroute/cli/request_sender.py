@@ -1,9 +1,11 @@
 """A command's way to its answer: from a map file in this process, or from the workers through the queue."""
 
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import tzinfo
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -33,6 +35,7 @@ class RequestSender:
     vehicles: list[str] | None = None
     speeds: Path | None = None
     traffic: list[Path] | None = None  # files of reports, which are applied to the map file before any request
+    _has_named_zone: bool = field(default=False, init=False)
 
     def ask(self, kind: str, fields: dict[str, Any], departure: Departure | None = None) -> Any:
         """Return the answer to a request."""
@@ -56,14 +59,21 @@ class RequestSender:
         status = options.connect(self.redis).run(fetch_status())
         return zone_of_map(status.map)
 
-    def read_time(self, text: str, option_name: str) -> float:
-        """Return a typed time as epoch seconds. One without a zone is read in the map's zone, with a warning."""
+    def read_time(self, text: str, option_name: str, day_of: str | None = None) -> float:
+        """Return a typed time as epoch seconds. One without a zone is read in the map's zone, with a warning.
+
+        A time of day alone is on the day of another typed time, `day_of`, or else today.
+        """
         from jamroute.files.times import Times
 
         text = text.strip()
+        if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            day = self.read_time(day_of, "the departure") if day_of else time.time()
+            text = f"{datetime.fromtimestamp(day, self.map_zone()):%Y-%m-%d} {text}"
         times = Times(zone=self.map_zone)
         seconds = times.read(text, option_name)
-        if times.assumed_zone:
+        if times.assumed_zone and not self._has_named_zone:
+            self._has_named_zone = True
             terminal.warn(f"{text} is read in the map's time zone, {times.assumed_zone}.")
         return seconds
 

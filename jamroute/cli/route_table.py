@@ -19,7 +19,10 @@ def print_answer(answer: Answer, by: str = "time", *, tell_departure: bool = Fal
     if best.steps:
         _print_steps(best.steps)
     if tell_departure and answer.depart_at:
-        terminal.say(f"Leave by {datetime.fromisoformat(answer.depart_at):%H:%M:%S on %a %Y-%m-%d}.")
+        departure = datetime.fromisoformat(answer.depart_at)
+        terminal.say(f"Leave by {departure:%H:%M:%S on %a %Y-%m-%d}.")
+        if departure < datetime.now(departure.tzinfo):
+            terminal.say("That is already past.", "yellow")
     for wait in best.waits:
         place = "" if wait["lat"] is None else f" at {wait['lat']:.5f},{wait['lon']:.5f}"
         terminal.say(f"Waits {format_duration(wait['wait_s'])}{place} for a closure to end.", "yellow")

@@ -84,7 +84,7 @@ def route(
     sender = RequestSender(
         map_path, profile=profile, encoding=encoding, vehicles=vehicles, speeds=speeds, traffic=traffic
     )
-    request |= _stop_fields(sender, via, reorder, turn_round, steps)
+    request |= _stop_fields(sender, via, depart_at or arrive_by, reorder, turn_round, steps)
     _ask_and_print(sender, request, Departure(depart_at, avoid, freeze, max_wait, arrive_by), as_json)
 
 
@@ -113,7 +113,7 @@ def ask(
     """Answer one request through the queue."""
     request = _route_fields(origin, destination, k, within, by, heading, max_overlap)
     sender = RequestSender(redis=redis, timeout_s=timeout, vehicles=vehicles)
-    request |= _stop_fields(sender, via, reorder, turn_round, steps)
+    request |= _stop_fields(sender, via, depart_at or arrive_by, reorder, turn_round, steps)
     _ask_and_print(sender, request, Departure(depart_at, avoid, freeze, max_wait, arrive_by), as_json)
 
 
@@ -161,10 +161,15 @@ def _read_within(text: str, by: ByChoice | None) -> dict[str, Any]:
 
 
 def _stop_fields(
-    sender: RequestSender, via: list[str] | None, reorder: bool, turn_round: bool | None, steps: bool
+    sender: RequestSender,
+    via: list[str] | None,
+    day_of: str | None,
+    reorder: bool,
+    turn_round: bool | None,
+    steps: bool,
 ) -> dict[str, Any]:
     """Return the fields of a request that are about stops and steps. A flag that was not given is left out."""
-    fields: dict[str, Any] = {"via": [_read_stop(sender, text) for text in via or ()]}
+    fields: dict[str, Any] = {"via": [_read_stop(sender, text, day_of) for text in via or ()]}
     if reorder:
         fields["reorder"] = True
     if turn_round is not None:
@@ -174,7 +179,7 @@ def _stop_fields(
     return fields
 
 
-def _read_stop(sender: RequestSender, text: str) -> dict[str, Any]:
+def _read_stop(sender: RequestSender, text: str, day_of: str | None) -> dict[str, Any]:
     """Return the stop that one `--via` means, such as "55.78,37.58 stay_s=120 window=FROM..UNTIL"."""
     place, *settings = re.split(r"\s+(stay_s|window|after|side)=", text)
     names = settings[::2]
@@ -182,7 +187,7 @@ def _read_stop(sender: RequestSender, text: str) -> dict[str, Any]:
     stop = read_place(place)
     for name, value in zip(names, values, strict=True):
         if name == "window":
-            stop[name] = [sender.read_time(end, name) if end.strip() else None for end in value.split("..")]
+            stop[name] = [sender.read_time(end, name, day_of) if end.strip() else None for end in value.split("..")]
         elif name == "stay_s":
             stop[name] = read_seconds(value, name)
         else:

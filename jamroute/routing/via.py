@@ -31,7 +31,7 @@ class NoWayThroughError(RouteError):
         """`place` counts the stops, and after them the destination. The leg to it sets off after `elapsed_ms`."""
         names = ["origin", *(f"via.{number}" for number in range(stop_count)), "destination"]
         problem = f"No open road leads from {names[place]} to {names[place + 1]} without turning round."
-        super().__init__("no_route", problem)
+        super().__init__("no_route", f"{problem} With turn_round, a round goes as near to each stop as it can.")
         self.place = place
         self.elapsed_ms = elapsed_ms
 

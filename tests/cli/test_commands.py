@@ -191,5 +191,7 @@ def test_arriving_by_a_time_waiting_and_freezing(map_file, tmp_path):
 
     assert "Leave by 09:59:40 on Mon 2031-05-05." in printed("--arrive-by", "2031-05-05 10:00")
     assert "Waits 10.0 s at " in printed("--depart-at", "2031-05-05T08:00:00Z", "--max-wait", "1min")
+    assert "already past" in printed("--arrive-by", "00:00")
+    assert "Arrives at 09:00" in printed("--depart-at", "2031-05-06 08:00", "--via", "66 window=09:00..10:00")
     frozen = printed("--depart-at", "2031-05-05T08:00:15Z", "--freeze", "--json")
     assert round(json.loads(frozen)["routes"][0]["duration_s"]) == 60

@@ -49,7 +49,7 @@ def as_trace(rows):
 def minutes(router, hour, day=0):
     """Return how long the whole street takes at an hour of a day. Monday is day 0."""
     depart_at = MONDAY + 86_400 * day + 3_600 * hour
-    return router.route(at(0), at(2000), depart_at=depart_at).routes[0].duration_s / 60
+    return router.route(at(0), at(2000), depart_at=depart_at, freeze=True).routes[0].duration_s / 60
 
 
 def write_traces(path, traces):

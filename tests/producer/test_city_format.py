@@ -272,13 +272,12 @@ def test_a_document_that_does_not_fit_is_refused_with_help(value, settings, mess
         read(value, **settings)
 
 
-def test_a_field_may_be_absent_if_it_is_optional_or_has_been_seen():
+def test_a_field_may_be_absent_only_if_it_is_optional():
     assert outcomes({}, ends_at="end", optional=["end"]) == [{"line": LINE, "closed": True}]
     feed_format = CityFormat.model_validate(CLOSING | {"ends_at": "end"}).feed_format()
     feed_format.read(as_document([{"geometry": GEOMETRY, "end": None}]))
-    warning, record = feed_format.read(as_document([{"geometry": GEOMETRY}]))
-    assert "'end'" in warning.warning
-    assert record.report["closed"]
+    with pytest.raises(InputError, match="'end'"):
+        feed_format.read(as_document([{"geometry": GEOMETRY, "renamed": "2026-07-24"}]))
 
 
 def test_a_quiet_day_does_not_excuse_a_misspelt_field():
