@@ -10,7 +10,7 @@ from jamroute.messages.errors import InputError
 from jamroute.messages.fields import quote
 
 from .city_geometry import crs_of, to_degrees
-from .city_records import GEOMETRY, RecordReader, periods_of
+from .city_records import GEOMETRY, UNMET, RecordReader, periods_of
 from .city_settings import CitySettings
 from .city_times import CityTimes
 from .documents import Document, FeedFormat, Item, items_of_records
@@ -67,7 +67,7 @@ class _DocumentReader:
         yield from self._about_document(value, times)
         items = list(items_of_records(records, "record", RecordReader(settings, times, crs).reports))
         yield from items
-        if all(item.report is None for item in items):
+        if all(item.report is None and item.skipped in UNMET for item in items):
             yield from self._values_in_conditions(records)
 
     def _about_document(self, value: Any, times: CityTimes) -> Iterator[Item]:

@@ -17,6 +17,9 @@ from .line_lengths import length_m
 from .schedules import Span
 
 MAX_REPORTS = 10_000  # of one record: its lines times its spans
+_NOT_ONLY = "it does not meet the condition in `only`"
+_NO_RULE = "it meets no rule in `effect`"
+UNMET = _NOT_ONLY, _NO_RULE  # the reasons for a skip that may come of a misspelt condition
 GEOMETRY = Expression("geometry")  # where GeoJSON and ArcGIS have it
 _NUMBERS = Numbers("", ",")
 
@@ -34,11 +37,11 @@ class RecordReader:
         if not isinstance(record, dict | list):
             raise InputError(f"it is {quote(record)}; expected a JSON object")
         if self._settings.only and not self._settings.only.holds(record):
-            raise SkippedError("it does not meet the condition in `only`")
+            raise SkippedError(_NOT_ONLY)
         for rule in self._settings.effect:
             if (rule.when is None or rule.when.holds(record)) and (effect := _effect(rule, record)):
                 return self._reports_by(rule, effect, record)
-        raise SkippedError("it meets no rule in `effect`")
+        raise SkippedError(_NO_RULE)
 
     def _reports_by(self, rule: Rule, effect: dict[str, Any], record: Any) -> list[dict[str, Any]]:
         placed = self._placed(effect, self._direction(rule, record), record)

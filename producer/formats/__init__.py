@@ -8,7 +8,6 @@ from . import cifs, datex, geojson, here_flow, here_incidents, open511, osrm, ow
 # They are tried in this order, so a format comes before any that would also accept its documents.
 _MODULES = (datex, wzdx, tomtom, cifs, geojson, waze, here_flow, here_incidents, open511, own_json, own_csv, osrm)
 FORMATS = tuple(module.FORMAT for module in _MODULES)
-_LONGEST_COMPLAINT = 300  # characters
 
 
 def recognise(
@@ -30,17 +29,16 @@ def recognise(
             raise InputError(_with_document_name(str(error), document.name)) from None
     if expected:
         raise InputError(f"{document.name} is not in the expected format, {expected.name}.")
-    if complaint := _servers_complaint(document):
-        raise InputError(f"{document.name} is in no known format. It seems to be an error: {complaint}")
+    if _is_an_error(document.json):  # its text is not shown, since it may hold a key
+        raise InputError(
+            f"{document.name} is in no known format. It seems to report an error, such as a wrong key or a spent quota."
+        )
     known_names = ", ".join(feed_format.name for feed_format in FORMATS)
     raise InputError(f"{document.name} is in no known format. Expected one of: {known_names}. {_advice(document)}")
 
 
-def _servers_complaint(document: Document) -> str:
-    """Return a short document that reports an error, on one line. It is never cut, so a key in it can be hidden."""
-    value = document.json
-    is_complaint = isinstance(value, dict) and any("error" in key.lower() or key == "message" for key in value)
-    return " ".join(document.text.split()) if is_complaint and len(document.text) < _LONGEST_COMPLAINT else ""
+def _is_an_error(value: object) -> bool:
+    return isinstance(value, dict) and any("error" in key.lower() for key in value)
 
 
 def _advice(document: Document) -> str:
