@@ -183,7 +183,7 @@ def _annealed_order(judge: _Judge, first: list[int], effort: int) -> list[int]:
         if not corrections_left or not _is_later_than_estimated(judge, order):
             break
         _correct_tables(judge, order)
-        order = annealed(problem, order, steps // 8, gently=True)
+        order = annealed(problem, order, steps // 16, gently=True)
     return min(reversed(orders), key=judge.score)
 
 

@@ -32,7 +32,7 @@ def rough_order(problem: Problem) -> list[int]:
 
 def annealing_steps(count: int) -> int:
     """Return the steps for an order of so many stops. A step's work grows with them, so the whole has a limit."""
-    return min(8 * count**2, 10_000_000 // count)
+    return min(8 * count**2, 20_000_000 // count)
 
 
 def warm_up() -> None:
