@@ -25,7 +25,8 @@ def shuffled():
 @pytest.mark.parametrize("gently", [False, True])
 def test_windows_that_leave_one_order_are_all_met(gently):
     problem = street()
-    there, back = range(1, COUNT, 2), range(COUNT - 2, -1, -2)
+    there = range(1, COUNT, 2)
+    back = range(COUNT - 2, -1, -2)
     for stop in there:
         problem.closes_ms[stop] = 1_000 * (stop + 1)
     for stop in back:
