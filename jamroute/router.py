@@ -14,8 +14,11 @@ from jamroute.arrays import Int32Array
 from jamroute.built_map import BuiltMap, shared_maps
 from jamroute.conditions.costs import TIME
 from jamroute.directions.answers import describe
+from jamroute.learning.accuracy import score as score
+from jamroute.learning.accuracy import try_drives as try_drives
 from jamroute.learning.jam_detection import CrawlWatch as CrawlWatch
 from jamroute.learning.learner import Learner as Learner
+from jamroute.learning.observations import Drive as Drive
 from jamroute.learning.traces import Trace as Trace
 from jamroute.mapfiles import read_map, writer_for
 from jamroute.mapfiles.compiled import Layer, dump_compiled, load_compiled, version_of

@@ -54,6 +54,9 @@ def follow(
     every: Annotated[
         float, typer.Option(min=0.1, max=3_600, metavar="S", help="Publish what was learnt this often.")
     ] = 300.0,
+    generated: Annotated[
+        bool, typer.Option("--generated", help="Also follow the generated couriers of `jamroute simulate`.")
+    ] = False,
     redis: options.Redis = None,
     metrics_port: options.MetricsPort = None,
     metrics_host: options.MetricsHost = "127.0.0.1",
@@ -64,7 +67,7 @@ def follow(
     logger = terminal.start_logging("jamroute.follower")
     from .courier_follower import CourierFollower
 
-    follower = CourierFollower(link, every)
+    follower = CourierFollower(link, every, follows_generated=generated)
     metrics_url = options.serve_metrics(metrics_host, metrics_port)
     terminal.load_kernels()
     logger.info("Following the couriers%s.", f", with metrics at {metrics_url}" if metrics_url else "")

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jamroute.bus import trips
+from jamroute.bus.calls import Calls
 from jamroute.bus.link import Link
-from jamroute.client import Client
+from jamroute.bus.speeds import SIMULATOR
+from jamroute.client import DEFAULT_TIMEOUT_S, Client
 from jamroute.messages.errors import RouteError
 from jamroute.router import SimulatedVehicle, World
 
@@ -74,6 +76,7 @@ class SimulatedFleet:
     def __init__(self, link: Link, world: World) -> None:
         self._link = link
         self._client = Client(link.url)
+        self._calls = Calls(None)
         self._world = world
         self.driving: list[_SimulatedCourier] = []
         self.totals = _ArrivalTotals()
@@ -109,9 +112,10 @@ class SimulatedFleet:
         self.driving = []
 
     def _start_trip(self, origin: dict[str, Any], destination: dict[str, Any]) -> None:
-        """Put one more courier on the road, unless there is no route."""
+        """Put one more courier on the road, unless there is no route. The trip's owner marks it as generated."""
+        request = {"origin": origin, "destination": destination, "silence_s": 60}
         try:
-            trip = self._client.start_trip(origin, destination, silence_s=60)
+            trip = self._link.run(self._calls.start_trip(request, DEFAULT_TIMEOUT_S, SIMULATOR), DEFAULT_TIMEOUT_S)
         except RouteError as error:
             if error.code != "no_route":
                 raise

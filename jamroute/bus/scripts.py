@@ -34,6 +34,8 @@ def _source(name: str) -> str:
     parts = ["prelude"]
     if name.startswith("trip_"):
         parts.append("trip_prelude")
+    if name.endswith("_speeds"):
+        parts.append("speeds_prelude")
     if name in _READING_THE_LOG:
         parts.append("log_prelude")
     parts.append(name)

@@ -1,12 +1,18 @@
 """The published typical speeds, and the couriers' positions that improve them."""
 
-from typing import NamedTuple
+import hashlib
+from typing import Any, NamedTuple
+
+import orjson
 
 from jamroute.bus import keys
-from jamroute.bus.link import Conversation
+from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.maps import MAX_BYTES
 from jamroute.bus.scripts import script
 from jamroute.messages.errors import InputError
+
+SIMULATOR = "jamroute simulate"  # the owner of generated trips
+_SIMULATOR_DIGEST = hashlib.sha1(SIMULATOR.encode(), usedforsecurity=False).hexdigest()
 
 
 class CourierPosition(NamedTuple):
@@ -16,18 +22,43 @@ class CourierPosition(NamedTuple):
     vehicle: str
     received_at: float
     fix: bytes  # empty when the trip ends
+    sender: str  # a digest of the trip's owner, or "" if it has none
+    stops: list[dict[str, Any]]  # the fields of the places where the trip stops; most positions come without them
+
+    @property
+    def is_generated(self) -> bool:
+        return self.sender == _SIMULATOR_DIGEST
 
 
-def publish_speeds(version: str, data: bytes, replaces: str | None = None) -> Conversation[bool]:
-    """Publish typical speeds, and return whether that was done.
+def publish_speeds(version: str, data: bytes, replaces: str | None = None, reset_at: float = 0.0) -> Conversation[bool]:
+    """Publish typical speeds, and return whether that was done. The ones that they replace are put aside.
 
-    With `replaces`, nothing is published unless that is the version now there ("" for none).
+    With `replaces`, nothing is published unless that is the version now there ("" for none), and `reset_at` is still
+    what `speeds_reset_at` gives.
     """
     if len(data) > MAX_BYTES:
         raise InputError(f"The typical speeds are larger than {MAX_BYTES >> 20} MB, which is the limit.")
     expected = "*" if replaces is None else replaces
-    (published,) = yield [script("publish_speeds", expected, version, data)]
+    (published,) = yield [script("publish_speeds", expected, round(1000 * reset_at), version, data)]
     return bool(published)
+
+
+def restore_speeds() -> Conversation[str | None]:
+    """Go back to the speeds that were put aside, if any, and return their version. The map's own have an empty one."""
+    (version,) = yield [script("restore_speeds")]
+    return None if version is None else str(version.decode())
+
+
+def clear_speeds() -> Conversation[str]:
+    """Put the published speeds aside, and return their version. It is empty if there were none."""
+    (version,) = yield [script("clear_speeds")]
+    return str(version.decode())
+
+
+def speeds_reset_at() -> Conversation[float]:
+    """Return when the speeds were last restored or cleared, by Redis's clock, or 0 if they never were."""
+    (reset_ms,) = yield [("GET", keys.SPEEDS_RESET)]
+    return int(reset_ms or 0) / 1000
 
 
 def speeds_version() -> Conversation[str]:
@@ -52,7 +83,20 @@ def hear_positions(follower: str, wait_s: float) -> Conversation[list[CourierPos
     return [_read_position(entry_id, fields) for entry_id, fields in entries]
 
 
+def release_positions(follower: str) -> Conversation[None]:
+    """Let another follower take the positions at once."""
+    yield [script("release_positions", follower)]
+
+
 def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> CourierPosition:
-    courier, vehicle, fix = flat_fields[1::2]
+    """Read an entry of the stream. One that an earlier release's client wrote has no sender and no stops."""
+    fields = pairs(flat_fields)
     received_ms = int(entry_id.partition(b"-")[0])
-    return CourierPosition(courier.decode(), vehicle.decode(), received_ms / 1000, fix)
+    return CourierPosition(
+        courier=fields[b"courier"].decode(),
+        vehicle=fields[b"vehicle"].decode(),
+        received_at=received_ms / 1000,
+        fix=fields[b"fix"],
+        sender=fields.get(b"sender", b"").decode(),
+        stops=orjson.loads(fields.get(b"stops") or b"[]"),
+    )

@@ -51,6 +51,12 @@ class PlannedTrip(NamedTuple):
         """The answer as it is stored, which is as the data of a reroute."""
         return orjson.dumps({"answer": self.answer_fields})
 
+    @property
+    def stops_json(self) -> bytes:
+        """The places where the courier will stand, for the learner: the stops and the destination."""
+        stops = [stop.to_dict() for stop in self.state.stops]
+        return orjson.dumps([*stops, self.state.request_fields["destination"]])
+
 
 class FixRecord(NamedTuple):
     """One of a trip's positions as Redis has it."""
@@ -111,6 +117,7 @@ def start(planned: PlannedTrip, owner: str = "") -> Conversation[str]:
         planned.state_json,
         planned.answer_json,
         planned.outlook_json,
+        planned.stops_json,
     )
     (limit_passed,) = yield [command]
     if limit_passed == b"trips":
@@ -134,6 +141,7 @@ def change(trip_id: str, revision: int, planned: PlannedTrip) -> Conversation[bo
     (is_taken,) = yield from commit([update])
     if is_taken:
         yield from note_outlooks({update.trip_id: planned.outlook_json})
+        yield [script("trip_stops", trip_id, planned.stops_json)]
     return is_taken
 
 

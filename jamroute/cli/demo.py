@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jamroute.cli.supervisor import Supervisor
 
 _COURIER_ARGUMENTS = "--couriers", "25", "--repeat", "--every", "1"  # for the simulator
+_LEARNER_ARGUMENTS = "--every", "60", "--generated"
 _WORKERS = 2
 
 
@@ -67,7 +68,7 @@ def demo(
             scenes.show_learning(link)
             scenes.show_solve_times()
             if not once:
-                local_service.start_program(supervisor, "The learner", redis, "speeds", "follow", "--every", "60")
+                local_service.start_program(supervisor, "The learner", redis, "speeds", "follow", *_LEARNER_ARGUMENTS)
                 _run_until_stopped(supervisor, scenes, redis, f"http://{local_service.HOST}:{port}")
 
 

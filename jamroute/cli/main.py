@@ -37,6 +37,9 @@ _COMMANDS = {
     "speeds import": "jamroute.cli.speeds:import_",
     "speeds check": "jamroute.cli.speeds:check",
     "speeds load": "jamroute.cli.speeds:load",
+    "speeds export": "jamroute.cli.published_speeds:export",
+    "speeds restore": "jamroute.cli.published_speeds:restore",
+    "speeds clear": "jamroute.cli.published_speeds:clear",
     "speeds follow": "jamroute.producer.commands:follow",
 }
 _GROUPS = {"map": "Publish, inspect and convert maps.", "speeds": "Learn, check and publish typical speeds."}

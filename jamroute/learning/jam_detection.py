@@ -1,17 +1,21 @@
 """Finding jams in couriers' positions, and reporting them.
 
 A jam is an arc along which couriers crawl (see `arc_passages`). It takes two couriers to make a jam, so one who lies or
-pushes a trolley makes none.
+pushes a trolley makes none. Couriers whose positions were made up afterwards could be one person, so they may be given
+one *witness* between them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import median_high
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jamroute.learning.arc_passages import arc_passages
-from jamroute.learning.matched_traces import match_onto_roads
+from jamroute.learning.matched_traces import MatchedTrace, match_onto_roads
 from jamroute.learning.traces import Trace
+from jamroute.roads.geometry import great_circle_m
 from jamroute.routing.planner import Planner
 
 SOURCE = "couriers"
@@ -19,6 +23,7 @@ EVIDENCE_S = 600.0  # for so long after a courier has passed along an arc, that 
 WITNESSES = 2  # so many couriers must have crawled along an arc,
 _LATEST_COURIERS = 3  # of the last so many who passed along it
 SLOWEST_KMH = 2.0  # no jam is reported as slower
+AT_A_STOP_M = 75.0  # so near to one of their own stops, a courier may be parking or on foot
 
 
 class _Evidence(NamedTuple):
@@ -27,6 +32,7 @@ class _Evidence(NamedTuple):
     passed_at: float
     speed_kmh: float
     is_crawl: bool
+    witness: str
 
 
 class _DetectedJam(NamedTuple):
@@ -45,18 +51,23 @@ class CrawlWatch:
         self._evidence: defaultdict[int, dict[str, _Evidence]] = defaultdict(dict)  # by arc and courier
         self._reported: dict[int, _DetectedJam] = {}  # by arc
 
-    def hear(self, courier: str, trace: Trace, now: float) -> None:
-        """Take in a courier's latest fixes, the last of which was taken about `now`."""
+    def hear(self, courier: str, trace: Trace, now: float, witness: str | None = None) -> None:
+        """Take in a courier's latest fixes, the last of which was taken about `now`.
+
+        Couriers with the same `witness` count as one. By default, each is a witness of their own.
+        """
         matched = match_onto_roads(self._planner.matcher, trace)
         if len(matched.fixes) < 2:
             return
+        witness = courier if witness is None else witness
+        matched = _broken_at_stops(matched, trace.stops)
         usual = self._planner.forecast.usual_at(now)
         for passage in arc_passages(self._roads, usual, matched):
             by_courier = self._evidence[passage.arc]
             # A crawl stays one, even when too little of it is left among the latest fixes to look like one.
             has_crawled = courier in by_courier and by_courier[courier].is_crawl
             if passage.is_crawl or not has_crawled:
-                by_courier[courier] = _Evidence(now - passage.age_s, passage.speed_kmh, passage.is_crawl)
+                by_courier[courier] = _Evidence(now - passage.age_s, passage.speed_kmh, passage.is_crawl, witness)
 
     def reports(self, now: float) -> list[dict[str, Any]]:
         """Return reports of the jams that have begun, changed or cleared since the last call."""
@@ -95,9 +106,21 @@ class CrawlWatch:
         ]
 
 
+def _broken_at_stops(matched: MatchedTrace, stops: Sequence[tuple[float, float]]) -> MatchedTrace:
+    """Return a trace in which the way between two fixes is unknown wherever it may have led past one of the stops."""
+    if not len(stops):
+        return matched
+    stop_lat, stop_lon = np.array(stops).T
+    to_stop_m = great_circle_m(matched.fixes["lat"][:, None], matched.fixes["lon"][:, None], stop_lat, stop_lon)
+    by_nearest_stop_m = (to_stop_m[:-1] + to_stop_m[1:]).min(axis=1)
+    passes_a_stop = by_nearest_stop_m <= np.diff(matched.along_m) + 2 * AT_A_STOP_M
+    return matched._replace(is_joined=matched.is_joined & ~np.append(False, passes_a_stop))
+
+
 def _jam_shown_by(evidence: Iterable[_Evidence]) -> _DetectedJam | None:
     """Return the jam on an arc, if enough of the last couriers who passed along it crawled."""
-    latest = sorted(evidence)[-_LATEST_COURIERS:]
+    latest_by_witness = {each.witness: each for each in sorted(evidence)}
+    latest = sorted(latest_by_witness.values())[-_LATEST_COURIERS:]
     crawls = [each for each in latest if each.is_crawl]
     if len(crawls) < WITNESSES:
         return None

@@ -13,8 +13,9 @@ import numpy as np
 from jamroute.arrays import FloatArray
 from jamroute.conditions.speeds import free_flow
 from jamroute.learning.calibration import Calibrator, DriveSample
+from jamroute.learning.fading import Fading
 from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
-from jamroute.learning.observations import observations, plain_drives
+from jamroute.learning.observations import Drive, observations, plain_drives
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.sums import METRES, METRES_FOR_BEING_SEEN, ObservedSums, add_to_stored_sums, add_up_observations
 from jamroute.learning.traces import Trace
@@ -38,6 +39,7 @@ class Learner:
         self._zone = ZoneInfo(planner.roads.network.zone_name)
         self._spool = ObservationSpool()
         self._drives = DriveSample()
+        self._fading = Fading(before.parts.get(planner.roads.network.vehicle.name, VehicleSpeeds()))
         self.traces = 0  # how many have been added
         self.used = 0  # how many of those ran along this map's roads
         self.driven_m = 0.0
@@ -54,13 +56,19 @@ class Learner:
         self.used += 1
         self.driven_m += float(rows["metres"].sum())
         self._spool.add(fold, rows)
+        self._fading.count(rows["day"])
         for drive in plain_drives(matched, stretches):
             self._drives.offer(fold, drive)
+
+    def plain_drives(self) -> list[Drive]:
+        """Return the traces' plain drives. Call it in place of `finish`."""
+        self._spool.close()
+        return [drive for fold in range(FOLDS) for drive in self._drives.of_fold(fold)]
 
     def finish(self, on_progress: Callable[[float], None] = lambda _: None) -> SpeedsFile:
         """Return the speeds that there were, with these traces added. `on_progress` is told the share that is done."""
         vehicle = self._roads.network.vehicle.name
-        old = self._before.parts.get(vehicle, VehicleSpeeds())
+        old = self._fading.faded()
         old_sums = sums_by_arc(self._roads, old.nodes, old.learnt)
         likeness = Likeness(self._roads)
 
@@ -72,7 +80,7 @@ class Learner:
         calibration = Calibrator(self._planner, self._free_flow, old.learnt)
         all_sums = old_sums + new_sums
         for fold in range(FOLDS):
-            drives = self._drives.of_fold(fold)
+            drives = self._fading.thinned(self._drives.of_fold(fold))
             pace = _paces_without(likeness, all_sums, observed.by_fold[fold]) if drives else None
             if pace is not None:
                 calibration.add_drives(drives, pace, fit_hours(hours))
@@ -80,7 +88,7 @@ class Learner:
 
         stored = add_to_stored_sums(self._roads, likeness, new_sums, old)
         learnt = Learnt(stored.ends, stored.seconds, stored.metres, hours, calibration.ratios, calibration.moving)
-        part = VehicleSpeeds(stored.nodes, learnt, old.given, old.traces + self.used)
+        part = VehicleSpeeds(stored.nodes, learnt, old.given, old.traces + self.used, old.traces_by_day)
         return SpeedsFile(self._before.parts | {vehicle: part})
 
     def _add_up_in_rounds(
@@ -89,11 +97,11 @@ class Learner:
         """Return the sums of the new traces. Each round shares out their time by the paces of the round before."""
         pace = fit_paces(likeness, *old_sums)
         for number in range(ROUNDS):
-            by_fold = add_up_observations(self._spool, likeness, pace).by_fold
+            by_fold = add_up_observations(self._spool, likeness, pace, self._fading).by_fold
             pace = fit_paces(likeness, *(old_sums + by_fold.sum(axis=0)))
             on_progress((number + 1) / _PROGRESS_STEPS)
         # The hours' factors will multiply the final paces, so the hours are measured against those.
-        hours = add_up_observations(self._spool, likeness, pace).hours
+        hours = add_up_observations(self._spool, likeness, pace, self._fading).hours
         return ObservedSums(by_fold, hours)
 
 

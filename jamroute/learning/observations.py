@@ -15,12 +15,14 @@ from jamroute.typical.week import second_of_week
 
 SHORTEST_DRIVE_M = 500.0  # between the two ends of a plain drive, in a straight line
 MOST_WINDING = 1.8  # a plain drive is at most so many times as long as that line
+DAY_S = 86_400
 
 # A *way* is what was driven between two consecutive fixes. An observation is the part of a way on one segment.
 OBSERVATION = np.dtype(
     [
         ("arc", np.int32),
         ("hour", np.int16),  # of the week, by the local clock
+        ("day", np.int32),  # in UTC, from 1970
         ("metres", np.float32),
         ("delay_s", np.float32),  # what the map allows for the node and the turn at its end
         ("seconds", np.float32),  # of the whole way in the way's first row, and 0 in its further rows
@@ -87,6 +89,7 @@ def _observations_of_stretch(speeds: Speeds, zone: ZoneInfo, matched: MatchedTra
     begins_a_way = np.append(True, way[1:] != way[:-1])
     rows["seconds"] = np.where(begins_a_way, np.diff(time)[way], 0.0)
     rows["hour"] = (second_of_week(time.item(0), zone) + time[way] - time[0]) // 3_600 % WEEK_HOURS
+    rows["day"] = time[way] // DAY_S
     first_with_time = np.argmax(rows["seconds"] > 0)
     return rows[first_with_time:]
 

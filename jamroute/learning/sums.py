@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jamroute.arrays import FloatArray, Int32Array
+from jamroute.learning.fading import Fading
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
@@ -36,8 +37,8 @@ class SegmentSums(NamedTuple):
     metres: NDArray[np.float32]
 
 
-def add_up_observations(spool: ObservationSpool, likeness: Likeness, pace: FloatArray) -> ObservedSums:
-    """Return the sums of all the observations, without the map's delays.
+def add_up_observations(spool: ObservationSpool, likeness: Likeness, pace: FloatArray, fading: Fading) -> ObservedSums:
+    """Return the sums of all the observations, each weighted by its age, without the map's delays.
 
     The time between two fixes goes to the arcs between them, in proportion to what they take at the given paces.
     """
@@ -53,11 +54,12 @@ def add_up_observations(spool: ObservationSpool, likeness: Likeness, pace: Float
         actual_over_believed = np.bincount(way, rows["seconds"]) / np.bincount(way, believed_s)
         spent_s = believed_s * actual_over_believed[way] - rows["delay_s"]
 
+        weight = fading.weights(rows["day"])
         cell = arc * PERIODS + period
-        np.add.at(by_fold[fold, SECONDS], cell, spent_s.astype(np.float32))
-        np.add.at(by_fold[fold, METRES], cell, rows["metres"] + METRES_FOR_BEING_SEEN)
-        hours[:, 0] += np.bincount(rows["hour"], spent_s, WEEK_HOURS)
-        hours[:, 1] += np.bincount(rows["hour"], moving_s, WEEK_HOURS)
+        np.add.at(by_fold[fold, SECONDS], cell, (weight * spent_s).astype(np.float32))
+        np.add.at(by_fold[fold, METRES], cell, (weight * (rows["metres"] + METRES_FOR_BEING_SEEN)).astype(np.float32))
+        hours[:, 0] += np.bincount(rows["hour"], weight * spent_s, WEEK_HOURS)
+        hours[:, 1] += np.bincount(rows["hour"], weight * moving_s, WEEK_HOURS)
     return ObservedSums(by_fold.reshape(FOLDS, 2, -1, PERIODS), hours)
 
 

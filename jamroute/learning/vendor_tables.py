@@ -6,6 +6,7 @@ Ours and Uber's have a header, and one speed in each row. Mapbox's has no header
 import re
 from array import array
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date
 from itertools import chain
 from pathlib import Path
@@ -68,7 +69,7 @@ class VendorTableImporter:
 
     def finish(self) -> VehicleSpeeds:
         """Return the part that there was, with the tables added."""
-        return VehicleSpeeds(list(self._node_numbers), self._before.learnt, self._given, self._before.traces)
+        return replace(self._before, nodes=list(self._node_numbers), given=self._given)
 
     def _take_ends(self, from_cell: str, to_cell: str) -> tuple[int, int] | None:
         """Count a row, and return the numbers of its two nodes in the part, or None if the row is left out."""

@@ -20,7 +20,7 @@ from jamroute.files.bundles import MAX_BYTES, dump_bundle, opening_bundle
 from jamroute.files.text import read_bytes
 from jamroute.messages.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no `traces_by_day`
 WEEK_HOURS = 168  # from Monday's midnight, by the local clock
 PERIODS = 5  # the kinds of hour, such as night, for which sums are kept apart
 BANDS_S = np.array([200.0, 400.0, 800.0, 1600.0])  # the middles of the bands into which promised times are sorted
@@ -54,6 +54,9 @@ class VehicleSpeeds:
     learnt: Learnt | None = None
     given: list[Given] = field(default_factory=list)  # a later one overrides an earlier one
     traces: int = 0  # how many it was learnt from
+    # How many traces the sums count for, as they have faded, by their day in UTC from 1970. The first day stands for
+    # all that came before it too. It is empty if the sums have no date.
+    traces_by_day: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,9 @@ class SpeedsFile:
         return digest.hexdigest()[:16]
 
     def to_bytes(self) -> bytes:
-        document = {"format": FORMAT, "version": self.version, "parts": self._descriptions()}
+        """Return the file, in the earliest format that can hold it, so that as many releases as possible read it."""
+        file_format = FORMAT if any(part.traces_by_day for part in self.parts.values()) else 1
+        document = {"format": file_format, "version": self.version, "parts": self._descriptions()}
         return dump_bundle(_DOCUMENT_NAME, document, self._arrays())
 
     @classmethod
@@ -90,16 +95,7 @@ class SpeedsFile:
 
     def _descriptions(self) -> list[dict[str, Any]]:
         """Return what the JSON document says of each vehicle."""
-        return [
-            {
-                "vehicle": vehicle,
-                "nodes": part.nodes,
-                "traces": part.traces,
-                "learnt": part.learnt is not None,
-                "given": len(part.given),
-            }
-            for vehicle, part in self.parts.items()
-        ]
+        return [_describe_vehicle(vehicle, part) for vehicle, part in self.parts.items()]
 
     def _arrays(self) -> dict[str, Any]:
         """Return all the arrays, by their names in the bundle."""
@@ -114,6 +110,19 @@ class SpeedsFile:
         return arrays
 
 
+def _describe_vehicle(vehicle: str, part: VehicleSpeeds) -> dict[str, Any]:
+    description = {
+        "vehicle": vehicle,
+        "nodes": part.nodes,
+        "traces": part.traces,
+        "learnt": part.learnt is not None,
+        "given": len(part.given),
+    }
+    if part.traces_by_day:  # left out otherwise, so that a file of format 1 keeps its checksum
+        description["traces_by_day"] = sorted(part.traces_by_day.items())
+    return description
+
+
 def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str, Any]) -> VehicleSpeeds:
     learnt = None
     if description["learnt"]:
@@ -122,7 +131,8 @@ def _read_vehicle(number: int, description: dict[str, Any], arrays: Mapping[str,
         Given(**{name: arrays[f"{number}/{table_number}/{name}"] for name in Given._fields})
         for table_number in range(description["given"])
     ]
-    return VehicleSpeeds(description["nodes"], learnt, given, description["traces"])
+    traces_by_day = dict(description.get("traces_by_day", ()))
+    return VehicleSpeeds(description["nodes"], learnt, given, description["traces"], traces_by_day)
 
 
 def read_speeds(path: Path) -> SpeedsFile:

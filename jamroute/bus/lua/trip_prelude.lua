@@ -1,5 +1,6 @@
 -- Shared by the scripts for trips. A trip's revision grows with every change to it.
 local KEEP_EVENTS_S, MAX_EVENTS, MAX_EVENT_BYTES, MAX_CHANGES = 3600, 1000, 4000000, 20000
+local TELL_STOPS_EVERY_MS = 30000
 
 local function changed(id)
   call('XADD', TRIP_CHANGES, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
@@ -12,10 +13,17 @@ local function add_event(id, kind, data)
   call('XADD', TRIP_NEWS, 'MAXLEN', '~', MAX_CHANGES, '*', 'trip', id)
 end
 
+-- A trip's stops may be many, so they go only with a position now and then, and with the trip's end.
 local function tell_follower(id, fix)
   if call('EXISTS', FOLLOWER) == 0 then return end
-  local vehicle = call('HGET', TRIP .. id, 'vehicle') or ''
-  call('XADD', POSITIONS, 'MINID', now_ms - 60000, '*', 'courier', redis.sha1hex(id), 'vehicle', vehicle, 'fix', fix)
+  local vehicle, owner, stops_told_ms = unpack(call('HMGET', TRIP .. id, 'vehicle', 'owner', 'stops_told_ms'))
+  local stops = ''
+  if fix == '' or now_ms - (stops_told_ms or 0) > TELL_STOPS_EVERY_MS then
+    stops = call('HGET', TRIP .. id, 'stops') or ''
+    call('HSET', TRIP .. id, 'stops_told_ms', now_ms)
+  end
+  call('XADD', POSITIONS, 'MINID', now_ms - 60000, '*', 'courier', redis.sha1hex(id), 'vehicle', vehicle or '',
+    'fix', fix, 'sender', owner and redis.sha1hex(owner) or '', 'stops', stops)
   call('EXPIRE', POSITIONS, 60)
 end
 

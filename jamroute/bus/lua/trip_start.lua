@@ -1,5 +1,5 @@
 -- Store a new trip, unless this is a repeat. Returns which limit it would pass, if any.
-local id, format, max_trips, max_bytes, silence_ms, vehicle, label, owner, state, answer, outlook = unpack(ARGV)
+local id, format, max_trips, max_bytes, silence_ms, vehicle, label, owner, state, answer, outlook, stops = unpack(ARGV)
 if call('EXISTS', TRIP .. id) == 1 then return '' end
 if call('ZCARD', TRIPS) >= tonumber(max_trips) then return 'trips' end
 if owner ~= '' then
@@ -9,7 +9,7 @@ if owner ~= '' then
   call('HSET', TRIP .. id, 'owner', owner, 'bytes', bytes)
 end
 call('HSET', TRIP .. id, 'format', format, 'revision', 1, 'state', state, 'silence_ms', silence_ms, 'vehicle', vehicle,
-  'label', label, 'answer', answer, 'outlook', outlook)
+  'label', label, 'answer', answer, 'outlook', outlook, 'stops', stops)
 call('ZADD', TRIPS, now_ms + silence_ms, id)
 changed(id)
 return ''
