@@ -73,7 +73,6 @@ class Fading:
 
     @cached_property
     def _newest_day(self) -> int:
-        """The newest day. It is never before that of the stored sums, which cannot be made to fade less."""
         days = sorted(self._all_traces)
         newest_day = min(days, default=0)
         earlier_traces = 0.0  # faded to `newest_day`
@@ -84,7 +83,7 @@ class Fading:
             earlier_traces = earlier_traces * _weight(day - newest_day) + self._all_traces[day]
             later_traces -= self._all_traces[day]
             newest_day = day
-        return max(newest_day, min(self._stored_traces, default=newest_day))
+        return newest_day
 
     @cached_property
     def _stored_traces(self) -> dict[int, float]:

@@ -78,7 +78,10 @@ def test_speeds_that_are_dated_in_the_future_can_still_be_taught():
 def test_a_released_file_loses_nothing_when_it_is_added_to_and_fades_afterwards():
     router = Router.open(RELEASED / "town.jamroute", speeds=RELEASED / "learnt.speeds")
     released = router.speeds.parts["car"]
-    lon, lat = np.array(router.route({"node": 10}, {"node": 13}).routes[0].geojson()["geometry"]["coordinates"]).T
+    network = router.roads.network
+    nodes = [network.node_index.find(node_id) for node_id in ("10", "11", "12", "13")]
+    lat = network.lat[nodes]
+    lon = network.lon[nodes]
     trace = Trace(IN_2013 + 20.0 * np.arange(len(lat)), lat, lon)
 
     added_to = taught([trace] * 10, router=router).speeds.parts["car"]
