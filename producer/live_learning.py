@@ -1,6 +1,7 @@
 """Adding couriers' finished traces to the published speeds, unless drives that were held back speak against it."""
 
 import logging
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -16,7 +17,7 @@ logger = logging.getLogger("jamroute.follower")
 
 HOLD_BACK_EVERY = 5  # one trace in so many is held back
 MAX_HELD_BACK = 100
-TOLERANCE = 0.005  # a mean error that is greater by no more than this is no worse
+TOLERANCE = 0.03  # one drive's error may grow by so much by chance, and the mean of n by this over the root of n
 
 _TRACES = Counter("jamroute_learner_traces_total", "Traces that have gone into the typical speeds.")
 _CHECKS = Counter("jamroute_learner_checks_total", "Checks of new speeds on drives that were held back.", ["outcome"])
@@ -72,7 +73,7 @@ def _learn_if_no_worse(router: Router, vehicle: str, traces: list[Trace]) -> int
         return used + _learn(router, vehicle, held_back)
 
     figures = f"on {len(drives)} held-back drives, the old were wrong by {old_error:.1%} and the new by {new_error:.1%}"
-    if new_error > old_error + TOLERANCE:
+    if new_error > old_error + TOLERANCE / math.sqrt(len(drives)):
         _CHECKS.labels("kept_old").inc()
         logger.warning("Kept the old speeds for %s, and dropped %d traces: %s.", vehicle, len(traces), figures)
         _use(router, old)
