@@ -233,6 +233,12 @@ class Router:
         """Return what turns couriers' positions into reports. It too shares this router's scratch."""
         return CrawlWatch(self._planner(vehicle))
 
+    def node_coordinates(self, node_ids: Iterable[str]) -> list[tuple[float, float]]:
+        """Return the latitude and longitude of some nodes, leaving out those that are not on the map."""
+        network = self.roads.network
+        nodes = map(network.node_index.find, node_ids)
+        return [(network.lat.item(node), network.lon.item(node)) for node in nodes if node >= 0]
+
     # Requests
 
     def ask(self, kind: str, request: Any) -> Any:

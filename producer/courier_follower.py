@@ -179,11 +179,6 @@ def _heard_fix(position: speeds.CourierPosition) -> HeardFix | None:
 
 def _coordinates_of(router: Router, places: list[dict[str, Any]]) -> list[tuple[float, float]]:
     """Return the latitude and longitude of each place that has them, or that is a node of the map."""
-    network = router.roads.network
-    coordinates = []
-    for place in places:
-        if place.get("lat") is not None:
-            coordinates.append((place["lat"], place["lon"]))
-        elif place.get("node") is not None and (node := network.node_index.find(str(place["node"]))) >= 0:
-            coordinates.append((network.lat.item(node), network.lon.item(node)))
-    return coordinates
+    given = [(place["lat"], place["lon"]) for place in places if place.get("lat") is not None]
+    node_ids = [str(place["node"]) for place in places if place.get("node") is not None]
+    return given + router.node_coordinates(node_ids)
