@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from jamroute.arrays import direct, first_at_least, kernel
+from jamroute.arrays import Int32Array, direct, first_at_least, kernel
 
 
 @kernel
-def position_in(ascending, value):
+def position_in(ascending: Int32Array, value: int) -> int:
     return first_at_least(ascending, value)
 
 
