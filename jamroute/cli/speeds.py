@@ -16,7 +16,6 @@ from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
-    from jamroute.learning.observations import Drive
     from jamroute.router import Router, Trace
     from jamroute.typical.speeds_file import Given, SpeedsFile
 
@@ -57,6 +56,9 @@ def learn(
         speeds = learner.finish(report)
     driven_km = learner.driven_m / 1000
     summary = f"Learnt from {learner.used:,} of {learner.traces:,} traces, {driven_km:,.0f} km in all."
+    stop_times = learner.stop_times()
+    if stop_times:
+        summary += f"\n{stop_times}"
     _write_speeds(speeds, out, summary, is_adding=add or before is not None)
 
 
@@ -112,10 +114,13 @@ def check(
 ) -> None:
     """Say how far our times are from the driven ones. Use other traces than those that were learnt from."""
     from jamroute.learning.accuracy import draw_trials, score_by_group, try_drives
+    from jamroute.learning.learner import Learner
 
     router = _open_with_speeds(map_path, profile, encoding, vehicle, speeds)
-    all_drives = _each_plain_drive(router, traces, encoding)
-    drives = list(islice(all_drives, MAX_CHECKED_DRIVES))
+    learner = Learner(router.planner, router.speeds, MAX_CHECKED_DRIVES)
+    for trace in _each_trace(router, traces, encoding):
+        learner.add(trace)
+    drives = learner.plain_drives()
     with terminal.meter("Routing") as report:
         trials = try_drives(router.route, drives, router.zone, report)
     if not trials:
@@ -204,15 +209,6 @@ def _files_at(path: Path) -> list[Path]:
 
 def _report_share_of_files(report: Callable[[float], None], done: int, count: int, share_of_next: float) -> None:
     report((done + share_of_next) / count)
-
-
-def _each_plain_drive(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Drive"]:
-    from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
-    from jamroute.learning.observations import plain_drives
-
-    for trace in _each_trace(router, paths, encoding):
-        matched = match_onto_roads(router.planner.matcher, trace)
-        yield from plain_drives(matched, stretches_between_stops(matched))
 
 
 class _TableCoverage(NamedTuple):

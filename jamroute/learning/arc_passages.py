@@ -12,6 +12,7 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import usual_times_s
 from jamroute.conditions.speeds import Speeds
+from jamroute.learning.halts import Places, seconds_at_stops
 from jamroute.learning.matched_traces import MatchedTrace, part_lengths_m
 from jamroute.roads.roadmap import RoadMap
 
@@ -41,14 +42,14 @@ class _Run(NamedTuple):
     is_slow: bool
 
 
-def arc_passages(roads: RoadMap, usual: Speeds, matched: MatchedTrace) -> Iterator[ArcPassage]:
+def arc_passages(roads: RoadMap, usual: Speeds, matched: MatchedTrace, stops: Places = ()) -> Iterator[ArcPassage]:
     """Yield each arc that was crawled along or driven freely. What was slow but no crawl is left out.
 
-    The trace must have at least two fixes.
+    The trace must have at least two fixes. `stops` are its trip's own, if they are known.
     """
     time = matched.fixes["time"]
     path = _DrivenPath(roads, usual, matched)
-    for run in _runs(matched, path):
+    for run in _runs(matched, path, stops):
         duration_s = time[run.last] - time[run.first]
         ends_of_thirds = np.linspace(time[run.first], time[run.last], 4)
         thirds_m = np.diff(np.interp(ends_of_thirds, time, matched.along_m))
@@ -91,11 +92,12 @@ class _DrivenPath:
         return zip(self._arcs[is_covered].tolist(), mean_end_m[is_covered].tolist(), strict=True)
 
 
-def _runs(matched: MatchedTrace, path: _DrivenPath) -> Iterator[_Run]:
-    """Yield the trace's runs of slow steps and of free ones. A step whose way is not known belongs to no run."""
+def _runs(matched: MatchedTrace, path: _DrivenPath, stops: Places) -> Iterator[_Run]:
+    """Yield the trace's runs of slow steps and of free ones. A step at a stop, or with no known way, is in no run."""
     time = matched.fixes["time"]
     bounds = _step_bounds(time)
-    has_gap = np.diff(np.cumsum(~matched.is_joined)[bounds]) > 0
+    at_stop_s = seconds_at_stops(time, matched.fixes["lat"], matched.fixes["lon"], stops)
+    has_gap = np.diff(np.cumsum(~matched.is_joined | (at_stop_s > 0))[bounds]) > 0
     usual_s = np.diff(path.usual_s_until(matched.along_m[bounds]))
     is_slow = usual_s < SLOW_SHARE * np.diff(time[bounds])
     for _, alike in groupby(range(len(is_slow)), lambda step: (is_slow[step], has_gap[step])):

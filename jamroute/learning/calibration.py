@@ -29,24 +29,22 @@ _INSTANT_KMH = 1e9  # at this speed, all the time of a path is its delays
 
 
 class DriveSample:
-    """A uniform random sample of the drives that are offered to it, each with its fold (reservoir sampling)."""
+    """A uniform random sample of the drives that are offered to it (reservoir sampling)."""
 
-    def __init__(self) -> None:
-        self._kept: list[tuple[int, Drive]] = []
-        self._offered = 0
+    def __init__(self, size: int) -> None:
+        self._size = size
         self._chance = random.Random(0)
+        self.kept: list[tuple[int, Drive]] = []  # each with how many were offered before it
+        self.offered = 0
 
-    def offer(self, fold: int, drive: Drive) -> None:
-        self._offered += 1
-        if len(self._kept) < MAX_DRIVES:
-            self._kept.append((fold, drive))
-            return
-        position = self._chance.randrange(self._offered)
-        if position < MAX_DRIVES:
-            self._kept[position] = fold, drive
-
-    def of_fold(self, fold: int) -> list[Drive]:
-        return [drive for own_fold, drive in self._kept if own_fold == fold]
+    def offer(self, drive: Drive) -> None:
+        if len(self.kept) < self._size:
+            self.kept.append((self.offered, drive))
+        else:
+            position = self._chance.randrange(self.offered + 1)
+            if position < self._size:
+                self.kept[position] = self.offered, drive
+        self.offered += 1
 
 
 class Calibrator:

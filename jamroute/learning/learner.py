@@ -1,8 +1,9 @@
 """Learning typical speeds from traces, in memory that does not grow with their number.
 
-Each trace is matched, and its observations are put in a temporary file. At the end, the time between each two fixes is
-shared among the arcs by the paces so far, and the paces are fitted again, a few times over. The result is then
-calibrated on whole drives, each of which is routed on speeds that were fitted without its fold of the traces.
+Each trace is matched, and its observations are put in a temporary file. At the end, the stops and what is not believed
+are taken out (see `evidence`). The time between each two fixes is shared among the arcs by the paces so far, and the
+paces are fitted again, a few times over. The result is then calibrated on whole drives, each of which is routed on
+speeds that were fitted without its fold of the traces.
 """
 
 from collections.abc import Callable
@@ -12,10 +13,11 @@ import numpy as np
 
 from jamroute.arrays import FloatArray
 from jamroute.conditions.speeds import free_flow
-from jamroute.learning.calibration import Calibrator, DriveSample
-from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
-from jamroute.learning.observations import observations, plain_drives
-from jamroute.learning.spool import FOLDS, ObservationSpool
+from jamroute.learning.calibration import MAX_DRIVES, Calibrator
+from jamroute.learning.evidence import Evidence
+from jamroute.learning.observations import CutTrace, Drive, cut_trace
+from jamroute.learning.spool import FOLDS
+from jamroute.learning.stops import StopTimes
 from jamroute.learning.sums import METRES, METRES_FOR_BEING_SEEN, ObservedSums, add_to_stored_sums, add_up_observations
 from jamroute.learning.traces import Trace
 from jamroute.routing.planner import Planner
@@ -30,32 +32,41 @@ _PROGRESS_STEPS = ROUNDS + FOLDS
 class Learner:
     """Adds traces to one vehicle's typical speeds. Call `add` for each trace, and then `finish` once."""
 
-    def __init__(self, planner: Planner, before: SpeedsFile) -> None:
+    def __init__(self, planner: Planner, before: SpeedsFile, max_drives: int = MAX_DRIVES) -> None:
         self._planner = planner
         self._roads = planner.roads
         self._before = before
         self._free_flow = free_flow(planner.roads)
         self._zone = ZoneInfo(planner.roads.network.zone_name)
-        self._spool = ObservationSpool()
-        self._drives = DriveSample()
+        self._evidence = Evidence(planner.roads, max_drives)
         self.traces = 0  # how many have been added
         self.used = 0  # how many of those ran along this map's roads
         self.driven_m = 0.0
 
     def add(self, trace: Trace) -> None:
         """Match a trace, and keep what it shows for `finish`."""
-        matched = match_onto_roads(self._planner.matcher, trace)
-        stretches = stretches_between_stops(matched)
-        rows = observations(self._free_flow, self._zone, matched, stretches)
+        self.add_cut(cut_trace(self._planner.matcher, self._free_flow, self._zone, trace))
+
+    def add_cut(self, cut: CutTrace) -> None:
+        """Keep what `cut_trace` has made of a trace, perhaps in another thread or process."""
         self.traces += 1
-        if not len(rows):
+        if not len(cut.rows):
             return
-        fold = self.used % FOLDS
+        self._evidence.add(self.used % FOLDS, cut)
         self.used += 1
-        self.driven_m += float(rows["metres"].sum())
-        self._spool.add(fold, rows)
-        for drive in plain_drives(matched, stretches):
-            self._drives.offer(fold, drive)
+        self.driven_m += float(cut.rows["metres"].sum())
+
+    def stop_times(self) -> StopTimes | None:
+        """Return how long the stops took, if there were any. Call it after `finish`."""
+        return self._evidence.stop_times()
+
+    def plain_drives(self) -> list[Drive]:
+        """Return the traces' plain drives, without the time of their stops. Call it in place of `finish`."""
+        old = self._before.parts.get(self._roads.network.vehicle.name, VehicleSpeeds())
+        old_sums = sums_by_arc(self._roads, old.nodes, old.learnt)
+        self._add_up_in_rounds(Likeness(self._roads), old_sums, old.traces, lambda _: None)
+        self._evidence.close()
+        return [drive for drives in self._evidence.drives_by_fold for drive in drives]
 
     def finish(self, on_progress: Callable[[float], None] = lambda _: None) -> SpeedsFile:
         """Return the speeds that there were, with these traces added. `on_progress` is told the share that is done."""
@@ -64,15 +75,15 @@ class Learner:
         old_sums = sums_by_arc(self._roads, old.nodes, old.learnt)
         likeness = Likeness(self._roads)
 
-        observed = self._add_up_in_rounds(likeness, old_sums, on_progress)
-        self._spool.close()
+        observed = self._add_up_in_rounds(likeness, old_sums, old.traces, on_progress)
+        self._evidence.close()
         new_sums = observed.by_fold.sum(axis=0)
         hours = old.learnt.hours + observed.hours if old.learnt else observed.hours
 
         calibration = Calibrator(self._planner, self._free_flow, old.learnt)
         all_sums = old_sums + new_sums
         for fold in range(FOLDS):
-            drives = self._drives.of_fold(fold)
+            drives = self._evidence.drives_by_fold[fold]
             pace = _paces_without(likeness, all_sums, observed.by_fold[fold]) if drives else None
             if pace is not None:
                 calibration.add_drives(drives, pace, fit_hours(hours))
@@ -84,16 +95,17 @@ class Learner:
         return SpeedsFile(self._before.parts | {vehicle: part})
 
     def _add_up_in_rounds(
-        self, likeness: Likeness, old_sums: FloatArray, on_progress: Callable[[float], None]
+        self, likeness: Likeness, old_sums: FloatArray, old_traces: int, on_progress: Callable[[float], None]
     ) -> ObservedSums:
         """Return the sums of the new traces. Each round shares out their time by the paces of the round before."""
         pace = fit_paces(likeness, *old_sums)
+        self._evidence.judge(likeness, pace, old_traces)
         for number in range(ROUNDS):
-            by_fold = add_up_observations(self._spool, likeness, pace).by_fold
+            by_fold = add_up_observations(self._evidence.of_driving(likeness, pace), likeness, pace).by_fold
             pace = fit_paces(likeness, *(old_sums + by_fold.sum(axis=0)))
             on_progress((number + 1) / _PROGRESS_STEPS)
         # The hours' factors will multiply the final paces, so the hours are measured against those.
-        hours = add_up_observations(self._spool, likeness, pace).hours
+        hours = add_up_observations(self._evidence.of_driving(likeness, pace), likeness, pace).hours
         return ObservedSums(by_fold, hours)
 
 

@@ -1,4 +1,4 @@
-"""A timed trace once it is matched onto the map, and the stretches between its stops."""
+"""A timed trace once it is matched onto the map, and the stretches between its gaps and breaks."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
+from jamroute.learning.halts import LONGEST_STOP_S, STANDING_M, Halt
 from jamroute.learning.traces import Trace
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace
 from jamroute.roads.roadmap import RoadMap
 
-STANDING_M = 25.0  # a vehicle that gets no farther than this is standing
-LONGEST_WAIT_S = 150.0  # standing for longer is a stop, not traffic
 LONGEST_GAP_S = 180.0  # between two fixes; after a longer one, the way between them is not known
 _LATEST_TIME = 1e11  # in Unix seconds; a fix with a later time is left out
 
@@ -29,7 +28,7 @@ class MatchedTrace(NamedTuple):
 
 
 class DrivenStretch(NamedTuple):
-    """A part of a matched trace that has no stop and no gap in it, given by its first and its last fix."""
+    """A part of a matched trace that has no break and no gap in it, given by its first and its last fix."""
 
     first: int
     last: int
@@ -57,27 +56,21 @@ def part_lengths_m(roads: RoadMap, parts: Records) -> FloatArray:
     return lengths_m
 
 
-def stretches_between_stops(matched: MatchedTrace) -> list[DrivenStretch]:
-    """Cut a trace at its stops and its gaps, and return the stretches without the waiting at their ends."""
+def driven_stretches(matched: MatchedTrace, halts: list[Halt]) -> list[DrivenStretch]:
+    """Cut a trace at its gaps and its breaks, and return the stretches without the standing at their ends."""
     time = matched.fixes["time"]
-    along_m = matched.along_m
-    stands_until = along_m.searchsorted(along_m + STANDING_M, "right") - 1  # for each fix, the last that is still there
-    cuts = np.flatnonzero(~matched.is_joined | _is_in_a_stop(time, stands_until)).tolist()
+    is_cut = ~matched.is_joined
+    is_standing = np.zeros(len(time), np.bool_)  # since the fix before
+    for halt in halts:
+        is_standing[halt.first + 1 : halt.last + 1] = True
+        is_cut[halt.last] |= halt.duration_s > LONGEST_STOP_S
     stretches = []
-    for begin, end in pairwise([*cuts, len(time)]):
-        if end - begin < 2:
+    for begin, end in pairwise([*np.flatnonzero(is_cut).tolist(), len(time)]):
+        moves_from = begin + np.flatnonzero(~is_standing[begin + 1 : end])
+        if not len(moves_from):
             continue
-        set_off = stands_until.item(begin)
-        arrived = max(int(along_m.searchsorted(along_m[end - 1] - STANDING_M)), begin)
-        if set_off < arrived and time[set_off] < time[arrived]:
+        set_off = moves_from.item(0)
+        arrived = moves_from.item(-1) + 1
+        if time[set_off] < time[arrived] and matched.along_m[arrived] - matched.along_m[set_off] > STANDING_M:
             stretches.append(DrivenStretch(set_off, arrived))
     return stretches
-
-
-def _is_in_a_stop(time: FloatArray, stands_until: Int64Array) -> BoolArray:
-    """Return for each fix whether it was taken during a wait too long to be traffic. The wait's first fix was not."""
-    stops_begin = np.flatnonzero(time[stands_until] - time > LONGEST_WAIT_S)
-    change_in_stops = np.zeros(len(time) + 1, np.int64)
-    np.add.at(change_in_stops, stops_begin + 1, 1)
-    np.add.at(change_in_stops, stands_until[stops_begin] + 1, -1)
-    return np.cumsum(change_in_stops)[:-1] > 0

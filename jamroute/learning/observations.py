@@ -1,20 +1,29 @@
 """What a matched trace shows: how long the way between each two fixes took, and the plain drives in it."""
 
+import zlib
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import turn_delays_ms
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace
+from jamroute.learning.halts import Cause, Halt, find_halts
+from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace, driven_stretches, match_onto_roads
+from jamroute.learning.plain_drives import plain_parts
+from jamroute.learning.traces import Trace
+from jamroute.matching.matcher import Matcher
 from jamroute.matching.model import Records
-from jamroute.roads.geometry import apart_m
+from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.speeds_file import WEEK_HOURS
 from jamroute.typical.week import second_of_week
 
-SHORTEST_DRIVE_M = 500.0  # between the two ends of a plain drive, in a straight line
-MOST_WINDING = 1.8  # a plain drive is at most so many times as long as that line
+PIECE_M = 2_000.0
+NO_DRIVE = -1
+
+# A halt, and where on the map it was.
+HALT = np.dtype([("arc", np.int32), ("before_end_m", np.float32), ("duration_s", np.float32), ("cause", np.int8)])
 
 # A *way* is what was driven between two consecutive fixes. An observation is the part of a way on one segment.
 OBSERVATION = np.dtype(
@@ -24,12 +33,18 @@ OBSERVATION = np.dtype(
         ("metres", np.float32),
         ("delay_s", np.float32),  # what the map allows for the node and the turn at its end
         ("seconds", np.float32),  # of the whole way in the way's first row, and 0 in its further rows
+        ("halt", HALT),  # which the way is in, or else leads to or from. A way with none has the cause TRAFFIC.
+        ("is_standing", np.bool_),  # whether the way is in that halt
+        ("courier", np.uint32),  # a hash of their name, or of the trace if it has none
+        ("piece", np.int64),  # a trace is believed or not piece by piece
+        ("drive", np.int64),  # the number of the plain drive that the way is part of, or NO_DRIVE
     ]
 )
+_UNTIMED = np.dtype([(field, OBSERVATION[field]) for field in ("arc", "metres", "delay_s")])
 
 
 class Drive(NamedTuple):
-    """A plain drive: one that went more or less straight from its origin to its destination, with no stop."""
+    """A plain drive: one that went more or less straight from its origin to its destination."""
 
     depart_at: float
     origin: tuple[float, float]
@@ -41,30 +56,88 @@ class Drive(NamedTuple):
         return int(second_of_week(self.depart_at, zone) // 3_600)
 
 
-def plain_drives(matched: MatchedTrace, stretches: list[DrivenStretch]) -> list[Drive]:
-    """Return the stretches that are long and direct enough to be compared with a route between their ends."""
-    time = matched.fixes["time"]
-    lat = matched.fixes["lat"]
-    lon = matched.fixes["lon"]
+class CutTrace(NamedTuple):
+    """All that a learner needs of one trace."""
+
+    rows: Records  # OBSERVATION rows, in driving order
+    halts: Records  # a HALT for each time that the vehicle stood on its way
+    drives: list[Drive]  # which the rows number from 0. Their durations still include the stops.
+
+
+def cut_trace(matcher: Matcher, free_flow: Speeds, zone: ZoneInfo, trace: Trace) -> CutTrace:
+    """Match a trace, and cut it into observations. It changes nothing but the matcher's scratch."""
+    matched = match_onto_roads(matcher, trace)
+    fixes = matched.fixes
+    halts = find_halts(fixes["time"], fixes["lat"], fixes["lon"], trace.stops)
+    stretches = driven_stretches(matched, halts)
+    if not stretches:
+        return CutTrace(np.empty(0, OBSERVATION), np.empty(0, HALT), [])
+
+    records = _halt_records(matcher.roads, matched, halts)
+    ways = _ways_around(halts, records, len(fixes))
+    ways["courier"] = zlib.crc32(trace.courier.encode(errors="replace") or fixes.tobytes())
+    ways["piece"] = _pieces(matched.along_m)
     drives = []
-    for first, last in stretches:
-        origin = lat.item(first), lon.item(first)
-        destination = lat.item(last), lon.item(last)
-        straight_m = apart_m(*origin, *destination)
-        driven_m = matched.along_m[last] - matched.along_m[first]
-        if straight_m >= SHORTEST_DRIVE_M and driven_m <= MOST_WINDING * straight_m:
-            drives.append(Drive(time.item(first), origin, destination, float(time[last] - time[first])))
-    return drives
+    for stretch in stretches:
+        for first, last in plain_parts(matched, halts, stretch):
+            ways["drive"][first:last] = len(drives)
+            drives.append(_drive_between(fixes[first], fixes[last]))
+    rows = np.concatenate([_observations_of_stretch(free_flow, zone, matched, stretch, ways) for stretch in stretches])
+    is_on_the_way = [stretches[0].first < halt.first and halt.last < stretches[-1].last for halt in halts]
+    return CutTrace(rows, records[np.array(is_on_the_way, np.bool_)], drives)
 
 
-def observations(speeds: Speeds, zone: ZoneInfo, matched: MatchedTrace, stretches: list[DrivenStretch]) -> Records:
-    """Return the OBSERVATION rows of some stretches, in driving order. `speeds` gives the map's lengths and delays."""
-    by_stretch = [_observations_of_stretch(speeds, zone, matched, stretch) for stretch in stretches]
-    return np.concatenate(by_stretch) if by_stretch else np.empty(0, OBSERVATION)
+def way_numbers(rows: Records) -> Int64Array:
+    """Return for each row the number of its way, counted from 0."""
+    return np.cumsum(rows["seconds"] > 0) - 1
 
 
-def _observations_of_stretch(speeds: Speeds, zone: ZoneInfo, matched: MatchedTrace, stretch: DrivenStretch) -> Records:
-    """Return the rows of one stretch. Its ways are numbered by the fix that they begin at."""
+def _drive_between(first: np.void, last: np.void) -> Drive:
+    origin = float(first["lat"]), float(first["lon"])
+    destination = float(last["lat"]), float(last["lon"])
+    return Drive(float(first["time"]), origin, destination, float(last["time"] - first["time"]))
+
+
+def _pieces(along_m: FloatArray) -> FloatArray:
+    """Return for each fix the number of its piece, when the trace is divided evenly into pieces of about `PIECE_M`."""
+    count = max(round(along_m[-1] / PIECE_M), 1)
+    pieces: FloatArray = along_m * count // (along_m[-1] + 1)
+    return pieces
+
+
+def _halt_records(roads: RoadMap, matched: MatchedTrace, halts: list[Halt]) -> Records:
+    """Return a HALT for each halt, at the point where its middle fix landed."""
+    segments = roads.segments
+    records = np.zeros(len(halts), HALT)
+    for number, halt in enumerate(halts):
+        landed = matched.match.landed[matched.position_in_match[(halt.first + halt.last) // 2]]
+        segment = landed["segment"]
+        arc = segments.arc[segment]
+        lengths_m = segments.length_m[segment : roads.arcs.first_segment[arc + 1]]
+        before_end_m = lengths_m.sum() - landed["fraction"] * lengths_m[0]
+        records[number] = arc, before_end_m, halt.duration_s, halt.cause
+    return records
+
+
+def _ways_around(halts: list[Halt], records: Records, fix_count: int) -> Records:
+    """Return a row for the way from each fix, with the halt that the way is in or beside. The longer halt prevails."""
+    ways = np.zeros(fix_count, OBSERVATION)
+    ways["drive"] = NO_DRIVE
+    ways["halt"]["cause"] = Cause.TRAFFIC
+    for number in np.argsort(records["duration_s"]):
+        halt = halts[number]
+        if halt.cause != Cause.TRAFFIC:
+            ways["halt"][max(halt.first - 1, 0) : halt.last + 1] = records[number]
+    for halt, record in zip(halts, records, strict=True):
+        ways["halt"][halt.first : halt.last] = record
+        ways["is_standing"][halt.first : halt.last] = True
+    return ways
+
+
+def _observations_of_stretch(
+    speeds: Speeds, zone: ZoneInfo, matched: MatchedTrace, stretch: DrivenStretch, ways: Records
+) -> Records:
+    """Return the rows of one stretch. `ways` holds what the rows of a way share, by the fix that it begins at."""
     own_fixes = slice(stretch.first, stretch.last + 1)
     time = matched.fixes["time"][own_fixes]
     in_match = matched.position_in_match[own_fixes]
@@ -75,13 +148,16 @@ def _observations_of_stretch(speeds: Speeds, zone: ZoneInfo, matched: MatchedTra
 
     # A way on which nothing was driven is a wait. It gets a row of no length, on the arc where the vehicle stood.
     waits = np.flatnonzero(np.bincount(way_of_part, minlength=len(in_match) - 1) == 0)
-    waiting_rows = np.zeros(len(waits), OBSERVATION)
+    waiting_rows = np.zeros(len(waits), _UNTIMED)
     waiting_rows["arc"] = speeds.arc[matched.match.landed["segment"][in_match[waits]]]
 
     way = np.append(way_of_part, waits)
     driving_order = np.argsort(way, kind="stable")
     way = way[driving_order]
-    rows = np.concatenate((_untimed_rows(speeds, driven_parts), waiting_rows))[driving_order]
+    untimed_rows = np.concatenate((_untimed_rows(speeds, driven_parts), waiting_rows))[driving_order]
+    rows = ways[stretch.first + way]
+    for field in _UNTIMED.names or ():
+        rows[field] = untimed_rows[field]
 
     # A way that took no time has no row with seconds, and so counts as part of the way before it.
     begins_a_way = np.append(True, way[1:] != way[:-1])
@@ -96,7 +172,7 @@ def _untimed_rows(speeds: Speeds, parts: Records) -> Records:
     segment = parts["segment"]
     delay_s = speeds.usual_delay_s[segment] * (parts["end"] == 1)
     delay_s[:-1] += turn_delays_ms(speeds, speeds.arc[segment]) / 1000
-    rows = np.zeros(len(parts), OBSERVATION)
+    rows = np.zeros(len(parts), _UNTIMED)
     rows["arc"] = speeds.arc[segment]
     rows["metres"] = speeds.length_m[segment] * (parts["end"] - parts["start"])
     rows["delay_s"] = delay_s

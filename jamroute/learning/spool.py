@@ -42,7 +42,7 @@ class ObservationSpool:
 
     def _write_pending(self) -> None:
         for fold, pending in enumerate(self._pending_by_fold):
-            if pending:
+            if any(len(rows) for rows in pending):
                 rows = np.concatenate(pending)
                 self._file.write(rows.tobytes())
                 self._chunks.append((fold, len(rows)))

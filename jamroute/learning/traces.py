@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -45,6 +45,8 @@ class Trace(NamedTuple):
     lat: FloatArray
     lon: FloatArray
     accuracy_m: FloatArray | float = math.nan
+    courier: str = ""
+    stops: Sequence[tuple[float, float]] = ()
 
 
 @dataclass
