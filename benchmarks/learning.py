@@ -24,6 +24,7 @@ from jamroute.router import SpeedsFile, Trace
 from tests.cluster import JAMROUTE
 from tests.driving import fixes_along
 
+from .couriers import spoilt, thinned, with_stops
 from .harness import map_path, porto, print_table, random_trips, side_by_side, times_ms
 from .phones import direct_drives, ends_of, epoch
 
@@ -36,21 +37,50 @@ def monday() -> dict[int, Trace]:
     return dict(zip(names, TraceReader().read(map_path(MONDAY)), strict=True))
 
 
-def five_folds(router: Router) -> None:
-    traces, trials = monday(), []
-    drives = {
+def recorded_drives() -> dict[int, Drive]:
+    return {
         int(row["trace"]): Drive(epoch(row["depart_at"]), *ends_of(row), float(row["duration_s"]))
         for row, _ in direct_drives()
     }
-    before = score(try_drives(router.route, drives.values(), router.zone))
-    for fold in range(5):
+
+
+def held_out_score(router: Router, traces: dict[int, Trace], drives: dict[int, Drive], folds: int = 5) -> dict:
+    """Return the score of each fifth of the drives, or of the first `folds`, on speeds learnt from the other traces."""
+    trials = []
+    for fold in range(folds):
         router.use_speeds(SpeedsFile())
         learner = router.learner()
         for trace in (trace for name, trace in traces.items() if name % 5 != fold):
             learner.add(trace)
         router.use_speeds(learner.finish())
         trials += try_drives(router.route, [drive for name, drive in drives.items() if name % 5 == fold], router.zone)
-    print("The map's speeds:", before, "\nLearnt:", score(trials))
+    return score(trials)
+
+
+def five_folds(router: Router) -> None:
+    drives = recorded_drives()
+    router.use_speeds(SpeedsFile())
+    print("The map's speeds:", score(try_drives(router.route, drives.values(), router.zone)))
+    print("Learnt:", held_out_score(router, monday(), drives))
+
+
+def as_couriers(router: Router) -> None:
+    """Learn from the taxis' traces with generated stops and faults, and predict one fifth of the drives as recorded."""
+    chance = np.random.default_rng(1)
+    drives = recorded_drives()
+    taxis = {name: trace for name, trace in monday().items() if len(trace.time) > 1}
+    mixes = {"As recorded": taxis}
+    for stop_s, every_m in ((45, 400), (100, 1_200), (300, 3_000)):
+        mix = {name: with_stops(trace, stop_s, every_m, chance) for name, trace in taxis.items()}
+        mixes[f"Stops of {stop_s} s every {every_m:,} m"] = mix
+    faults = {name: spoilt(trace, name // 20 % 3) for name, trace in taxis.items() if name % 20 == 1}
+    mixes["One in twenty crawls, flies or cycles"] = taxis | faults
+    rows = []
+    for title, traces in mixes.items():
+        for every in (1, 4):
+            scored = held_out_score(router, {name: thinned(each, every) for name, each in traces.items()}, drives, 1)
+            rows.append((title, f"{15 * every} s", f"{scored['mean_error']:.1%}", f"{scored['median_bias']:+.1%}"))
+    print_table(["Learnt from", "A fix every", "Mean absolute error", "Median bias"], rows)
 
 
 def cost_of_time(router: Router) -> None:
@@ -131,5 +161,6 @@ if __name__ == "__main__":
     city = porto()
     parts = {"match": lambda: (generated_drives(), beside_osrm(city)), "scale": lambda: ten_times(city)}
     parts["error"] = lambda: (five_folds(city), cost_of_time(city))
+    parts["couriers"] = lambda: as_couriers(city)
     for name in sys.argv[1:] or parts:
         parts[name]()

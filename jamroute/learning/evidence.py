@@ -6,7 +6,6 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray
 from jamroute.learning.calibration import DriveSample
-from jamroute.learning.halts import Cause
 from jamroute.learning.observations import NO_DRIVE, CutTrace, Drive, way_numbers
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.stops import StopJudge, StopTimes
@@ -15,7 +14,8 @@ from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
 
-_PRIOR_S = 30.0
+_GOLDEN_RATIO = 1.618034  # the fractions of its multiples are spread evenly
+_PRIOR_S = 30.0  # added to sums of seconds, so that a few ways decide little
 _LEAST_KEPT = 0.01  # a standing way of which less is left is dropped
 
 
@@ -73,8 +73,10 @@ class Evidence:
         for fold, stored_rows in self._spool.chunks():
             rows = stored_rows.copy()
             self._unseen_stop_s += self._retime_ways_beside_stops(rows, _expected_s(rows, likeness, pace))
-            self.drives_by_fold[fold] += _timed_drives(rows, sampled)
-            _weigh(rows, self._trust.courier_weights(rows))
+            weights = self._trust.courier_weights(rows)
+            is_drawn = rows["drive"] * _GOLDEN_RATIO % 1 < weights  # a drive has no weight, so it has a chance instead
+            self.drives_by_fold[fold] += _timed_drives(rows[is_drawn], sampled)
+            _weigh(rows, weights)
             self._driving.add(fold, rows)
         return self._driving
 
@@ -101,7 +103,11 @@ class Evidence:
         # The paces include the waits in traffic, which have ways of their own. The other moving ways say how much.
         is_clear = (1 - chance) * ~ways["is_standing"]
         usual_s *= (is_clear @ ways["seconds"] + _PRIOR_S) / (is_clear @ usual_s + _PRIOR_S)
-        unseen_s = chance * (ways["seconds"] - usual_s)
+        excess_s = ways["seconds"] - usual_s
+        # The more of these ways' time is standing, the less each says of its own road.
+        standing_share = np.clip(chance @ excess_s / (chance @ ways["seconds"] + _PRIOR_S), 0, 0.9)
+        doubt = min(2 * standing_share, 1)
+        unseen_s = chance * (doubt * excess_s + (1 - doubt) * standing_share * ways["seconds"])
         rows["seconds"][first_rows] -= unseen_s
         return float(unseen_s.sum())
 

@@ -55,9 +55,7 @@ class _Span(NamedTuple):
     has_walk: bool = False
 
 
-def find_halts(
-    time: FloatArray, lat: FloatArray, lon: FloatArray, stops: Places = ()
-) -> list[Halt]:
+def find_halts(time: FloatArray, lat: FloatArray, lon: FloatArray, stops: Places = ()) -> list[Halt]:
     """Return the halts among some fixes, which are in order of time. `stops` are the trip's own, if known."""
     if len(time) < 2:
         return []

@@ -19,9 +19,10 @@ _PLACE_M = 50.0  # each arc is divided into places of this length, from its end 
 _BAND_S = 15.0  # halts are told apart by their duration in bands of this width
 _BANDS = round(LONGEST_WAIT_S / _BAND_S) + 1
 _MEAN_WAIT_S = 20.0  # by which a wait outlasts any given time
-_USUAL_WAIT_RATE = 0.03  # for each pass of a place. A place's own rate is drawn towards this
-_PRIOR_PASSES = 15.0  # as if by so many passes,
-_COINCIDENCE = 0.5  # and so many of the other waits there are put down to chance
+_FAST_KMH = 60.0
+_USUAL_WAIT_RATES = 0.002, 0.05, 0.02  # for each pass of a place: on a fast road, at a street's end, and along a street
+_PRIOR_PASSES = 15.0  # a place's own rate is drawn towards the usual one as if by so many passes
+_COINCIDENCE = 0.5  # so many of the other waits at a place are put down to chance
 _ROUNDS = 40
 
 
@@ -45,6 +46,7 @@ class StopJudge:
 
     def __init__(self, roads: RoadMap) -> None:
         self._arc_m = np.add.reduceat(roads.segments.length_m, roads.arcs.first_segment[:-1])
+        self._is_fast = roads.segments.speed_kmh[roads.arcs.first_segment[:-1]] >= _FAST_KMH
         self._place_counts = np.maximum(np.round(self._arc_m / _PLACE_M), 1).astype(np.int64)  # by arc
         self._first_place = np.cumsum(self._place_counts) - self._place_counts
         self._halts = np.zeros((self._place_counts.sum(), _BANDS), np.float32)  # those of unknown cause
@@ -68,6 +70,10 @@ class StopJudge:
         arc = self._first_place.searchsorted(place, "right") - 1
         length_m = np.maximum(self._arc_m / self._place_counts, 1)[arc]
         other_passes = np.maximum(self._driven_m[arc] / np.maximum(self._arc_m[arc], 1) - 1, 0)
+        on_fast_road, at_end, along_street = _USUAL_WAIT_RATES
+        usual_rate = np.select(
+            (self._is_fast[arc], place == self._first_place[arc]), (on_fast_road, at_end), along_street
+        )
         at_place = np.unique(place, return_inverse=True)[1]
         driven_m = self._driven_m.sum()
 
@@ -80,7 +86,7 @@ class StopJudge:
         for _ in range(_ROUNDS):
             other_waits = np.bincount(at_place, count * (1 - chance))[at_place] - (1 - chance)
             shared_waits = np.maximum(other_waits - _COINCIDENCE, 0)
-            wait_rate = (shared_waits + _USUAL_WAIT_RATE * _PRIOR_PASSES) / (other_passes * share_seen + _PRIOR_PASSES)
+            wait_rate = (shared_waits + usual_rate * _PRIOR_PASSES) / (other_passes * share_seen + _PRIOR_PASSES)
             stop_rate = np.bincount(band, count * chance)[band] / driven_m * length_m
             chance = stop_rate / (stop_rate + wait_rate * wait_share[band])
         self._stop_chance[place, band] = chance
