@@ -92,7 +92,8 @@ class Evidence:
         kept = 1 - self._stops.stop_chance(stored_rows["halt"]) * stored_rows["is_standing"]
         rows = stored_rows.copy()
         _weigh(rows, kept)
-        return rows[kept >= _LEAST_KEPT]
+        kept_rows: Records = rows[kept >= _LEAST_KEPT]
+        return kept_rows
 
     def _retime_ways_beside_stops(self, rows: Records, expected_s: FloatArray) -> float:
         """Move each such way's time towards the expected, by the chance of the stop. Return the seconds taken out."""

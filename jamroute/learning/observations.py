@@ -77,7 +77,7 @@ def cut_trace(matcher: Matcher, free_flow: Speeds, zone: ZoneInfo, trace: Trace)
     ways = _ways_around(halts, records, len(fixes))
     ways["courier"] = zlib.crc32(trace.courier.encode(errors="replace") or fixes.tobytes())
     ways["piece"] = _pieces(matched.along_m)
-    drives = []
+    drives: list[Drive] = []
     for stretch in stretches:
         for first, last in plain_parts(matched, halts, stretch):
             ways["drive"][first:last] = len(drives)

@@ -93,7 +93,7 @@ class StopJudge:
 
     def stop_chance(self, halts: Records) -> FloatArray:
         """Return for each HALT the chance that it is a stop."""
-        chance = (halts["cause"] == Cause.STOP).astype(np.float64)
+        chance: FloatArray = (halts["cause"] == Cause.STOP).astype(np.float64)
         is_unknown = halts["cause"] == Cause.UNKNOWN
         chance[is_unknown] = self._stop_chance[self._cells(halts[is_unknown])]
         return chance
@@ -119,4 +119,5 @@ class StopJudge:
 
 
 def _bands(duration_s: np.ndarray) -> Int64Array:
-    return np.minimum(np.round(duration_s / _BAND_S), _BANDS - 1).astype(np.int64)
+    bands: Int64Array = np.minimum(np.round(duration_s / _BAND_S), _BANDS - 1).astype(np.int64)
+    return bands

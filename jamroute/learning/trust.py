@@ -97,7 +97,8 @@ def _log_ratios(timed: Timed) -> tuple[FloatArray, Int64Array]:
 def _piece_numbers(rows: Records) -> Int64Array:
     """Return for each row the number of its piece among these rows, counted from 0."""
     begins_a_piece = (np.diff(rows["piece"], prepend=-1) != 0) & (rows["seconds"] > 0)
-    return np.cumsum(begins_a_piece) - 1
+    numbers: Int64Array = np.cumsum(begins_a_piece) - 1
+    return numbers
 
 
 def _cells(rows: Records) -> Int64Array:
