@@ -8,7 +8,7 @@ from jamroute.roads.geometry import apart_m
 
 SHORTEST_DRIVE_M = 500.0  # between the two ends of a plain drive, in a straight line
 MOST_WINDING = 1.8  # a plain drive is at most so many times as long as that line
-_MOST_DETOUR = 1.1  # and in straight lines, the way by any of its stops is at most so many times as long
+_MOST_DETOUR = 1.3  # and in straight lines, the way by any of its stops is at most so many times as long
 _LEAST_PARTING_S = 30.0  # a winding stretch is parted only at a halt that is so long
 
 
