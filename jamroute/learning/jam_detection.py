@@ -62,7 +62,7 @@ class CrawlWatch:
         witness = courier if witness is None else witness
         matched = _broken_at_stops(matched, trace.stops)
         usual = self._planner.forecast.usual_at(now)
-        for passage in arc_passages(self._roads, usual, matched):
+        for passage in arc_passages(self._roads, usual, matched, trace.stops):
             by_courier = self._evidence[passage.arc]
             # A crawl stays one, even when too little of it is left among the latest fixes to look like one.
             has_crawled = courier in by_courier and by_courier[courier].is_crawl

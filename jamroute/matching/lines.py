@@ -20,6 +20,7 @@ from jamroute.roads.snapping import near
 MAX_LINE_KM = 500
 REACH_M = 30.0  # how far a line may lie from its road
 _CLOSEST_M = 20.0  # between points: any closer, and their errors swamp their direction
+_SLIVER_M = 0.1
 _FILL_M = 40.0  # between the points that stand in for a chord with no path along all of it
 _SHORT_M = 1.5 * _FILL_M  # a chord up to this length is not filled, and a shorter piece of a line is a fragment
 _LEAST_COVER = 0.6  # a path must be at least this share of the length of its piece of the line
@@ -106,8 +107,15 @@ def _covered(matcher: Matcher, points: list[LonLat], match: Match) -> list[Part]
         line_m = line_length_m(own_points)
         is_fragment = line_m < _SHORT_M and len(own_points) < len(points)  # as where the line only brushes a road
         if parts and not is_fragment and is_at_least(matcher.roads, parts, _LEAST_COVER * line_m):
-            covered += ends_moved_to_junctions(matcher.roads, parts)
+            covered += ends_moved_to_junctions(matcher.roads, _without_slivers(matcher.roads, parts))
     return covered
+
+
+def _without_slivers(roads: RoadMap, path: list[Part]) -> list[Part]:
+    """Return a path without an end that only rounding has put on a further segment."""
+    first = int(drawn_m(roads, path[:1]) < _SLIVER_M)
+    end = len(path) - int(drawn_m(roads, path[-1:]) < _SLIVER_M)
+    return path[first:end] or path
 
 
 def _match(matcher: Matcher, points: list[LonLat]) -> Match:

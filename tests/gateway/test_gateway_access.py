@@ -17,7 +17,7 @@ TOKENS = {"route": "r-secret", "report": "p-secret", "dispatch": "d-secret", "ad
 NEEDED = {
     None: "GET /, GET /docs, GET /openapi.json, GET /healthz, GET /readyz, GET /metrics, GET /static/main.js",
     "any": "GET /console/me",
-    "report": "POST /v1/traffic, GET /v1/traffic",
+    "report": "POST /v1/traffic, GET /v1/traffic, GET /v1/feeds",
     "route": """POST /v1/routes, POST /v1/route, POST /v1/matrix, POST /v1/match, POST /v1/reach, POST /v1/search,
         GET /v1/search, POST /v1/trips, GET /v1/trips/1, PATCH /v1/trips/1, POST /v1/trips/1/position,
         DELETE /v1/trips/1, GET /v1/trips/1/events, GET /route/v1/1/1, GET /table/v1/1/1, GET /nearest/v1/1/1,
