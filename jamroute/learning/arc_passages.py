@@ -12,8 +12,8 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import usual_times_s
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.halts import Places, seconds_at_stops
 from jamroute.learning.matched_traces import MatchedTrace, part_lengths_m
+from jamroute.matching.halts import Places, seconds_at_stops
 from jamroute.roads.roadmap import RoadMap
 
 SLOW_SHARE = 0.5  # of the usual speed

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
-from jamroute.learning.halts import LONGEST_STOP_S, STANDING_M, Halt
 from jamroute.learning.traces import Trace
+from jamroute.matching.halts import LONGEST_STOP_S, STANDING_M, Halt
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace

@@ -9,10 +9,10 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import turn_delays_ms
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.halts import Cause, Halt, find_halts
 from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace, driven_stretches, match_onto_roads
 from jamroute.learning.plain_drives import plain_parts
 from jamroute.learning.traces import Trace
+from jamroute.matching.halts import Cause, Halt, find_halts
 from jamroute.matching.matcher import Matcher
 from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap

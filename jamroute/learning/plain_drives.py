@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from jamroute.learning.halts import Cause, Halt
 from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace
+from jamroute.matching.halts import Cause, Halt
 from jamroute.roads.geometry import apart_m
 
 SHORTEST_DRIVE_M = 500.0  # between the two ends of a plain drive, in a straight line

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import FloatArray, Int64Array
-from jamroute.learning.halts import LONGEST_STOP_S, LONGEST_WAIT_S, Cause
+from jamroute.matching.halts import LONGEST_STOP_S, LONGEST_WAIT_S, Cause
 from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap
 

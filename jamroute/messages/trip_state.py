@@ -144,6 +144,13 @@ class PathProgress(NamedTuple):
         return [self.along_m, None if math.isnan(self.time) else self.time, self.stops_made, self.joined]
 
 
+class TimeAtStops(NamedTuple):
+    """How long a courier has stood at doors and for breaks, up to a fix."""
+
+    seconds: float = 0.0
+    since: tuple[float, float, float] | None = None  # the time, latitude and longitude of that fix
+
+
 class Checkpoint(NamedTuple):
     """What is kept of a courier's earlier positions, so that those can be deleted. Later ones are matched from here."""
 
@@ -151,6 +158,7 @@ class Checkpoint(NamedTuple):
     progress: PathProgress = PathProgress()
     fix_interval_s: float = 0.0  # the longest recent wait between two fixes
     began_at: float | None = None  # when the drive began; 0 if the first fix came too far along the path to tell
+    at_stops: TimeAtStops = TimeAtStops()
 
 
 class Stay(NamedTuple):
@@ -175,7 +183,9 @@ class TripState(NamedTuple):
     stuck: bool = False  # the caller has been told that no route is left
     told_arrival: float | None = None  # the time of arrival that the caller was last told
     due_at: float | None = None  # the time of arrival that was first promised
-    promised_s: float | None = None  # the duration that was first promised; None after the caller has changed the trip
+    promised_s: float | None = (
+        None  # the driving time that was first promised; None once the caller changes the trip
+    )
     stops_told: int = 0  # how many of the first stops need no further event
     stay: Stay = Stay()
     checkpoint: Checkpoint | None = None  # None for a new trip
@@ -235,6 +245,7 @@ class TripState(NamedTuple):
             fields["every_s"] = self.checkpoint.fix_interval_s
             fields["progress"] = self.checkpoint.progress.to_list()
             fields["began"] = self.checkpoint.began_at
+            fields["at_stops"] = list(self.checkpoint.at_stops)
             fields["under_way"] = self.begins_under_way
         return fields
 
@@ -270,9 +281,11 @@ def _read_checkpoint(fields: dict[str, Any]) -> Checkpoint | None:
     """Return the checkpoint in a state's JSON. Its keys are always written together."""
     if "settled" not in fields:
         return None
+    stopped_s, since = fields.get("at_stops", TimeAtStops())
     return Checkpoint(
         last_position=fields["settled"],
         progress=PathProgress.from_list(fields["progress"]) if "progress" in fields else PathProgress(),
         fix_interval_s=fields.get("every_s", 0.0),
         began_at=fields.get("began"),
+        at_stops=TimeAtStops(stopped_s, since and tuple(since)),
     )

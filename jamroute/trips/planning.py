@@ -48,7 +48,7 @@ def plan_new_trip(planner: Planner, request: TripRequest) -> TripPlan:
         request = request.model_copy(update={"depart_at": max(latest or now, now), "arrive_by": None})
     plan = find_plan(planner, request)
     answer, state, arrives = _describe_plan(planner, request, plan, range(len(request.via or ())))
-    promised_s = arrives - (request.depart_at or now)
+    promised_s = answer.routes[0].duration_s
     return TripPlan(answer, state._replace(due_at=deadline or arrives, promised_s=promised_s), arrives)
 
 

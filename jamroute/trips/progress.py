@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
 
-from jamroute.messages.trip_state import Checkpoint, PathProgress
+from jamroute.messages.trip_state import Checkpoint, PathProgress, TimeAtStops
 from jamroute.places.locations import either_way
 from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import Mark
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.path_matching import AT_PLACE_M, FixOnPath, PathMatch, PathMatcher
 from jamroute.trips.positions import Position, UsableFix, insert_by_time, usable_fix
+from jamroute.trips.time_at_stops import with_fixes
 
 _MOST_FIXES = 14  # with more than this, a new checkpoint is due
 _FIXES_KEPT = 5  # a new checkpoint leaves out the last few, which later fixes may still overrule
@@ -99,10 +100,10 @@ class CourierProgress:
         self._estimate_beginning()
 
     def driven_s(self) -> float | None:
-        """Return the time from the beginning of the drive to the last fix, or None if either is unknown."""
+        """Return the time from the beginning of the drive to the last fix, without stops, or None if it is unknown."""
         if not self._began_at or not self._fixes:
             return None
-        return self._fixes[-1].time - self._began_at
+        return self._fixes[-1].time - self._began_at - self._time_at_stops(are_last=True).seconds
 
     @property
     def needs_checkpoint(self) -> bool:
@@ -115,16 +116,29 @@ class CourierProgress:
         for fix, matched in zip(self._fixes, self._match.fixes, strict=False):
             if fix.position.number <= last_position:
                 progress = matched.progress
-        return Checkpoint(last_position, progress, self._fix_interval_s, self._began_at)
+        return Checkpoint(last_position, progress, self._fix_interval_s, self._began_at, self._time_at_stops())
 
     def checkpoint_for_new_path(self) -> Checkpoint:
         """Return a checkpoint that covers all the positions, at the start of a path from where the courier is."""
         time = self._fixes[-1].point.time if self._fixes else self._checkpoint.progress.time
-        return Checkpoint(self.last_position, PathProgress(time=time), self._fix_interval_s, self._began_at)
+        return Checkpoint(
+            self.last_position, PathProgress(time=time), self._fix_interval_s, self._began_at, self._time_at_stops()
+        )
 
     @cached_property
     def _matcher(self) -> PathMatcher:
         return PathMatcher(self._trip)
+
+    def _time_at_stops(self, *, are_last: bool = False) -> TimeAtStops:
+        """Return the time at stops since the drive began, with all the fixes so far."""
+        began_at = self._began_at or 0.0
+        before = self._checkpoint.at_stops
+        if before.since and before.since[0] < began_at:
+            before = TimeAtStops()
+        fixes = [(fix.time, fix.point.lat, fix.point.lon) for fix in self._fixes if fix.time >= began_at]
+        via = self._trip.request.via or ()
+        stops = [(stop.lat, stop.lon) for stop in via if stop.lat is not None and stop.lon is not None]
+        return with_fixes(before, fixes, stops, are_last=are_last)
 
     def _current_mark(self) -> Mark | None:
         if self._trip.path is None:

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from jamroute.learning.halts import seconds_at_stops
+from jamroute.matching.halts import seconds_at_stops
 from jamroute.router import Trace
 from tests.drawing import at, surveyed
 from tests.learning.test_typical_speeds import MONDAY

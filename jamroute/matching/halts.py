@@ -1,7 +1,7 @@
 """Finding where a vehicle stood, and what one trace alone can say of why.
 
 A *halt* is any standing. It is a *stop* if the courier chose it, as at a door, a break or a depot, and otherwise a wait
-in traffic. Halts that one trace cannot explain are judged by what other couriers did there (see `stops`).
+in traffic. Halts that one trace cannot explain are judged by what other couriers did there (`learning/stops.py`).
 """
 
 import math
