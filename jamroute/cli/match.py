@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def match(
-    traces: Annotated[Path, typer.Argument(metavar="TRACES", help="CSV with trace, time, lat and lon, or GPX.")],
+    traces: Annotated[Path, typer.Argument(metavar="TRACES", help="A CSV, JSON, GPX, TCX, FIT or .rec file.")],
     vehicles: options.Vehicles = None,
     map_path: MapFile = None,
     profile: options.Profile = None,
@@ -47,10 +47,10 @@ def _fixes_of(trace: "Trace") -> list[dict[str, float]]:
     """Return a trace's columns as the fixes of a request. A value that is unknown, which is NaN, is left out."""
     import numpy as np
 
-    columns = np.broadcast_arrays(*trace)  # the accuracy may be one number for the whole trace
+    columns = np.broadcast_arrays(trace.time, trace.lat, trace.lon, trace.accuracy_m)
     fixes = []
     for row in np.column_stack(columns).tolist():
-        cells = zip(trace._fields, row, strict=True)
+        cells = zip(("time", "lat", "lon", "accuracy_m"), row, strict=True)
         fixes.append({name: value for name, value in cells if not math.isnan(value)})
     return fixes
 

@@ -24,7 +24,7 @@ MAX_CHECKED_DRIVES = 200_000
 _MAX_WARNINGS = 20  # about the files of traces
 
 TracesArgument = Annotated[
-    list[Path], typer.Argument(metavar="TRACES...", help="CSV with trace, time, lat and lon; GPX; or folders of them.")
+    list[Path], typer.Argument(metavar="TRACES...", help="CSV, JSON, GPX, TCX, FIT or .rec files, or folders of them.")
 ]
 TablesArgument = Annotated[list[Path], typer.Argument(metavar="CSV...", help="Ours, Uber Movement's or Mapbox's.")]
 OutOption = Annotated[Path, typer.Option("--out", metavar="FILE", help="Where to write the speeds.")]
@@ -49,8 +49,9 @@ def learn(
     """Learn typical speeds from couriers' traces."""
     router = _open_with_speeds(map_path, profile, encoding, vehicle, _file_to_add_to(before, out, add))
     learner = router.learner()
-    for trace in _each_trace(router, traces, encoding):
-        learner.add(trace)
+    learner.add_all(_each_trace(router, traces, encoding))
+    if not learner.traces:
+        raise InputError("The files hold no position with a time that could be learnt from.")
     if not learner.used:
         raise InputError(f"None of the {learner.traces:,} traces runs along this map's roads. Are lat and lon swapped?")
     with terminal.meter("Fitting the speeds") as report:
@@ -192,14 +193,22 @@ def _each_trace(router: "Router", paths: list[Path], encoding: str | None) -> It
     with terminal.meter("Matching traces") as report:
         for files_done, file in enumerate(files):
             reader.on_progress = partial(_report_share_of_files, report, files_done, len(files))
-            yield from reader.read(file)
+            yield from reader.read_shifts(file)
     for warning in islice(reader.warnings, _MAX_WARNINGS):
         terminal.warn(f"{warning}.")
 
 
 def _files_at(path: Path) -> list[Path]:
-    """Return a file itself, or those in a folder that have an extension and are not hidden."""
-    return sorted(path.glob("[!.]*.*")) if path.is_dir() else [path]
+    """Return a file itself, or those in a folder that have an extension and are not hidden.
+
+    A folder without such files stands for the folders in it.
+    """
+    if not path.is_dir():
+        return [path]
+    entries = sorted(path.glob("[!.]*"))
+    files = [entry for entry in entries if entry.suffix and not entry.is_dir()]
+    folders = [entry for entry in entries if entry.is_dir() and not entry.is_symlink()]
+    return files or [file for folder in folders for file in _files_at(folder)]
 
 
 def _report_share_of_files(report: Callable[[float], None], done: int, count: int, share_of_next: float) -> None:
@@ -209,9 +218,9 @@ def _report_share_of_files(report: Callable[[float], None], done: int, count: in
 def _each_plain_drive(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Drive"]:
     from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
     from jamroute.learning.observations import plain_drives
+    from jamroute.learning.parallel_matching import match_in_parallel
 
-    for trace in _each_trace(router, paths, encoding):
-        matched = match_onto_roads(router.planner.matcher, trace)
+    for matched in match_in_parallel(router.roads, match_onto_roads, _each_trace(router, paths, encoding)):
         yield from plain_drives(matched, stretches_between_stops(matched))
 
 

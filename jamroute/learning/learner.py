@@ -5,7 +5,7 @@ shared among the arcs by the paces so far, and the paces are fitted again, a few
 calibrated on whole drives, each of which is routed on speeds that were fitted without its fold of the traces.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,8 +13,9 @@ import numpy as np
 from jamroute.arrays import FloatArray
 from jamroute.conditions.speeds import free_flow
 from jamroute.learning.calibration import Calibrator, DriveSample
-from jamroute.learning.matched_traces import match_onto_roads, stretches_between_stops
+from jamroute.learning.matched_traces import MatchedTrace, match_onto_roads, stretches_between_stops
 from jamroute.learning.observations import observations, plain_drives
+from jamroute.learning.parallel_matching import match_in_parallel
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.sums import METRES, METRES_FOR_BEING_SEEN, ObservedSums, add_to_stored_sums, add_up_observations
 from jamroute.learning.traces import Trace
@@ -44,7 +45,14 @@ class Learner:
 
     def add(self, trace: Trace) -> None:
         """Match a trace, and keep what it shows for `finish`."""
-        matched = match_onto_roads(self._planner.matcher, trace)
+        self._add_matched(match_onto_roads(self._planner.matcher, trace))
+
+    def add_all(self, traces: Iterable[Trace], threads: int | None = None) -> None:
+        """Do what `add` does for each trace, with the same result. By default there is a thread for each core."""
+        for matched in match_in_parallel(self._roads, match_onto_roads, traces, threads):
+            self._add_matched(matched)
+
+    def _add_matched(self, matched: MatchedTrace) -> None:
         stretches = stretches_between_stops(matched)
         rows = observations(self._free_flow, self._zone, matched, stretches)
         self.traces += 1

@@ -189,8 +189,9 @@ def test_traces_as_gpx_and_as_interleaved_rows(tmp_path):
     assert [trace.time.tolist() for trace in reader.read(gpx)] == [[1799654401, 1799654402]]
     assert [trace.time.tolist() for trace in reader.read(table)] == [[1799654401, 1799654402], [1799654401]]
     assert "a.csv, line 3: lon is 'x'" in next(iter(reader.warnings))
+    table.write_text("a,1799654401,0,10")
     with pytest.raises(JamrouteError, match="no header row with lat, lon, time"):
-        list(reader.read(gpx.rename(tmp_path / "b.csv")))
+        list(reader.read(table))
 
 
 def heard(*couriers):
