@@ -196,6 +196,8 @@ def _each_trace(router: "Router", paths: list[Path], encoding: str | None) -> It
             yield from reader.read_shifts(file)
     for warning in islice(reader.warnings, _MAX_WARNINGS):
         terminal.warn(f"{warning}.")
+    if len(reader.warnings) > _MAX_WARNINGS:
+        terminal.warn(f"Further warnings, not shown: {len(reader.warnings) - _MAX_WARNINGS:,}.")
 
 
 def _files_at(path: Path) -> list[Path]:

@@ -19,7 +19,7 @@ class JsonObject(NamedTuple):
     """An object of a document, without the objects and the lists within it."""
 
     key: str  # of the field that holds it, or that holds the list that it is in
-    values: dict[str, str]  # its texts, numbers and flags, all as text. Null and empty ones are absent.
+    values: dict[str, str]  # its texts, numbers and flags, all as text. Null is an empty text.
     parent: "JsonObject | None"  # it has only the values that precede this object
 
 
@@ -45,8 +45,8 @@ def json_objects(blocks: Iterator[bytes], name: str, encoding: str | None) -> It
             key = keys_above.pop()
             yield current
             current = current.parent
-        elif value is not None and value != "":
-            current.values[key] = str(value)
+        else:
+            current.values[key] = "" if value is None else str(value)
             if len(current.values) > MAX_FIELDS:
                 raise InputError(f"{name} has an object of over {MAX_FIELDS:,} fields, which is the limit.")
 

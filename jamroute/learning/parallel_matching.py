@@ -23,7 +23,7 @@ def match_in_parallel(
 ) -> Iterator[T]:
     """Yield what `match` makes of each trace, in the order given, so that no result depends on the number of threads.
 
-    `match` must change nothing but its matcher. Only a few batches of traces are taken ahead of the one that is yielded.
+    `match` must change nothing but its matcher. Only a few batches of traces are taken ahead.
     """
     threads = threads or _usable_cores()
     idle_matchers: LifoQueue[Matcher] = LifoQueue()

@@ -210,6 +210,11 @@ def test_a_fleet_gives_a_trace_for_each_device_in_any_order(tmp_path, column):
         assert {trace.courier: rows_of(trace) for trace in traces} == {"a": van(0), "b": van(3)}
 
 
+def test_a_name_is_the_same_however_unicode_spells_it(tmp_path):
+    rows = [("Jos\u00e9", *RIDE[0]), ("Jose\u0301", *RIDE[1])]
+    assert [trace.courier for trace in shifts(tmp_path, table("courier,time,lat,lon", rows))] == ["Jos\u00e9"]
+
+
 def test_two_couriers_may_both_have_a_trip_1(tmp_path):
     rows = [(1, *row) for row in fleet(a=van(0), b=van(3))] + [(2, "a", *row) for row in van(0, START + 900)]
     traces = shifts(tmp_path, table("trip,courier,time,lat,lon", rows))
@@ -278,6 +283,8 @@ REFUSALS = {
     "as its column says E7": table("time,latitudeE7,longitudeE7", [(START, 52.52, 13.4)]),
     "a spreadsheet has rounded this id": table("imei,time,lat,lon", [("3.56938E+14", START, 1, 1)]),
     "cut short, or is not valid JSON": traccar_json()[:-40],
+    "position 1: lat is empty": json.dumps([{"time": START, "lat": None, "lon": 1}]),
+    "export is empty": "",
     "nested over 100 deep": '{"a":' * 200,
     "a value of over 4 MB": '{"a":"' + "x" * (5 << 20),
     "holds no object with lat, lon and time": '{"devices": []}',

@@ -18,7 +18,10 @@ _OWNTRACKS_START = re.compile(r"\d{4}-\d\d-\d\dT[\d:]{8}Z\s+\S+\s+\{")
 
 def read_fixes(source: Source) -> Iterator[RecordedFix]:
     """Yield the fixes of a file, in its own order. Raises InputError if it has rows, and none can be read."""
-    yield from _reader_for(next(source.blocks(), b""))(source)
+    start = next(source.blocks(), b"")
+    if not start:
+        raise InputError(f"{source.name} is empty.")
+    yield from _reader_for(start)(source)
     if source.bad_rows and not source.good_rows:
         raise InputError(f"{source.first_problem}.")
 

@@ -1,5 +1,6 @@
 """Reading fixes from JSON: Traccar's, Google's location history, OwnTracks', and any objects with the usual fields."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import count
@@ -15,6 +16,7 @@ from jamroute.learning.trace_files.source import RecordedFix, Source
 from jamroute.messages.errors import InputError
 
 _NOT_FIXES = {"inferredLocation", "attributes", "network"}  # what these fields hold only describes another fix
+_YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d\.")
 _MINUTES_FROM_START = "durationMinutesOffsetFromStartTime"
 
 
@@ -34,8 +36,9 @@ def read_json(source: Source) -> Iterator[RecordedFix]:
 def read_owntracks_log(source: Source) -> Iterator[RecordedFix]:
     """Yield the fixes in a file of the OwnTracks Recorder, which keeps each at USER/DEVICE/YEAR-MONTH.rec."""
     folder = source.path.absolute().parent
+    device = f"{folder.parent.name}/{folder.name}" if _YEAR_AND_MONTH.match(source.name) else source.name
     for fix in RowReader(source, Numbers("", ",")).fixes(_rows_of_owntracks_log(source)):
-        yield fix._replace(courier=f"{folder.parent.name}/{folder.name}/{fix.courier}".rstrip("/"))
+        yield fix._replace(courier=f"{device}/{fix.courier}".rstrip("/"))
 
 
 def _rows(source: Source) -> Iterator[Row]:
@@ -51,7 +54,7 @@ def _rows(source: Source) -> Iterator[Row]:
         number = next(numbers)
         if number == 1:
             source.ignored_columns = [name for name in columns.others(values) if name.isidentifier()]
-        yield Row(f"position {number}", columns, values)
+        yield Row(f"position {number}", columns, {name: value for name, value in values.items() if value})
 
 
 def _is_location(values: dict[str, str]) -> bool:

@@ -37,7 +37,8 @@ def without_fillers(fixes: Records) -> Records:
     fixes = fixes[(fixes["lat"] != 0) | (fixes["lon"] != 0)]
     is_new = np.ones(len(fixes), np.bool_)
     is_new[1:] = (np.diff(fixes["time"]) != 0) | (np.diff(fixes["lat"]) != 0) | (np.diff(fixes["lon"]) != 0)
-    return fixes[is_new]
+    new_fixes: Records = fixes[is_new]
+    return new_fixes
 
 
 def count_leaps(fixes: Records) -> Leaps:

@@ -2,7 +2,9 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -12,7 +14,9 @@ from jamroute.learning.trace_files.columns import Columns
 from jamroute.learning.trace_files.degrees import read_degrees, read_e7
 from jamroute.learning.trace_files.source import RecordedFix, Source
 from jamroute.messages.errors import InputError
+from jamroute.messages.fields import quote
 
+MAX_NAME_CHARS = 1_000
 _SAMPLE_ROWS = 5_000  # that show whether `id` numbers the rows
 _TRUE = {"true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "истина"}
 _FALSE = {"false", "f", "0", "0.0", "no", "n", "falsch", "faux", "ложь", "invalid", "no fix"}
@@ -61,9 +65,9 @@ class RowReader:
         time = self._time(values, columns)
         accuracy = values.get(columns.accuracy_m, "")
         accuracy_m = math.nan if accuracy.lower() in _MISSING else self._numbers.read(accuracy, "accuracy_m")
-        courier = "/".join([read_id(values[name], name) for name in columns.couriers if name in values])
+        courier = "/".join([_read_name(values[name], name) for name in columns.couriers if name in values])
         trace_column = columns.trace or (columns.id if id_names_traces else "")
-        trace = read_id(values[trace_column], trace_column) if trace_column in values else ""
+        trace = _read_name(values[trace_column], trace_column) if trace_column in values else ""
         return RecordedFix(courier, trace, time, lat, lon, accuracy_m)
 
     def _degrees(self, values: dict[str, str], column: str, hemisphere_column: str, axis: str) -> float:
@@ -84,6 +88,14 @@ class RowReader:
         elif _FINER_THAN_MILLISECONDS.fullmatch(cell):
             cell = cell[:13]
         return self._times.read(cell, "time", local=not columns.is_in_utc)
+
+
+@lru_cache(maxsize=1_024)
+def _read_name(cell: str, column: str) -> str:
+    """Return the name of a courier or a trace, which is the same however Unicode spells it."""
+    if len(cell) > MAX_NAME_CHARS:
+        raise InputError(f"{quote(column)} has over {MAX_NAME_CHARS:,} characters, which is the limit")
+    return read_id(unicodedata.normalize("NFKC", cell), column)
 
 
 def _is_disowned(row: Row) -> bool:
