@@ -50,8 +50,7 @@ def held_out_score(router: Router, traces: dict[int, Trace], drives: dict[int, D
     for fold in range(folds):
         router.use_speeds(SpeedsFile())
         learner = router.learner()
-        for trace in (trace for name, trace in traces.items() if name % 5 != fold):
-            learner.add(trace)
+        learner.add_all(trace for name, trace in traces.items() if name % 5 != fold)
         router.use_speeds(learner.finish())
         trials += try_drives(router.route, [drive for name, drive in drives.items() if name % 5 == fold], router.zone)
     return score(trials)

@@ -6,7 +6,7 @@ paces are fitted again, a few times over. The result is then calibrated on whole
 speeds that were fitted without its fold of the traces.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,10 +17,12 @@ from jamroute.learning.calibration import MAX_DRIVES, Calibrator
 from jamroute.learning.evidence import Evidence
 from jamroute.learning.fading import Fading
 from jamroute.learning.observations import CutTrace, Drive, cut_trace
+from jamroute.learning.parallel_matching import match_in_parallel
 from jamroute.learning.spool import FOLDS
 from jamroute.learning.stops import StopTimes
 from jamroute.learning.sums import METRES, METRES_FOR_BEING_SEEN, ObservedSums, add_to_stored_sums, add_up_observations
 from jamroute.learning.traces import Trace
+from jamroute.matching.matcher import Matcher
 from jamroute.routing.planner import Planner
 from jamroute.typical.fit import Likeness, fit_hours, fit_paces
 from jamroute.typical.speeds_file import Learnt, SpeedsFile, VehicleSpeeds
@@ -47,10 +49,17 @@ class Learner:
 
     def add(self, trace: Trace) -> None:
         """Match a trace, and keep what it shows for `finish`."""
-        self.add_cut(cut_trace(self._planner.matcher, self._free_flow, self._zone, trace))
+        self._keep(self._cut(self._planner.matcher, trace))
 
-    def add_cut(self, cut: CutTrace) -> None:
-        """Keep what `cut_trace` has made of a trace, perhaps in another thread or process."""
+    def add_all(self, traces: Iterable[Trace], threads: int | None = None) -> None:
+        """Do what `add` does for each trace, with the same result. By default there is a thread for each core."""
+        for cut in match_in_parallel(self._roads, self._cut, traces, threads):
+            self._keep(cut)
+
+    def _cut(self, matcher: Matcher, trace: Trace) -> CutTrace:
+        return cut_trace(matcher, self._free_flow, self._zone, trace)
+
+    def _keep(self, cut: CutTrace) -> None:
         self.traces += 1
         if not len(cut.rows):
             return

@@ -183,9 +183,7 @@ class TripState(NamedTuple):
     stuck: bool = False  # the caller has been told that no route is left
     told_arrival: float | None = None  # the time of arrival that the caller was last told
     due_at: float | None = None  # the time of arrival that was first promised
-    promised_s: float | None = (
-        None  # the driving time that was first promised; None once the caller changes the trip
-    )
+    promised_s: float | None = None  # the driving time that was first promised; None once the caller changes the trip
     stops_told: int = 0  # how many of the first stops need no further event
     stay: Stay = Stay()
     checkpoint: Checkpoint | None = None  # None for a new trip
