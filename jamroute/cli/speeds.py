@@ -119,8 +119,7 @@ def check(
 
     router = _open_with_speeds(map_path, profile, encoding, vehicle, speeds)
     learner = Learner(router.planner, router.speeds, MAX_CHECKED_DRIVES)
-    for trace in _each_trace(router, traces, encoding):
-        learner.add(trace)
+    learner.add_all(_each_trace(router, traces, encoding))
     drives = learner.plain_drives()
     with terminal.meter("Routing") as report:
         trials = try_drives(router.route, drives, router.zone, report)
