@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import Int32Array, direct
+from jamroute.arrays import FloatArray, Int32Array, direct
+from jamroute.matching.graphs import legal_graph, two_way_graph
 from jamroute.matching.model import (
     CANDIDATE,
     FIX,
@@ -55,29 +57,36 @@ class Match(NamedTuple):
 class Matcher:
     """Puts points onto one map's roads. It reuses its arrays, so it serves one caller at a time."""
 
-    def __init__(self, roads: RoadMap) -> None:
+    def __init__(self, roads: RoadMap, graph: SegmentGraph | None = None) -> None:
         self.roads = roads
-        segments = roads.segments
-        self._graph = SegmentGraph(
-            grid=roads.grid,
-            twin=roads.twin_segments,
-            arc=segments.arc,
-            length_m=segments.length_m,
-            speed_kmh=segments.speed_kmh,
-            leaving=roads.leaving,
-            arriving=roads.arriving,
-        )
+        self._graph = graph or legal_graph(roads)
+        segment_count = len(self._graph.arc)
         self._work = Workspace(  # memory is taken only as far as it is used
             guesses=np.empty(0, GUESS),
             parts=np.empty(4 * MAX_STEPS, PART),
             candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
             steps=np.empty(MAX_STEPS, STEP),
             heap=np.empty((MAX_STEPS, 2), np.int64),
-            entered_in=np.zeros(len(segments.arc), np.int64),
-            candidate_on=np.zeros(len(segments.arc), np.int32),
-            favoured=np.zeros(len(segments.arc), np.bool_),
+            entered_in=np.zeros(segment_count, np.int64),
+            candidate_on=np.zeros(segment_count, np.int32),
+            favoured=np.zeros(segment_count, np.bool_),
             counts=np.zeros(2, np.int64),
         )
+
+    @cached_property
+    def against_one_ways(self) -> "Matcher":
+        """A matcher that may also go against one-way streets, on segments that are numbered after the map's own.
+
+        It favours the map's own, so a style's `leaving` is the price of turning the wrong way.
+        """
+        matcher = Matcher(self.roads, two_way_graph(self._graph))
+        matcher._work.favoured[: len(self._graph.arc)] = True
+        return matcher
+
+    def lengths_m(self, parts: Records) -> FloatArray:
+        """Return how far was driven on each part of a match."""
+        lengths_m: FloatArray = (parts["end"] - parts["start"]) * self._graph.length_m[parts["segment"]]
+        return lengths_m
 
     def match(
         self,

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jamroute.matching.matcher import Match, Matcher
-from jamroute.matching.model import FIX, Records, Style
+from jamroute.matching.model import FIX, GUESS, NOWHERE, SKIPPED, Records, Style
+from jamroute.matching.standing import find_stands, with_standing, without_standing
+from jamroute.matching.wrong_way import WrongWay, find_wrong_ways
 
 USUAL_ERROR_M = 12.0  # for a fix that gives no accuracy
 LEAST_ERROR_M = 8.0  # whatever accuracy a fix claims
@@ -47,4 +49,33 @@ def match_trace(matcher: Matcher, fixes: Records) -> tuple[np.ndarray, Match]:
         used = used[np.argsort(times, kind="stable")]
     fixes = fixes[used]
     fixes["sigma_m"] = np.where(fixes["sigma_m"] > 0, np.maximum(fixes["sigma_m"], LEAST_ERROR_M), USUAL_ERROR_M)
-    return used, matcher.match(fixes, _STYLE)
+    if len(fixes) < 2 or fixes["node"].max() >= 0:
+        return used, matcher.match(fixes, _STYLE)
+    stands = find_stands(fixes)
+    if not stands:
+        return used, _match_driving(matcher, fixes)
+    is_kept, driving = without_standing(fixes, stands)
+    return used, with_standing(_match_driving(matcher, driving), is_kept)
+
+
+def _match_driving(matcher: Matcher, fixes: Records) -> Match:
+    """Match fixes with no standing among them. The path breaks off wherever they go against a one-way street."""
+    match = matcher.match(fixes, _STYLE)
+    rides = find_wrong_ways(matcher, fixes, match, _STYLE)
+    return _match_around(matcher, fixes, rides) if rides else match
+
+
+def _match_around(matcher: Matcher, fixes: Records, rides: list[WrongWay]) -> Match:
+    """Match what lies between some rides, each piece by itself. The fixes of the rides are passed over."""
+    landed = np.zeros(len(fixes), GUESS)
+    landed["segment"] = NOWHERE
+    landed["kind"] = SKIPPED
+    parts = []
+    firsts = [0, *(ride.end for ride in rides)]
+    ends = [*(ride.first for ride in rides), len(fixes)]
+    for first, end in zip(firsts, ends, strict=True):
+        piece = matcher.match(fixes[first:end], _STYLE)
+        landed[first:end] = piece.landed
+        piece.parts["fix"] += first
+        parts.append(piece.parts)
+    return Match(landed, np.concatenate(parts))
