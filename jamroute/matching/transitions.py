@@ -18,6 +18,7 @@ _SERVICE_ROAD_KMH = 15.0  # or less
 _UNKNOWN_GAP_M = 1e4  # is assumed between fixes whose distance is not known
 _BLIND_BEAM = 0.05  # for a fix without coordinates, where nothing guides the search
 _MAX_STRAYING_M = 50.0
+_ROUNDING = 1e-3  # more than any cost is off by
 
 
 @inner_kernel
@@ -78,7 +79,7 @@ def _search(
 ) -> float:
     """Run one A* from all the guesses to all the candidates. Return the lowest cost, or `best` if that is lower.
 
-    It ends when every candidate is reached, or when what is left would fall out of the beam or lose to a jump.
+    It ends when every candidate is reached, or when what is left would fall out of the beam or lose to a known way.
     """
     grid, steps, heap = graph.grid, work.steps, work.heap
     fix = fixes[number]
@@ -88,16 +89,14 @@ def _search(
     detour_m = style.detour_m + style.detour_share * gap_m
     beam = _BLIND_BEAM if is_blind else style.beam
     jump_cost = cheapest.cost + style.jump + style.leaving
-    least_own_cost = math.inf
-    for at in range(count):
-        least_own_cost = min(least_own_cost, work.candidates[at].own_cost)
+    limit = _highest_useful_estimate(work.candidates, count, best + beam, detour_m)
 
     work.counts[SEARCHES] += 1
     this_search = work.counts[SEARCHES]
     size = _queue_starts(graph, style, work, first, end, math.log(detour_m / style.detour_m))
     step_count = size
     unreached = count
-    while size > 0 and unreached and heap[0, 0] < KEYS_PER_COST * min(best + beam - least_own_cost, jump_cost):
+    while size > 0 and unreached and heap[0, 0] < KEYS_PER_COST * min(limit, jump_cost):
         at = heap[0, 1]
         size = pop(heap, size)
         step = steps[at]
@@ -132,6 +131,7 @@ def _search(
                 candidate.cost = cost
                 candidate.step = at
                 best = min(best, cost)
+                limit = _highest_useful_estimate(work.candidates, count, best + beam, detour_m)
                 if enters_at_tail:
                     unreached -= 1  # a segment is entered once, and by its cheapest way
 
@@ -156,6 +156,21 @@ def _search(
             size = push(heap, size, int(KEYS_PER_COST * estimate), step_count)
             step_count += 1
     return best
+
+
+@inline_kernel
+def _highest_useful_estimate(candidates: Records, count: int, ceiling: float, detour_m: float) -> float:
+    """Return the estimate from which a step can bring no candidate below both its cost so far and `ceiling`.
+
+    An estimate counts the way to the fix itself, and a candidate may be nearer by its distance from the fix.
+    """
+    least_own_cost = math.inf
+    highest = -math.inf
+    for at in range(count):
+        candidate = candidates[at]
+        least_own_cost = min(least_own_cost, candidate.own_cost)
+        highest = max(highest, min(candidate.cost, ceiling) - candidate.own_cost + candidate.away_m / detour_m)
+    return min(highest + _ROUNDING, ceiling - least_own_cost)
 
 
 @inline_kernel
