@@ -9,7 +9,7 @@ from jamroute.arrays import BoolArray, FloatArray, Int64Array
 from jamroute.learning.traces import Trace
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
-from jamroute.matching.traces import as_fixes, match_trace
+from jamroute.matching.traces import as_fixes, match_trace, without_unseen_ways
 from jamroute.roads.roadmap import RoadMap
 
 STANDING_M = 25.0  # a vehicle that gets no farther than this is standing
@@ -40,6 +40,7 @@ def match_onto_roads(matcher: Matcher, trace: Trace) -> MatchedTrace:
     fixes = as_fixes(trace.lat, trace.lon, trace.time, trace.accuracy_m)
     fixes = fixes[(fixes["time"] > 0) & (fixes["time"] < _LATEST_TIME)]
     used, match = match_trace(matcher, fixes)
+    match = without_unseen_ways(fixes[used], match)
     kind = match.landed["kind"]
     placed = np.flatnonzero(kind != SKIPPED)
     fixes = fixes[used[placed]]

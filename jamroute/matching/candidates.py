@@ -79,12 +79,12 @@ def _add_if_heading_fits(
     bearing: float,
 ) -> int:
     """Add a candidate, unless its segment's bearing is too far from the fix's headings. Return the new count."""
-    deviation = abs((bearing - fix.heading + 180) % 360 - 180)
-    other_deviation = abs((bearing - fix.other_heading + 180) % 360 - 180)
-    if math.isnan(deviation):
-        deviation = 0.0
-    elif other_deviation < deviation:
-        deviation = other_deviation
+    deviation = 0.0
+    if not math.isnan(fix.heading):
+        deviation = abs((bearing - fix.heading + 180) % 360 - 180)
+        other_deviation = abs((bearing - fix.other_heading + 180) % 360 - 180)
+        if other_deviation < deviation:
+            deviation = other_deviation
     if deviation > style.max_deviation:
         return count
     wrongness = min(max(deviation - 60, 0) / 60, 1)

@@ -30,11 +30,11 @@ def match_sections(roads: RoadMap, matcher: Matcher, fixes: Records) -> list[Tra
     """Match a trace, and return its sections. One in which the vehicle did not move is left out."""
     used, (landed, parts) = match_trace(matcher, fixes)
     lat, lon = _coordinates(roads, landed)
-    points = np.column_stack((lat.round(7), lon.round(7)))
+    points = np.array((lat, lon)).T.round(7)
     snap_m = great_circle_m(lat, lon, fixes["lat"][used], fixes["lon"][used]).round(2)
     first_part = parts["fix"].searchsorted(np.arange(len(used)), "right")
     is_placed = (landed["kind"] != SKIPPED) & (landed["segment"] != NOWHERE)
-    jumps = np.flatnonzero(landed["kind"] == JUMPED).tolist()
+    jumps = (landed["kind"] == JUMPED).nonzero()[0].tolist()
 
     sections = []
     for first, end in pairwise((*jumps, len(used))):
@@ -42,10 +42,10 @@ def match_sections(roads: RoadMap, matcher: Matcher, fixes: Records) -> list[Tra
         has_moved = driven["end"].sum() > driven["start"].sum()
         if not has_moved:
             continue
-        placed = first + np.flatnonzero(is_placed[first:end])
+        placed = first + is_placed[first:end].nonzero()[0]
         section = TraceSection(
             fixes=used[placed],
-            points=points[placed],
+            points=points.take(placed, axis=0),
             snap_m=snap_m[placed],
             segments=landed["segment"][placed],
             parts=driven,
@@ -59,10 +59,12 @@ def path_of_parts(roads: RoadMap, parts: Records) -> RoadPath:
     """Return the path along some matched parts of segments. It has a break wherever the vehicle turned round."""
     segment = parts["segment"]
     arc = roads.segments.arc[segment]
-    goes_back = roads.twin_segments[segment[:-1]] == segment[1:]
-    is_within_an_arc = (parts["end"][:-1] < 1) | (roads.arcs.first_segment[arc[1:]] != segment[1:])
-    breaks = (np.flatnonzero(goes_back & is_within_an_arc) + 1).tolist()
-    enters_an_arc = np.append(True, (arc[1:] != arc[:-1]) | (segment[1:] < segment[:-1]))
+    turns = (roads.twin_segments[segment[:-1]] == segment[1:]).nonzero()[0].tolist()
+    first_segment = roads.arcs.first_segment
+    breaks = [at + 1 for at in turns if parts["end"][at] < 1 or first_segment[arc[at + 1]] != segment[at + 1]]
+    enters_an_arc = np.empty(len(parts), np.bool_)
+    enters_an_arc[0] = True
+    enters_an_arc[1:] = (arc[1:] != arc[:-1]) | (segment[1:] < segment[:-1])
     pieces = [
         RoadPath(
             arcs=arc[first:end][enters_an_arc[first:end]],
@@ -78,8 +80,10 @@ def path_of_parts(roads: RoadMap, parts: Records) -> RoadPath:
 def _coordinates(roads: RoadMap, landed: Records) -> tuple[FloatArray, FloatArray]:
     """Return the latitudes and the longitudes of some points on segments."""
     network = roads.network
-    tail = roads.segments.tail[landed["segment"]]
-    head = roads.segments.head[landed["segment"]]
-    lat = wrapped(network.lat[tail] + landed["fraction"] * wrapped(network.lat[head] - network.lat[tail]))
-    lon = wrapped(network.lon[tail] + landed["fraction"] * wrapped(network.lon[head] - network.lon[tail]))
+    tail = roads.segments.tail.take(landed["segment"])
+    head = roads.segments.head.take(landed["segment"])
+    tail_lat = network.lat.take(tail)
+    tail_lon = network.lon.take(tail)
+    lat = tail_lat + landed["fraction"] * (network.lat.take(head) - tail_lat)
+    lon = wrapped(tail_lon + landed["fraction"] * wrapped(network.lon.take(head) - tail_lon))
     return lat, lon

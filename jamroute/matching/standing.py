@@ -50,6 +50,8 @@ def find_stands(fixes: Records) -> list[Stand]:
         reach_m = _LONGEST_WALK_M if _is_timed(fixes) else _UNTIMED_REACH_M
     runs = np.empty((len(samples), 2), np.int64)
     count = _find_returns(samples, bounds, reach_m, runs)
+    if not count:
+        return []
     stands = (_stand(fixes, bounds.item(first), bounds.item(last + 1), samples[first]) for first, last in runs[:count])
     return [stand for stand in stands if stand]
 
@@ -69,12 +71,12 @@ def without_standing(fixes: Records, stands: list[Stand]) -> tuple[BoolArray, Re
         standing["lat"] = lat
         standing["lon"] = lon
         standing["heading"] = np.nan
-    return is_kept, fixes[is_kept]
+    return is_kept, fixes.compress(is_kept)
 
 
 def with_standing(match: Match, is_kept: BoolArray) -> Match:
     """Return the match of all the fixes, given that of the kept ones. The others stay where their stand began."""
-    landed = match.landed[is_kept.cumsum() - 1]
+    landed = match.landed.take(is_kept.cumsum() - 1)
     kind = landed["kind"]
     kind[~is_kept & (kind != SKIPPED)] = STAYED
     match.parts["fix"] = is_kept.nonzero()[0][match.parts["fix"]]

@@ -145,14 +145,17 @@ def _search(
             onto = wide(graph.leaving.items[position])
             if work.entered_in[onto] == this_search or step_count >= MAX_STEPS:
                 continue
+            onward_cost = step.cost + cost_per_m * rest_m + _cost_of_turn(graph, style, work, segment, onto)
+            estimate = onward_cost + (to_fix_m - source.gap_m) / detour_m
+            if estimate > limit + _ROUNDING:
+                continue
             onward = steps[step_count]
             onward.segment = onto
             onward.start = 0.0
             onward.parent = at
             onward.guess = step.guess
             onward.driven_m = step.driven_m + rest_m
-            onward.cost = step.cost + cost_per_m * rest_m + _cost_of_turn(graph, style, work, segment, onto)
-            estimate = onward.cost + (to_fix_m - source.gap_m) / detour_m
+            onward.cost = onward_cost
             size = push(heap, size, int(KEYS_PER_COST * estimate), step_count)
             step_count += 1
     return best

@@ -17,6 +17,7 @@ from jamroute.matching.standing import seconds_of
 from jamroute.roads.geometry import apart_m
 
 _ENTERING_COST = 4.0  # for turning into a street against its direction; each metre then costs as a service road's does
+_BEAM = 7.0  # narrower than the legal match's, for speed
 _DOUBTFUL_COST = 10.0  # of two fixes in a row
 _MARGIN_FIXES = 2  # that are matched again on each side of a doubtful one,
 _MARGIN_S = 20.0  # or those of so long, if they are more
@@ -36,14 +37,15 @@ def find_wrong_ways(matcher: Matcher, fixes: Records, legal: Match, style: Style
     """Return the rides against one-way streets in order, given the legal match of some fixes with coordinates."""
     rides = []
     for first, end in _doubtful_runs(fixes, legal):
-        free = matcher.against_one_ways.match(fixes[first:end], style._replace(leaving=_ENTERING_COST))
+        free = matcher.against_one_ways.match(fixes[first:end], style._replace(leaving=_ENTERING_COST, beam=_BEAM))
         is_wrong = free.parts["segment"] >= len(matcher.roads.segments.arc)
         if not is_wrong.any():
             continue
         length_m = matcher.against_one_ways.lengths_m(free.parts)
         free_m = np.bincount(free.parts["fix"], length_m, end - first)
-        for ride in _rides(np.bincount(free.parts["fix"], length_m * is_wrong, end - first)):
-            ride = WrongWay(first + ride.first, first + ride.end)
+        wrong_m = np.bincount(free.parts["fix"], length_m * is_wrong, end - first)
+        for in_run in _rides(wrong_m, free_m - wrong_m):
+            ride = WrongWay(first + in_run.first, first + in_run.end)
             if _misses(matcher, fixes, legal, ride) or _is_too_quick(matcher, fixes, legal, ride, first, free_m):
                 rides.append(ride)
     return rides
@@ -66,24 +68,16 @@ def _doubtful_runs(fixes: Records, legal: Match) -> list[list[int]]:
     return runs
 
 
-def _rides(wrong_m: FloatArray) -> Iterator[WrongWay]:
-    """Yield the rides, given how far the way to each fix went against one-way streets."""
-    so_far_m = wrong_m.cumsum()
-    for first, last in _runs_of_ways(wrong_m):
-        before_m = so_far_m[first] - wrong_m[first]
-        if so_far_m[last] - before_m > 2 * _AT_JUNCTION_M:
-            inside = so_far_m.searchsorted((before_m + _AT_JUNCTION_M, so_far_m[last] - _AT_JUNCTION_M))
-            yield WrongWay(*inside.tolist())
-
-
-def _runs_of_ways(wrong_m: FloatArray) -> list[list[int]]:
-    """Return the first and the last fix of each run that wrong ways lead to. A fix or two may stay in between."""
-    runs: list[list[int]] = []
-    for fix in wrong_m.nonzero()[0].tolist():
-        if not runs or fix > runs[-1][1] + 1 + _MARGIN_FIXES:
-            runs.append([fix, fix])
-        runs[-1][1] = fix
-    return runs
+def _rides(wrong_m: FloatArray, legal_m: FloatArray) -> Iterator[WrongWay]:
+    """Yield the rides, given how far the way to each fix went against one-way streets, and how far legally."""
+    wrong_so_far_m = wrong_m.cumsum()
+    ridden_to = wrong_m.nonzero()[0]
+    legal_between_m = np.diff(legal_m.cumsum()[ridden_to])
+    for run in np.split(ridden_to, np.flatnonzero(legal_between_m > 2 * _AT_JUNCTION_M) + 1):
+        from_m = wrong_so_far_m[run[0] - 1] + _AT_JUNCTION_M
+        to_m = wrong_so_far_m[run[-1]] - _AT_JUNCTION_M
+        if from_m < to_m:
+            yield WrongWay(*wrong_so_far_m.searchsorted((from_m, to_m)).tolist())
 
 
 def _misses(matcher: Matcher, fixes: Records, legal: Match, ride: WrongWay) -> bool:
