@@ -121,8 +121,6 @@ def main() -> None:
     warm_up()
     router = Router.open(sys.argv[1] if sys.argv[1:] else map_path("milan.osm.pbf"))
     router.clock = lambda: DEPARTURE - 600
-    use_rush_hours(router)
-    schedule_closures(router)
     router.route(**parcel_round(router, 10, 0))  # loads PyVRP
     headers = [
         "Stops with windows",
@@ -133,6 +131,11 @@ def main() -> None:
         "Above that",
         "In `freeze`'s order",
     ]
+    print("On the map's own speeds:\n")
+    print_table(headers, (row(router, seed) for seed in SEEDS))
+    use_rush_hours(router)
+    schedule_closures(router)
+    print("\nWith rush hours and closures:\n")
     print_table(headers, (row(router, seed) for seed in SEEDS))
     print()
     print_table(

@@ -57,7 +57,7 @@ def order_on_the_clock(round_: Round, frozen: Problem, effort: int = 1) -> list[
     judge = _Judge(round_, frozen, None)
     until = _after(round_, _latest_finish_ms(frozen, order))
     if len(changes_until(round_, until).times) == 0:
-        return best_order(frozen)
+        return best_order(frozen, effort=effort)
 
     *_, finish = judge.follow(order)
     until = max(until, _after(round_, _with_margin_ms(finish.totals.time_ms)))

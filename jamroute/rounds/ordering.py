@@ -13,15 +13,19 @@ _MOST_POLISHED = 100  # stops
 _ROUGH_ITERATIONS = 2
 
 
-def best_order(problem: Problem, iterations: int | None = None) -> list[int]:
-    """Return the stops in their best order. `iterations` are PyVRP's, and by default depend on the stops."""
+def best_order(problem: Problem, iterations: int | None = None, *, effort: int = 1) -> list[int]:
+    """Return the stops in their best order.
+
+    `iterations` are PyVRP's, and by default depend on the stops. A higher `effort` anneals so many times as long.
+    """
     count = len(problem.after)
     if count <= MOST_EXACT:
         order = exact_order(problem)
     elif count <= _MOST_POLISHED:
         order = polished(problem, pyvrp_order(problem, iterations or 55 + count**3 // 500))
     else:
-        order = annealed(problem, pyvrp_order(problem, iterations or _ROUGH_ITERATIONS), annealing_steps(count))
+        first = pyvrp_order(problem, iterations or _ROUGH_ITERATIONS)
+        order = annealed(problem, first, effort * annealing_steps(count))
     return with_doors_together(problem, order, problem.score)
 
 
