@@ -1,7 +1,7 @@
 """Finding where a trace went against a one-way street.
 
 Where the legal match fits badly, those fixes are matched again with one-way streets open both ways, at a price. A ride
-against one is believed if that match takes it, and the legal match either misses its fixes or is too quick for the trace.
+against one is believed if that match takes it, and the legal match either misses its fixes or is too quick.
 """
 
 from collections.abc import Iterator
