@@ -1,7 +1,7 @@
 """Finding where a trace went against a one-way street.
 
 Where the legal match fits badly, those fixes are matched again with one-way streets open both ways, at a price. A ride
-against one is believed if that match takes it, and the legal match either misses its fixes or is too quick for the trace.
+against one is believed if that match takes it, and the legal match either misses its fixes or is too quick.
 """
 
 from collections.abc import Iterator
@@ -42,8 +42,8 @@ def find_wrong_ways(matcher: Matcher, fixes: Records, legal: Match, style: Style
         if not is_wrong.any():
             continue
         length_m = matcher.against_one_ways.lengths_m(free.parts)
-        free_m = np.bincount(free.parts["fix"], length_m, end - first)
-        wrong_m = np.bincount(free.parts["fix"], length_m * is_wrong, end - first)
+        free_m = np.bincount(free.parts["fix"], length_m, end - first).astype(np.float64)
+        wrong_m = np.bincount(free.parts["fix"], length_m * is_wrong, end - first).astype(np.float64)
         for in_run in _rides(wrong_m, free_m - wrong_m):
             ride = WrongWay(first + in_run.first, first + in_run.end)
             if _misses(matcher, fixes, legal, ride) or _is_too_quick(matcher, fixes, legal, ride, first, free_m):
