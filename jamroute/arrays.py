@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., object])
 _KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 INLINE: dict[str, Any] = _INNER | {"forceinline": True}
+_SHARED: dict[str, Any] = INLINE | {"no_cpython_wrapper": True}
 _register_jitable: Any = extending.register_jitable
 
 index: Any = np.uint64  # an unsigned index spares Numba its test for negative ones
@@ -53,7 +54,7 @@ def shared_kernel(function: F) -> F:
 
     An `inline_kernel` is compiled anew for each kind of caller, but takes constants as arguments at no cost.
     """
-    return cast(F, numba.jit(**INLINE | {"no_cpython_wrapper": True})(function))
+    return cast(F, numba.jit(**_SHARED)(function))
 
 
 def direct(function: F) -> F:
