@@ -19,8 +19,6 @@ from starlette.types import ASGIApp
 from jamroute.messages.errors import JamrouteError
 from jamroute.program import process_settings
 
-from .long_urls import UrlLimitingProtocol
-
 logger = logging.getLogger("jamroute.gateway")
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -57,6 +55,8 @@ def listen(host: str, port: int, count: int) -> list[socket.socket]:
 
 def serve_on(app: ASGIApp, listener: socket.socket) -> None:
     """Serve one socket in this process, until a signal stops it."""
+    from .long_urls import UrlLimitingProtocol  # it loads the metrics, which must wait for `sharing_metrics`
+
     with contextlib.suppress(ValueError, OSError):  # every event stream holds a socket
         _, max_open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (max_open_files, max_open_files))
