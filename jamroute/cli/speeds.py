@@ -57,10 +57,9 @@ def learn(
         speeds = learner.finish(report)
     driven_km = learner.driven_m / 1000
     summary = f"Learnt from {learner.used:,} of {learner.traces:,} traces, {driven_km:,.0f} km in all."
-    stop_times = learner.stop_times()
-    if stop_times:
-        summary += f"\n{stop_times}"
     _write_speeds(speeds, out, summary, is_adding=add or before is not None)
+    if stop_times := learner.stop_times():
+        terminal.say(str(stop_times))
 
 
 def import_(
