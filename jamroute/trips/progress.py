@@ -1,5 +1,6 @@
 """A courier's progress along a trip's path, from the trip's checkpoint and the positions since."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
@@ -135,7 +136,8 @@ class CourierProgress:
         before = self._checkpoint.at_stops
         if before.since and before.since[0] < began_at:
             before = TimeAtStops()
-        fixes = [(fix.time, fix.point.lat, fix.point.lon) for fix in self._fixes if fix.time >= began_at]
+        located = (fix for fix in self._fixes if not math.isnan(fix.point.lat))  # a map may have no coordinates
+        fixes = [(fix.time, fix.point.lat, fix.point.lon) for fix in located if fix.time >= began_at]
         via = self._trip.request.via or ()
         stops = [(stop.lat, stop.lon) for stop in via if stop.lat is not None and stop.lon is not None]
         return with_fixes(before, fixes, stops, are_last=are_last)
