@@ -118,8 +118,7 @@ class Replica:
 
     def check(self, reports: Sequence[Any], sent: Outcome) -> Outcome:
         """Return what the map alone says of reports that no worker has judged. With no map, return `sent`."""
-        follows_the_log = bool(self.bookmark.load)
-        router = self.loaded if follows_the_log else self.latest()
+        router = self.loaded
         if router is None:
             return sent
         return dataclasses.replace(router.check(reports), confirmed=False)
