@@ -12,8 +12,9 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import usual_times_s
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.matched_traces import MatchedTrace, part_lengths_m
+from jamroute.learning.matched_traces import MatchedTrace
 from jamroute.matching.halts import Places, seconds_at_stops
+from jamroute.matching.parts import part_lengths_m
 from jamroute.roads.roadmap import RoadMap
 
 SLOW_SHARE = 0.5  # of the usual speed
@@ -67,7 +68,7 @@ class _DrivenPath:
     def __init__(self, roads: RoadMap, usual: Speeds, matched: MatchedTrace) -> None:
         parts = matched.match.parts
         segment = parts["segment"]
-        length_m = part_lengths_m(roads, parts)
+        length_m = part_lengths_m(roads.segments.length_m, parts)
         usual_s = usual_times_s(usual, segment, length_m, passes_head=parts["end"] == 1)
         self._boundaries_m = np.cumsum(np.append(0, length_m))
         self._boundaries_usual_s = np.cumsum(np.append(0, usual_s))

@@ -15,6 +15,7 @@ import numpy as np
 from jamroute.learning.arc_passages import arc_passages
 from jamroute.learning.matched_traces import MatchedTrace, match_onto_roads
 from jamroute.learning.traces import Trace
+from jamroute.matching.halts import AT_OWN_STOP_M
 from jamroute.roads.geometry import great_circle_m
 from jamroute.routing.planner import Planner
 
@@ -23,7 +24,6 @@ EVIDENCE_S = 600.0  # for so long after a courier has passed along an arc, that 
 WITNESSES = 2  # so many couriers must have crawled along an arc,
 _LATEST_COURIERS = 3  # of the last so many who passed along it
 SLOWEST_KMH = 2.0  # no jam is reported as slower
-AT_A_STOP_M = 75.0  # so near to one of their own stops, a courier may be parking or on foot
 
 
 class _Evidence(NamedTuple):
@@ -113,7 +113,7 @@ def _broken_at_stops(matched: MatchedTrace, stops: Sequence[tuple[float, float]]
     stop_lat, stop_lon = np.array(stops).T
     to_stop_m = great_circle_m(matched.fixes["lat"][:, None], matched.fixes["lon"][:, None], stop_lat, stop_lon)
     by_nearest_stop_m = (to_stop_m[:-1] + to_stop_m[1:]).min(axis=1)
-    passes_a_stop = by_nearest_stop_m <= np.diff(matched.along_m) + 2 * AT_A_STOP_M
+    passes_a_stop = by_nearest_stop_m <= np.diff(matched.along_m) + 2 * AT_OWN_STOP_M
     return matched._replace(is_joined=matched.is_joined & ~np.append(False, passes_a_stop))
 
 

@@ -11,7 +11,6 @@ from jamroute.matching.halts import LONGEST_STOP_S, STANDING_M, Halt
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace, without_unseen_ways
-from jamroute.roads.roadmap import RoadMap
 
 LONGEST_GAP_S = 180.0  # between two fixes; after a longer one, the way between them is not known
 _LATEST_TIME = 1e11  # in Unix seconds; a fix with a later time is left out
@@ -44,17 +43,11 @@ def match_onto_roads(matcher: Matcher, trace: Trace) -> MatchedTrace:
     placed = np.flatnonzero(kind != SKIPPED)
     fixes = fixes[used[placed]]
 
-    since_previous_m = np.bincount(match.parts["fix"], part_lengths_m(matcher.roads, match.parts), len(used))
+    since_previous_m = np.bincount(match.parts["fix"], matcher.lengths_m(match.parts), len(used))
     along_m = np.cumsum(since_previous_m)[placed].astype(np.float64)
     since_previous_s = np.diff(fixes["time"], prepend=0)
     is_joined = (kind[placed] != JUMPED) & (since_previous_s <= LONGEST_GAP_S)
     return MatchedTrace(fixes, match, along_m, is_joined, placed)
-
-
-def part_lengths_m(roads: RoadMap, parts: Records) -> FloatArray:
-    """Return how far was driven on each part of a match."""
-    lengths_m: FloatArray = (parts["end"] - parts["start"]) * roads.segments.length_m[parts["segment"]]
-    return lengths_m
 
 
 def driven_stretches(matched: MatchedTrace, halts: list[Halt]) -> list[DrivenStretch]:

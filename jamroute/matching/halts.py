@@ -19,7 +19,7 @@ LONGEST_WAIT_S = 150.0  # standing for longer is a stop, not traffic
 LONGEST_STOP_S = 1_800.0  # a longer one is a break, or idle time
 _SHORTEST_HALT_S = 12.0
 _SAME_PLACE_M = 30.0  # between the middles of two halts that are one
-_AT_OWN_STOP_M = 75.0
+AT_OWN_STOP_M = 75.0  # so near to one of their own stops, a courier may be parking or on foot
 _QUEUE_STEP_M = 80.0  # a vehicle in a queue moves up by less than this
 _QUEUE_HALTS = 4  # so many halts close behind one another are a queue
 _WALKING_M_PER_S = 2.2
@@ -67,7 +67,7 @@ def find_halts(time: FloatArray, lat: FloatArray, lon: FloatArray, stops: Places
     halts = []
     for span, is_in_queue in zip(spans, _are_in_queues(spans), strict=True):
         duration_s = float(time[span.last] - time[span.first])
-        is_at_own_stop = len(own_stops) and abs(own_stops - span.middle).min() <= _AT_OWN_STOP_M
+        is_at_own_stop = len(own_stops) and abs(own_stops - span.middle).min() <= AT_OWN_STOP_M
         if is_at_own_stop or span.has_walk or duration_s > LONGEST_WAIT_S:
             cause = Cause.STOP
         elif is_in_queue or len(own_stops):

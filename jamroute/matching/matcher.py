@@ -25,6 +25,7 @@ from jamroute.matching.model import (
     Style,
     Workspace,
 )
+from jamroute.matching.parts import part_lengths_m
 from jamroute.matching.viterbi import NEEDS_ROOM, decode, trace_back
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import Spot
@@ -85,8 +86,7 @@ class Matcher:
 
     def lengths_m(self, parts: Records) -> FloatArray:
         """Return how far was driven on each part of a match."""
-        lengths_m: FloatArray = (parts["end"] - parts["start"]) * self._graph.length_m[parts["segment"]]
-        return lengths_m
+        return part_lengths_m(self._graph.length_m, parts)
 
     def match(
         self,

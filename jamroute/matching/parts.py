@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from itertools import groupby
 
+from jamroute.arrays import FloatArray
+from jamroute.matching.model import Records
 from jamroute.roads.geometry import apart_m, wrapped
 from jamroute.roads.roadmap import RoadMap
 
@@ -17,6 +19,12 @@ def length_m(roads: RoadMap, parts: Iterable[Part]) -> float:
     """Return the length that the map gives some parts."""
     total_m: float = sum((end - start) * roads.segments.length_m.item(segment) for segment, start, end in parts)
     return total_m
+
+
+def part_lengths_m(segment_lengths_m: FloatArray, parts: Records) -> FloatArray:
+    """Return how far was driven on each part of a match."""
+    lengths_m: FloatArray = (parts["end"] - parts["start"]) * segment_lengths_m[parts["segment"]]
+    return lengths_m
 
 
 def drawn_m(roads: RoadMap, parts: Iterable[Part], at_most_m: float = math.inf) -> float:
