@@ -49,7 +49,7 @@ def test_compose_keeps_ports_on_loopback_and_takes_a_map_from_one_variable():
 
 def test_compose_gives_the_poller_its_feeds_and_their_keys(tmp_path):
     (tmp_path / "keys").write_text("NORTH_KEY=abc\n")
-    make = output("make", "--dry-run", "up", "FEEDS=/etc/north.toml").splitlines()[-1]
+    make = output("make", "--dry-run", "--no-print-directory", "up", "FEEDS=/etc/north.toml").splitlines()[-1]
     variables = dict(word.split("=", 1) for word in shlex.split(make) if "=" in word)
     services = compose(FEED_KEYS=str(tmp_path / "keys"), **variables)
     assert "/etc/north.toml" in str(services["producer"]["volumes"])
