@@ -20,7 +20,7 @@ from jamroute import __version__
 from jamroute.bus.link import FULL, RedisUnavailableError
 from jamroute.messages.errors import JamrouteError, RouteError
 
-from . import api, metrics, probes
+from . import api, metrics, probes, trips_api
 from .access import Gate
 from .answerer import Answerer
 from .console import editing_api, pages, viewing_api
@@ -57,7 +57,14 @@ def _create_fastapi(redis_url: str, gate: Gate, background: pages.BackgroundTile
     app.state.answerer = Answerer(redis_url)
     app.state.event_streams = EventStreams(app.state.answerer)
 
-    for router in (api.routing, api.reporting, api.dispatching, services.router, probes.router):
+    for router in (
+        api.routing,
+        api.reporting,
+        trips_api.routing,
+        trips_api.dispatching,
+        services.router,
+        probes.router,
+    ):
         app.include_router(router)
     for router in (viewing_api.any_role_router, viewing_api.router, viewing_api.dispatch_router, editing_api.router):
         app.include_router(router, include_in_schema=False)
