@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator, Iterator
 
 import orjson
 
-from jamroute.bus import trips
-from jamroute.messages.answers import TripEvent
+from jamroute.bus import trip_events
+from jamroute.messages.answers import Event, TripEvent
 from jamroute.messages.errors import RouteError
 
 from .answerer import Answerer
@@ -16,6 +16,7 @@ from .metrics import OPEN_STREAMS
 MAX_STREAMS = 50_000
 KEEP_ALIVE_S = 15.0
 _MAX_READS_AT_ONCE = 32  # each holds a connection to Redis
+_ALL_TRIPS = "all"  # stands for a trip's id among the wake-ups
 _RETRY_IN_A_SECOND = b"retry: 1000\n\n"
 _KEEP_ALIVE_COMMENT = b": waiting\n\n"
 
@@ -35,11 +36,13 @@ class EventStreams:
         while True:
             is_after_gap = position is None
             try:
-                position, trip_ids = await self._answerer.link.run(trips.news(position))
+                position, trip_ids = await self._answerer.link.run(trip_events.trips_with_news(position))
             except RouteError:
                 position = None
                 await asyncio.sleep(0.5)
                 continue
+            if trip_ids:
+                trip_ids.add(_ALL_TRIPS)
             to_wake = self._wake_ups.keys() if is_after_gap else trip_ids  # in a gap, anything may have been missed
             for trip_id in to_wake:
                 for wake_up in self._wake_ups.get(trip_id, ()):
@@ -65,7 +68,7 @@ class EventStreams:
     async def _read(self, trip_id: str, after: int) -> tuple[list[TripEvent], bool]:
         """Return the events with ids above `after`, and whether the trip is still under way."""
         async with self._reads:
-            return await self._answerer.run(trips.events_and_activity(trip_id, after))
+            return await self._answerer.run(trip_events.of_trip_with_activity(trip_id, after))
 
     async def _stream(self, trip_id: str, after: int) -> AsyncIterator[bytes]:
         with self._subscribe(trip_id) as wake_up:
@@ -78,15 +81,40 @@ class EventStreams:
                     events = []
                     is_active = error.code != "unknown_trip"
                 for event in events:
-                    yield b"id: %d\nevent: %b\ndata: %b\n\n" % (event.id, event.type.encode(), orjson.dumps(event.data))
+                    yield _as_sent(event)
                     after = event.id
                     if event.type == "ended":
                         is_active = False
                 if not is_active:
                     return
-                try:
-                    await asyncio.wait_for(wake_up.wait(), KEEP_ALIVE_S)
-                except TimeoutError:
+                if not await _is_woken(wake_up):
+                    yield _KEEP_ALIVE_COMMENT
+
+    async def open_all(self, after: str | None) -> AsyncIterator[bytes]:
+        """Return a stream of all trips' events after the one with an id, or with None from now on."""
+        if self._open_count >= MAX_STREAMS:
+            return _ask_to_retry()
+        try:
+            place = await self._answerer.run(trip_events.place_in_all(after))
+        except RouteError as error:
+            if error.code == "bad_request":
+                raise
+            return _ask_to_retry()
+        return self._stream_all(place)
+
+    async def _stream_all(self, place: str) -> AsyncIterator[bytes]:
+        with self._subscribe(_ALL_TRIPS) as wake_up:
+            yield b"id: %b\n%b" % (place.encode(), _RETRY_IN_A_SECOND)  # so that it can resume before any event
+            while True:
+                wake_up.clear()
+                events: list[Event] = []
+                with contextlib.suppress(RouteError):
+                    async with self._reads:
+                        events = await self._answerer.run(trip_events.of_all_trips(place))
+                if events:
+                    yield b"".join(map(_as_sent, events))
+                    place = events[-1].id
+                elif not await _is_woken(wake_up):
                     yield _KEEP_ALIVE_COMMENT
 
     @contextlib.contextmanager
@@ -103,6 +131,19 @@ class EventStreams:
             self._wake_ups[trip_id].discard(wake_up)
             if not self._wake_ups[trip_id]:
                 del self._wake_ups[trip_id]
+
+
+def _as_sent(event: TripEvent | Event) -> bytes:
+    return b"id: %b\nevent: %b\ndata: %b\n\n" % (str(event.id).encode(), event.type.encode(), orjson.dumps(event.data))
+
+
+async def _is_woken(wake_up: asyncio.Event) -> bool:
+    """Wait for a flag to be set, and return whether it was before a stream needs a sign of life."""
+    try:
+        await asyncio.wait_for(wake_up.wait(), KEEP_ALIVE_S)
+    except TimeoutError:
+        return False
+    return True
 
 
 async def _ask_to_retry() -> AsyncIterator[bytes]:

@@ -8,7 +8,8 @@ from jamroute.messages.answers import Answer, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fixes import Fix
 from jamroute.messages.kinds import HERE, THERE
-from jamroute.messages.requests import TripChange, TripRequest, parse
+from jamroute.messages.requests import TripRequest, parse
+from jamroute.messages.trip_changes import TripChange
 
 from . import schemas
 from .access import needs

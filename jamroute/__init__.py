@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jamroute.client import AsyncClient, Client
-    from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Route, Trip, TripEvent, TripStatus
+    from jamroute.messages.answers import (
+        Answer,
+        Event,
+        Matched,
+        Matrix,
+        Places,
+        Reached,
+        Route,
+        Trip,
+        TripEvent,
+        TripStatus,
+    )
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -15,6 +26,7 @@ __all__ = [
     "Answer",
     "AsyncClient",
     "Client",
+    "Event",
     "JamrouteError",
     "MapError",
     "Matched",
@@ -35,6 +47,7 @@ _NAMES_BY_MODULE = {
     "client": ("AsyncClient", "Client"),
     "messages.answers": (
         "Answer",
+        "Event",
         "Matched",
         "Matrix",
         "Places",

@@ -9,17 +9,18 @@ import inspect
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
-from jamroute.bus import trips
+from jamroute.bus import trip_events, trips
 from jamroute.bus.calls import Calls
 from jamroute.bus.feed_health import FeedHealth, list_feeds
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
-from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Trip, TripEvent, TripStatus
+from jamroute.messages.answers import Answer, Event, Matched, Matrix, Places, Reached, Trip, TripEvent, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.kinds import kind_named
 from jamroute.messages.reports import Outcome, Reports
 from jamroute.messages.requests import By, PlaceLike
+from jamroute.messages.saved_fixes import RefusedFix
 
 DEFAULT_TIMEOUT_S = 10.0
 DEFAULT_HEAVY_TIMEOUT_S = 60.0
@@ -154,22 +155,37 @@ class _Methods:
 
     @_Call
     def change_trip(
-        self, trip_id: str, /, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+        self, trip_id: str, /, *, timeout: float = DEFAULT_HEAVY_TIMEOUT_S, **fields: Any
     ) -> Conversation[Answer]:
         """Replace a trip's `destination` or its `via`, and answer the new route from where the courier is."""
         return self._calls.change_trip(trip_id, fields, timeout)
 
     @_Call
-    def send_position(
-        self, trip_id: str, position: PlaceLike, *, timeout: float = DEFAULT_TIMEOUT_S
+    def mark_stop(
+        self, trip_id: str, index: int, status: str, *, id: str | int | None = None, timeout: float = DEFAULT_TIMEOUT_S
     ) -> Conversation[None]:
-        """Say where a trip's courier is."""
+        """Mark the stop with an index in `via` as "done" or "skipped". The trip goes on without it."""
+        return self._calls.mark_stop(trip_id, index, {"status": status, "id": id}, timeout)
+
+    @_Call
+    def send_position(
+        self, trip_id: str, position: PlaceLike | Sequence[PlaceLike], *, timeout: float = DEFAULT_TIMEOUT_S
+    ) -> Conversation[list[RefusedFix]]:
+        """Say where a trip's courier is, or with a list, where they have been. Return the malformed ones of a list."""
         return trips.move(trip_id, position)
 
     @_Call
     def trip_events(self, trip_id: str, *, after: int = 0, wait: float = 0.0) -> Conversation[list[TripEvent]]:
         """Return a trip's events after the one with id `after`. If there are none yet, wait up to `wait` seconds."""
-        return trips.events(trip_id, after, wait)
+        return trip_events.of_trip(trip_id, after, wait)
+
+    @_Call
+    def events(self, *, after: str | int | None = 0, wait: float = 0.0) -> Conversation[list[Event]]:
+        """Return the next events of all trips after the one with id `after`: 0 is a day back, and None is now.
+
+        If there are none yet, wait up to `wait` seconds.
+        """
+        return trip_events.of_all_trips(after, wait)
 
     @_Call
     def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[None]:

@@ -46,6 +46,7 @@ from jamroute.simulation.world import World as World
 from jamroute.traffic import snapshot
 from jamroute.traffic.live import LiveTraffic, link_vehicles
 from jamroute.traffic.shapes import Line, report_shape
+from jamroute.trips.monitor import Review
 from jamroute.trips.monitor import TripMonitor as TripMonitor
 from jamroute.trips.monitor import Urgency as Urgency
 from jamroute.trips.news import News as News
@@ -317,8 +318,10 @@ class Router:
     # Trips
 
     def follow_trip(self, state: bytes, positions: Iterable[Position], known: TripMonitor | None = None) -> TripMonitor:
-        """Return a monitor that has followed a stored trip's positions. `known` is reused if it has the same state."""
+        """Return a monitor that has followed a stored trip's positions. `known` is reused if it has the same plan."""
         with self._lock:
+            if known and known.state_json != state and known.take_state(state, positions, self.clock()):
+                return known
             monitor = known if known and known.state_json == state else TripMonitor(self._planner, state)
             monitor.move(positions, self.clock())
             return monitor
@@ -334,13 +337,27 @@ class Router:
             return monitor.outlook()
 
     def check_trip(self, monitor: TripMonitor) -> News | None:
-        """Return the news for a trip, if there is any, by a search where that is needed."""
+        """Return the news for a trip, if there is any, by a search where that is needed and not dear."""
         with self._lock:
             started = time.perf_counter()
             news = monitor.check()
             if news and news.answer:
                 self.stamp(news.answer, started)
             return news
+
+    def review_trip(self, monitor: TripMonitor) -> Review:
+        """Make a trip's dear search."""
+        with self._lock:
+            started = time.perf_counter()
+            review = monitor.review()
+            if review.news and review.news.answer:
+                self.stamp(review.news.answer, started)
+            return review
+
+    def is_trip_closed(self, state: bytes) -> bool:
+        """Return whether a trip's courier would find its route closed."""
+        with self._lock:
+            return TripMonitor(self._planner, state).is_closed
 
     # Traffic
 

@@ -8,8 +8,10 @@ import orjson
 
 from jamroute.messages.answers import Answer
 from jamroute.messages.fixes import parse_fix
+from jamroute.messages.trip_state import TripState
 from jamroute.roads.geometry import METRES_PER_DEGREE, apart_m
-from jamroute.router import Position
+from jamroute.router import Position, Urgency
+from jamroute.trips.news import News, Told
 from tests.drawing import decode_polyline
 
 ROUND_S = 5  # between two looks at a trip while only time passes
@@ -68,6 +70,17 @@ class Drive:
         self._follow()
         return self.router.trip_outlook(self._monitor)
 
+    def stops(self):
+        return self._ask()["stops"]
+
+    def mark(self, index, status, **fields):
+        self._ask(mark={"index": index, "status": status, **fields})
+        return self.events
+
+    def change(self, **fields):
+        self._ask(change=fields)
+        return self.events
+
     def wait(self, seconds):
         """Let time pass with no fix, and return all the events so far."""
         until = self.now + seconds
@@ -77,6 +90,27 @@ class Drive:
         self.now = until
         self._collect_news()
         return self.events
+
+    def _ask(self, **fields):
+        fixes = [(number, at, fix.model_dump_json(exclude_none=True)) for number, at, fix in self._positions]
+        reply = self.router.ask("stored_trip", {"state": self._state_json.decode(), "fixes": fixes, **fields})
+        if "state" in reply:
+            answer = Answer.from_dict(reply) if "routes" in reply else None
+            events = [Told(*told) for told in reply.get("events", ())]
+            self._store(News(TripState.from_dict(reply["state"]), events, answer))
+            self._collect_news()
+        return reply
+
+    def _store(self, news):
+        self._state_json = news.state.to_json()
+        covered = news.state.last_covered_position
+        self._positions = [position for position in self._positions if position.number > covered]
+        self.events += [event.reason for event in news.events]
+        if news.events:
+            self.news.append(news)
+        if news.answer:
+            self.route = news.answer.routes[0]
+        self.is_stuck = news.state.stuck
 
     def _next_look_at(self):
         return min(self._monitor.look_again_at if self._monitor else math.inf, self.now + ROUND_S)
@@ -91,18 +125,11 @@ class Drive:
                 return
             self._follow()
             news = self.router.check_trip(self._monitor)
+            if news is None and self.router.screen_trip(self._monitor) in (Urgency.REVIEW, Urgency.PRESSING_REVIEW):
+                news = self.router.review_trip(self._monitor).news
             if news is None:
                 return
-            self._monitor = None
-            self._state_json = news.state.to_json()
-            covered = news.state.last_covered_position
-            self._positions = [position for position in self._positions if position.number > covered]
-            if news.type:
-                self.events.append(news.reason)
-                self.news.append(news)
-            if news.answer:
-                self.route = news.answer.routes[0]
-            self.is_stuck = news.state.stuck
+            self._store(news)
         raise AssertionError(f"The news does not end: {self.events}")
 
 

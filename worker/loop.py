@@ -38,7 +38,6 @@ class Worker:
         self.name = secrets.token_hex(6)
         link = Link(url)
         self._queue = WorkerQueue(link, self.name)
-        self._trips = TripWatch(link, self.name)
         self._replica = Replica(Link(url, BULK_TIMEOUT_S))
         self._batch = Batch()
         metrics_url = metrics_server.url if metrics_server else ""
@@ -47,6 +46,7 @@ class Worker:
         if metrics_server:
             threads.append(metrics_server)
         self._lane = HeavyLane(self._queue, self._batch, self._replica, threads)
+        self._trips = TripWatch(link, self.name, self._lane)
         self._mean_job_s = 0.001
         self._mean_following_s = 0.0  # spent on the log and the trips before each batch
         self._next_idle_update_at = 0.0
@@ -94,6 +94,8 @@ class Worker:
 
     def _cycle(self, *, idle: bool, verify: bool) -> bool:
         """Make one exchange with Redis, and do the work that it brings. Return whether the worker is idle."""
+        if self._replica.loaded and not verify:
+            self._trips.begin_reviews(self._replica.router)  # first, or heavy jobs would always find the lane before
         delivery = self._exchange(idle=idle, verify=verify)
         received_at = time.monotonic()
         metrics.QUEUE_DEPTH.set(delivery.queue_depth)

@@ -2,7 +2,7 @@
 
 A trip passes through up to three queues. It is *fetched* from Redis when it has changed. It is *screened* after that,
 after a change of traffic, and as time passes, which takes no search. It is *checked*, perhaps by a search, if it may
-have news.
+have news. A dear search is left to `reviews.py`.
 """
 
 import hashlib
@@ -10,18 +10,20 @@ import heapq
 import logging
 import math
 import time
-from dataclasses import dataclass
 from itertools import islice
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import orjson
 
 from jamroute.bus import trips
 from jamroute.bus.link import Link
 from jamroute.messages.fixes import Fix
-from jamroute.router import News, Position, Router, TripMonitor, Urgency
+from jamroute.router import Position, Router, Urgency
 
 from . import metrics
+from .heavy_lane import HeavyLane
+from .reviews import Reviews
+from .trip_updates import WatchedTrip, update_for
 
 logger = logging.getLogger("jamroute.worker")
 
@@ -30,7 +32,7 @@ SHARE_BESIDE_JOBS = 0.25  # while requests are queued, trips get this much time 
 LONGEST_SLICE_BESIDE_JOBS_S = 4 * SLICE_S
 SYNC_S = 0.05  # between two looks at which trips have changed
 SYNC_BESIDE_JOBS_S = 0.25
-_FETCHED_AT_A_TIME = 40
+_MOST_FETCHED_AT_A_TIME = 40
 _SCREENED_PER_S = 20_000  # at most, in rounds over all the trips
 _IDLY_SCREENED_PER_S = 1_000  # in rounds for no other reason than that time has passed,
 _BETWEEN_IDLE_ROUNDS_S = 1.0  # which are at least so far apart
@@ -42,14 +44,11 @@ _SHARDS = [b"%02x" % number for number in range(256)]  # a trip's shard is the f
 _TripIds: TypeAlias = dict[bytes, None]  # a set that keeps its order
 
 
-@dataclass(slots=True)
-class _WatchedTrip:
-    """A trip as of its last fetch."""
+class _Found(NamedTuple):
+    """An update that is about to be stored."""
 
-    revision: int
-    monitor: TripMonitor
-    bare_position: bytes | None
-    outlook_noted_at: float = 0.0
+    update: trips.TripUpdate
+    eta_ratio: float | None = None
 
 
 class TripWatch:
@@ -59,19 +58,22 @@ class TripWatch:
     an event is only taken from a worker that has seen the trip's latest revision.
     """
 
-    def __init__(self, link: Link, name: str) -> None:
+    def __init__(self, link: Link, name: str, lane: HeavyLane) -> None:
         self._link = link
+        self._reviews = Reviews(lane)
         self._name = name.encode()
         self._workers: list[bytes] = []
         self._own_shards: set[bytes] = set()
         self._bookmark = b""  # in the stream of changes to trips; an empty one asks for every trip
-        self._watched: dict[bytes, _WatchedTrip] = {}
+        self._watched: dict[bytes, WatchedTrip] = {}
+        self._awaiting_state: dict[bytes, WatchedTrip] = {}  # those with news that left their plans as they were
         self._overtaken: set[bytes] = set()  # trips whose last update was refused, since they had changed meanwhile
 
         self._to_fetch: _TripIds = {}
         self._to_screen: _TripIds = {}
         self._to_check: dict[Urgency, _TripIds] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
         self._outlooks_to_note: _TripIds = {}
+        self._fetched_at_a_time = _MOST_FETCHED_AT_A_TIME
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again, by the router's clock
 
         self._screened_traffic_changes = -1
@@ -87,7 +89,15 @@ class TripWatch:
     def forget(self) -> None:
         """Drop all that is known of the trips. That rests on the map and the traffic, so do it before replacing one."""
         self._watched = {}
+        self._awaiting_state = {}
         self._bookmark = b""
+
+    def begin_reviews(self, router: Router) -> None:
+        """Hand the trips that need a dear search to the heavy lane, if it is their turn."""
+        try:
+            self._reviews.begin(router, self._watched)
+        except OSError as error:
+            logger.error("Trips cannot be reviewed: %s", error)
 
     def tend(self, router: Router, *, beside_jobs: bool) -> bool:
         """Do one slice of work, on traffic that has just been read to its end. Return whether more is waiting.
@@ -99,8 +109,10 @@ class TripWatch:
             deadline = now + min(SHARE_BESIDE_JOBS * (now - self._tended_at), LONGEST_SLICE_BESIDE_JOBS_S)
         else:
             deadline = now + SLICE_S
+        reviewed = self._reviews.collect(self._watched)
         if self._watched:
             router.bring_up_to_date()
+            self._commit([_Found(update) for update in reviewed if self._is_still_good(router, update)])
             self._screen_in_rounds(router, now, deadline)
             self._commit(self._check(router, deadline))
         if now - self._synced_at > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
@@ -109,7 +121,7 @@ class TripWatch:
         if self._to_fetch:
             self._fetch(router)
         self._note_outlooks(router)
-        metrics.TRIPS.set(len(self._watched))
+        metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
 
@@ -127,6 +139,7 @@ class TripWatch:
         own = dict.fromkeys(trip_id for trip_id in changes.trip_ids if trip_id[:2] in self._own_shards)
         if changes.lists_all:
             self._watched = {trip_id: watched for trip_id, watched in self._watched.items() if trip_id in own}
+            self._awaiting_state = {}
             self._to_fetch = {}
         self._to_fetch |= own
         self._bookmark = changes.bookmark
@@ -143,12 +156,18 @@ class TripWatch:
                 self._to_fetch[trip_id] = None
 
     def _fetch(self, router: Router) -> None:
+        """Fetch and follow trips for one slice of time. About as many are fetched as the last slice could follow."""
+        deadline = time.monotonic() + SLICE_S
         router.bring_up_to_date()
-        trip_ids = list(islice(self._to_fetch, _FETCHED_AT_A_TIME))
+        trip_ids = list(islice(self._to_fetch, self._fetched_at_a_time))
         records = self._link.run(trips.fetch(trip_ids))
-        for trip_id, record in zip(trip_ids, records, strict=True):
+        self._fetched_at_a_time = min(2 * self._fetched_at_a_time, _MOST_FETCHED_AT_A_TIME)
+        for count, (trip_id, record) in enumerate(zip(trip_ids, records, strict=True)):
+            if count and time.monotonic() > deadline:
+                self._fetched_at_a_time = count
+                return
             del self._to_fetch[trip_id]
-            known = self._watched.pop(trip_id, None)
+            known = self._watched.pop(trip_id, None) or self._awaiting_state.pop(trip_id, None)
             if record is None:
                 self._overtaken.discard(trip_id)
                 continue
@@ -157,13 +176,15 @@ class TripWatch:
             except Exception as error:
                 self._give_up(trip_id, error)
 
-    def _watch(self, router: Router, trip_id: bytes, record: trips.TripRecord, known: _WatchedTrip | None) -> None:
+    def _watch(self, router: Router, trip_id: bytes, record: trips.TripRecord, known: WatchedTrip | None) -> None:
         """Follow a trip that has just been fetched through its new positions, and screen it."""
-        if known and known.monitor.state_json != record.state:
-            known = None
-        positions = _new_positions(record, known, router.clock())
+        in_the_same_state = known if known and known.monitor.state_json == record.state else None
+        positions = _new_positions(record, in_the_same_state, router.clock())
         monitor = router.follow_trip(record.state, positions, known.monitor if known else None)
-        self._watched[trip_id] = _WatchedTrip(record.revision, monitor, record.bare_position)
+        watched = WatchedTrip(record.revision, monitor, record.bare_position)
+        if known and known.monitor is monitor:
+            watched.reviewed_at = known.reviewed_at
+        self._watched[trip_id] = watched
         if monitor.look_again_at < math.inf:
             heapq.heappush(self._alarms, (monitor.look_again_at, trip_id))
         self._screen(router, trip_id)
@@ -197,10 +218,12 @@ class TripWatch:
         urgency = router.screen_trip(watched.monitor)
         if urgency == Urgency.NONE:
             self._overtaken.discard(trip_id)
-        else:
+        elif urgency in self._to_check:
             self._to_check[urgency][trip_id] = None
+        else:
+            self._reviews.ask_for(trip_id, watched, is_pressing=urgency == Urgency.PRESSING_REVIEW)
 
-    def _check(self, router: Router, deadline: float) -> list[tuple[trips.TripUpdate, News]]:
+    def _check(self, router: Router, deadline: float) -> list[_Found]:
         """Return the news of some trips, first of those that surely have any. At least one is checked, however late."""
         found = []
         while waiting := self._to_check[Urgency.SURE] or self._to_check[Urgency.MAYBE]:
@@ -213,40 +236,33 @@ class TripWatch:
                 self._give_up(trip_id, error)
                 continue
             if watched and news:
+                insisting = trip_id in self._overtaken or watched.monitor.is_long
+                found.append(_Found(update_for(trip_id, watched.revision, news, insisting=insisting), news.eta_ratio))
                 del self._watched[trip_id]  # it is fetched anew, whether or not the update is taken
-                found.append((self._update_for(trip_id, watched.revision, news), news))
+                if news.state.follows_the_same_plan(watched.monitor.state):
+                    self._awaiting_state[trip_id] = watched
             if time.monotonic() > deadline:
                 break
         return found
 
-    def _update_for(self, trip_id: bytes, revision: int, news: News) -> trips.TripUpdate:
-        data = dict(news.data)
-        if news.answer:
-            data["answer"] = news.answer.to_dict()
-        return trips.TripUpdate(
-            trip_id=trip_id,
-            revision=revision,
-            state=news.state.to_json(),
-            event_type=news.type,
-            event_data=orjson.dumps(data),
-            last_covered_position=news.state.last_covered_position,
-            insisting=int(trip_id in self._overtaken),
-        )
+    def _is_still_good(self, router: Router, update: trips.TripUpdate) -> bool:
+        """Return whether a review's update is for a trip that is watched, and has no route that has closed since."""
+        return update.trip_id in self._watched and not (update.answer and router.is_trip_closed(update.state))
 
-    def _commit(self, found: list[tuple[trips.TripUpdate, News]]) -> None:
+    def _commit(self, found: list[_Found]) -> None:
         """Store some updates, and count the news of those that are taken."""
         if not found:
             return
-        taken = self._link.run(trips.commit([update for update, _ in found]))
-        for (update, news), is_taken in zip(found, taken, strict=True):
+        taken = self._link.run(trips.commit([each.update for each in found]))
+        for (update, eta_ratio), is_taken in zip(found, taken, strict=True):
             if not is_taken:
                 self._overtaken.add(update.trip_id)
                 continue
             self._overtaken.discard(update.trip_id)
-            if news.reason:
-                metrics.TRIP_EVENTS[news.reason].inc()
-            if news.eta_ratio:
-                metrics.ETA_RATIO.observe(news.eta_ratio)
+            for reason in trips.reasons_in(update.events):
+                metrics.TRIP_EVENTS[reason].inc()
+            if eta_ratio:
+                metrics.ETA_RATIO.observe(eta_ratio)
 
     def _note_outlooks(self, router: Router) -> None:
         """Store the outlooks of a few trips that have been screened, for the list of trips."""
@@ -269,7 +285,7 @@ class TripWatch:
             self._link.run(trips.note_outlooks(outlooks))
 
 
-def _new_positions(record: trips.TripRecord, known: _WatchedTrip | None, now: float) -> list[Position]:
+def _new_positions(record: trips.TripRecord, known: WatchedTrip | None, now: float) -> list[Position]:
     """Return the positions that a trip has had since it was `known` in the same state, or else all of them."""
     fixes = list(record.fixes)
     if record.bare_position and (known is None or known.bare_position != record.bare_position):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,11 +15,12 @@ from jamroute.messages.answers import Answer, Trip, TripStatus
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.kinds import Kind, kind_named
-from jamroute.messages.requests import TripChange, parse
+from jamroute.messages.requests import parse
+from jamroute.messages.trip_changes import StopMark, TripChange
 from jamroute.messages.trip_state import TripState
 
 DEFAULT_MAX_QUEUE_DEPTH = 10_000
-_CHANGE_ATTEMPTS = 5  # a change is planned again if the trip has had news meanwhile
+_CHANGE_ATTEMPTS = 50  # of several changes that come at once, only one is taken each time
 
 
 class Calls:
@@ -70,21 +72,56 @@ class Calls:
         statuses = yield from trips.statuses([trip_id], answers=True)
         if not statuses:
             raise RouteError("unknown_trip", "The trip has just ended.")
-        return dataclasses.replace(statuses[0], **reply["outlook"])
+        status = dataclasses.replace(statuses[0], **reply["outlook"], stops=reply.get("stops"))
+        _bring_legs_up_to_date(status)
+        return status
 
     def change_trip(self, trip_id: str, fields: Any, timeout_s: float) -> Conversation[Answer]:
         """Give a trip another destination or other stops, and return its answer from where the courier is."""
         change = parse(TripChange, fields).model_dump(mode="json", exclude_none=True)
-        if not change:
+        if not change.keys() - {"notify"}:
             raise RouteError("bad_request", "Give a new destination, or via, or both.")
+        reply = yield from self._update_trip(trip_id, {"change": change}, timeout_s)
+        return Answer.from_dict(reply)
+
+    def mark_stop(self, trip_id: str, index: int, fields: Any, timeout_s: float) -> Conversation[None]:
+        """Mark one of a trip's stops as done or skipped."""
+        mark = parse(StopMark, fields).model_dump(mode="json", exclude_none=True)
+        yield from self._update_trip(trip_id, {"mark": mark | {"index": index}}, timeout_s)
+
+    def _update_trip(self, trip_id: str, fields: dict[str, Any], timeout_s: float) -> Conversation[dict[str, Any]]:
+        """Have a worker work out a trip's new state, store that, and return the worker's reply.
+
+        If the trip has had news meanwhile, it is worked out again.
+        """
+        deadline = time.monotonic() + timeout_s
         for _ in range(_CHANGE_ATTEMPTS):
             record = yield from trips.fetch_one(trip_id)
-            reply = yield from self.call("stored_trip", _stored_trip_request(record) | {"change": change}, timeout_s)
-            planned = trips.PlannedTrip.from_reply(reply)
-            is_stored = yield from trips.change(trip_id, record.revision, planned)
-            if is_stored:
-                return Answer.from_dict(planned.answer_fields)
+            reply = yield from self.call("stored_trip", _stored_trip_request(record) | fields, timeout_s)
+            if "state" not in reply:
+                return reply
+            if (yield from trips.change(trip_id, record.revision, trips.PlannedTrip.from_reply(reply))):
+                return reply
+            if time.monotonic() > deadline:
+                break
         raise RouteError("conflict", "The trip keeps changing. Try again.")
+
+
+def _bring_legs_up_to_date(status: TripStatus) -> None:
+    """Give the legs that are still to be driven their present times, where the trip's answer has any."""
+    if status.answer is None or status.stops is None or status.arrive_at is None:
+        return
+    route = status.answer.routes[0]
+    if route.arrive_at is None:
+        return
+    route.arrive_at = status.arrive_at
+    if route.legs:
+        route.legs[-1].arrive_at = status.arrive_at
+    open_stops = [stop for stop in status.stops if stop["status"] == "open"]
+    for leg, stop in zip(reversed(route.legs[:-1]), reversed(open_stops), strict=False):
+        leg.arrive_at = stop["arrive_at"]
+        if leg.late_s is not None:
+            leg.late_s = stop["late_s"]
 
 
 def _max_queue_depth_from_environment() -> int:

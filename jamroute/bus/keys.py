@@ -35,6 +35,7 @@ TRIP_CHANGES = "jamroute:trips:changes"
 TRIP_OWNERS = "jamroute:trips:owners"
 TRIP_NEWS = "jamroute:trips:news"
 TRIP = "jamroute:trip:"  # + id
+ALL_EVENTS = "jamroute:trips:events"  # of the last day, for backends to read
 TRIP_EVENTS = "jamroute:events:"  # + id
 
 QUEUE = f"{_RQ}:queue:{QUEUE_NAME}"

@@ -1,4 +1,4 @@
-"""Trips in Redis: starting, moving and ending them, reading their events, and what the workers read and write.
+"""Trips in Redis: starting, changing, moving and ending them, and what the workers read and write.
 
 A trip is one hash. Its *revision* grows with every change to it, and a position's number is the revision that it made.
 """
@@ -6,27 +6,25 @@ A trip is one hash. Its *revision* grows with every change to it, and a position
 import hashlib
 import re
 import secrets
-import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import orjson
 
 from jamroute.bus import keys
-from jamroute.bus.link import Conversation, pairs
+from jamroute.bus.link import Conversation
 from jamroute.bus.scripts import script
-from jamroute.messages.answers import Answer, TripEvent, TripStatus
+from jamroute.messages.answers import Answer, TripStatus
 from jamroute.messages.errors import RouteError
-from jamroute.messages.fixes import parse_fix
 from jamroute.messages.requests import PlaceLike
+from jamroute.messages.saved_fixes import RefusedFix, parse_fixes
 from jamroute.messages.trip_state import TripState
 
 FORMAT = 2
 MAX_TRIPS = 100_000
 MAX_OWNED_BYTES = 1 << 30
 CHANGES_PER_SYNC = 2_000
-_LONGEST_BLOCK_S = 0.5  # for one read of a stream
 _STATUSES_AT_A_TIME = 2_000
 _NO_OUTLOOK: dict[str, Any] = {"remaining_s": None, "remaining_m": None, "arrive_at": None, "late_s": 0.0}
 
@@ -36,15 +34,19 @@ class PlannedTrip(NamedTuple):
 
     state: TripState
     state_json: bytes  # as the worker wrote it, since a later release's state may have keys that this one would drop
-    answer_fields: dict[str, Any]
+    answer_fields: dict[str, Any]  # empty if the trip keeps its answer, and then its outlook too
     outlook_json: bytes
+    events: bytes
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> Self:
         answer_fields = dict(reply)
         state_fields = answer_fields.pop("state")
-        outlook = answer_fields.pop("outlook")
-        return cls(TripState.from_dict(state_fields), orjson.dumps(state_fields), answer_fields, orjson.dumps(outlook))
+        outlook_json = orjson.dumps(answer_fields.pop("outlook", None))
+        events = event_lines(answer_fields.pop("events", ()))
+        if "routes" not in answer_fields:
+            answer_fields = {}
+        return cls(TripState.from_dict(state_fields), orjson.dumps(state_fields), answer_fields, outlook_json, events)
 
     @property
     def answer_json(self) -> bytes:
@@ -81,10 +83,21 @@ class TripUpdate(NamedTuple):
     trip_id: bytes
     revision: int  # that the update rests on
     state: bytes
-    event_type: str  # empty for no event
-    event_data: bytes
+    events: bytes  # as `event_lines` writes them
+    answer: bytes  # empty unless the trip follows a new one
     last_covered_position: int  # the positions up to this number are deleted
     insisting: int = 0  # with 1, it is also taken if nothing but positions has come since that revision
+
+
+def event_lines(events: Iterable[Sequence[Any]]) -> bytes:
+    """Return events, each given as its type and its data, as a line each. A reroute gets its update's answer."""
+    return b"".join(b"%b %b\n" % (kind.encode(), orjson.dumps(data)) for kind, data in events)
+
+
+def reasons_in(lines: bytes) -> list[str]:
+    """Return the reason of each event in some lines, or its type if it gives none."""
+    events = (line.split(b" ", 1) for line in lines.splitlines())
+    return [orjson.loads(data).get("reason", kind.decode()) for kind, data in events]
 
 
 class TripSync(NamedTuple):
@@ -133,106 +146,58 @@ def change(trip_id: str, revision: int, planned: PlannedTrip) -> Conversation[bo
         trip_id=trip_id.encode(),
         revision=revision,
         state=planned.state_json,
-        event_type="changed",
-        event_data=planned.answer_json,
+        events=planned.events,
+        answer=orjson.dumps(planned.answer_fields) if planned.answer_fields else b"",
         last_covered_position=planned.state.last_covered_position,
         insisting=1,
     )
     (is_taken,) = yield from commit([update])
-    if is_taken:
+    if is_taken and planned.answer_fields:
         yield from note_outlooks({update.trip_id: planned.outlook_json})
         yield [script("trip_stops", trip_id, planned.stops_json)]
     return is_taken
 
 
-def move(trip_id: str, position: PlaceLike) -> Conversation[None]:
-    """Add a position to a trip."""
-    fix = parse_fix(position)
-    _check_id(trip_id)
-    place_json = fix.place().model_dump_json(exclude_none=True)
-    (found,) = yield [script("trip_move", trip_id, place_json, fix.model_dump_json(exclude_none=True))]
+def move(trip_id: str, positions: PlaceLike | Sequence[PlaceLike]) -> Conversation[list[RefusedFix]]:
+    """Add a position to a trip, or a list of them. Return those of a list that are malformed; the others count."""
+    fixes, refused = parse_fixes(positions)
+    check_id(trip_id)
+    if not fixes:
+        yield from fetch_one(trip_id)
+        return refused
+    last = fixes[-1]
+    place_json = last.place().model_dump_json(exclude_none=True)
+    fixes_json = [fix.model_dump_json(exclude_none=True) for fix in fixes]
+    (found,) = yield [script("trip_move", trip_id, place_json, "" if last.time is None else last.time, *fixes_json)]
     if not found:
-        raise _unknown_trip()
+        raise unknown_trip()
+    return refused
 
 
 def end(trip_id: str) -> Conversation[None]:
     """End a trip. Ending one twice is no error."""
-    _check_id(trip_id)
+    check_id(trip_id)
     (found,) = yield [script("trip_end", trip_id)]
     if not found:
-        raise _unknown_trip()
+        raise unknown_trip()
 
 
 def fetch_one(trip_id: str) -> Conversation[TripRecord]:
     """Return a trip that is under way, or raise RouteError."""
-    _check_id(trip_id)
+    check_id(trip_id)
     (record,) = yield from fetch([trip_id.encode()])
     if record is None:
-        raise _unknown_trip()
+        raise unknown_trip()
     return record
 
 
-def _check_id(trip_id: str) -> None:
+def check_id(trip_id: str) -> None:
     if not isinstance(trip_id, str) or not re.fullmatch("[0-9a-f]{32}", trip_id):
-        raise _unknown_trip()
+        raise unknown_trip()
 
 
-def _unknown_trip() -> RouteError:
+def unknown_trip() -> RouteError:
     return RouteError("unknown_trip", "No such trip is under way. It may have ended.")
-
-
-# Events
-
-
-def events(trip_id: str, after: int, wait_s: float) -> Conversation[list[TripEvent]]:
-    """Return a trip's events after the one with the id `after`. Wait for one, unless the trip has ended."""
-    found, _ = yield from events_and_activity(trip_id, after, wait_s)
-    return found
-
-
-def events_and_activity(trip_id: str, after: int, wait_s: float = 0.0) -> Conversation[tuple[list[TripEvent], bool]]:
-    """Return what `events` does, and whether the trip was still under way just before they were read."""
-    _check_id(trip_id)
-    stream = keys.TRIP_EVENTS + trip_id
-    deadline = time.monotonic() + wait_s
-    block: tuple[str | int, ...] = ()
-    while True:
-        read = ("XREAD", *block, "STREAMS", stream, f"{max(int(after), 0)}-0")
-        is_under_way, has_events, streams = yield [("EXISTS", keys.TRIP + trip_id), ("EXISTS", stream), read]
-        if not is_under_way and not has_events:
-            raise _unknown_trip()
-        left_s = deadline - time.monotonic()
-        if streams or not is_under_way or left_s <= 0:
-            return [_read_event(*entry) for entry in _entries_of(streams)], bool(is_under_way)
-        block = "BLOCK", max(1, round(1000 * min(left_s, _LONGEST_BLOCK_S)))
-
-
-def news(bookmark: bytes | None) -> Conversation[tuple[bytes, set[str]]]:
-    """Wait briefly for events of any trip. Return the next bookmark, and the trips with an event since this one.
-
-    With None, return at once a bookmark for the events from now on.
-    """
-    if bookmark is None:
-        (last,) = yield [("XREVRANGE", keys.TRIP_NEWS, "+", "-", "COUNT", 1)]
-        return last[0][0] if last else b"0-0", set()
-    block_ms = round(1000 * _LONGEST_BLOCK_S)
-    (streams,) = yield [("XREAD", "COUNT", CHANGES_PER_SYNC, "BLOCK", block_ms, "STREAMS", keys.TRIP_NEWS, bookmark)]
-    trip_ids = set()
-    for entry_id, (_, trip_id) in _entries_of(streams):
-        bookmark = entry_id
-        trip_ids.add(trip_id.decode())
-    return bookmark, trip_ids
-
-
-def _entries_of(streams: Any) -> list[tuple[bytes, list[bytes]]]:
-    """Return the entries in the reply to an XREAD of one stream."""
-    return streams[0][1] if streams else []
-
-
-def _read_event(entry_id: bytes, flat_fields: list[bytes]) -> TripEvent:
-    number, _, _ = entry_id.partition(b"-")
-    fields = pairs(flat_fields)
-    return TripEvent(int(number), fields[b"type"].decode(), orjson.loads(fields[b"data"]))
 
 
 # What a worker does

@@ -47,7 +47,11 @@ class Speeds(NamedTuple):
         """Return these speeds for a vehicle that sets off so much later."""
         if not (self.clock.runs and elapsed_ms):
             return self
-        return self._replace(clock=self.clock._replace(start=self.clock.start + elapsed_ms / 1000))
+        return self.starting_at(self.clock.start + elapsed_ms / 1000)
+
+    def starting_at(self, time: float) -> Self:
+        """Return these speeds for a vehicle that sets off at a time, which their clock's schedule must hold."""
+        return self._replace(clock=self.clock._replace(start=float(time)))
 
     def through_closures(self) -> Self:
         """Return these speeds for a vehicle that drives a closed road as if it were open."""

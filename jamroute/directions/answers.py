@@ -45,7 +45,7 @@ def _route(planner: Planner, request: Request, plan: Plan, path: RoadPath | None
         for described, leg in zip(route.legs, legs, strict=False):
             described.arrive_at = planner.local_time(leg.visit.arrives)
     if request.steps:
-        by_leg = steps_by_leg(roads, break_down_legs(roads, plan, legs))
+        by_leg = steps_by_leg(roads, break_down_legs(roads, plan, legs), [stop.name for stop in visited(request, plan)])
         route.steps = [step for steps in by_leg for step in steps]
         for described, steps in zip(route.legs, by_leg, strict=False):
             described.steps = steps
@@ -61,6 +61,9 @@ def _route_with_legs(
 ) -> Route:
     summarizer = summarizer_for(planner.roads)
     described = [_leg(planner.roads, start, leg) for start, leg in zip((plan.origin, *plan.via), legs, strict=True)]
+    for each, stop in zip(described, visited(request, plan), strict=False):
+        each.id = stop.id
+        each.name = stop.name
     if request.is_scheduled:
         for each, leg in zip(described, legs, strict=True):
             each.wait_s = round(leg.visit.wait_s, 3)
@@ -103,7 +106,8 @@ def _warnings(roads: RoadMap, request: Request, plan: Plan, timed: list[list[Tim
 
 def _landed_stops(request: Request, plan: Plan) -> list[Landed]:
     """Return where the stops have landed, in the request's order."""
-    landed = [location.describe(stop) for location, stop in zip(plan.via, visited(request, plan), strict=True)]
+    stops = zip(plan.via, visited(request, plan), strict=True)
+    landed: list[Landed] = [{**location.describe(stop), **stop.names} for location, stop in stops]
     if plan.order is None:
         return landed
     return [landed[position] for position in np.argsort(plan.order).tolist()]

@@ -23,11 +23,12 @@ _TURN_PHRASES = {
 }
 
 
-def steps_by_leg(roads: RoadMap, legs: Sequence[Breakdown]) -> list[list[Step]]:
-    """Return the steps of each of a route's legs."""
+def steps_by_leg(roads: RoadMap, legs: Sequence[Breakdown], stop_names: Sequence[str | None] = ()) -> list[list[Step]]:
+    """Return the steps of each of a route's legs. A stop without a name is called by its number."""
+    names = dict(enumerate(stop_names, 1))
     by_leg = []
     for number, leg in enumerate(legs, 1):
-        goal = "your destination" if number == len(legs) else f"stop {number}"
+        goal = "your destination" if number == len(legs) else names.get(number) or f"stop {number}"
         by_leg.append([_step(roads, leg, stage, goal) for stage in stages_of(roads, leg, notices=False)])
     return by_leg
 

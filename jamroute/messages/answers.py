@@ -1,9 +1,11 @@
 """The answers to requests. A field that is None is left out of the JSON."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Generic, Literal, Self, TypeVar
 
 from typing_extensions import TypedDict
+
+EventId = TypeVar("EventId", int, str)
 
 
 class Step(TypedDict):
@@ -20,7 +22,14 @@ class Step(TypedDict):
     duration_s: float
 
 
-class Landed(TypedDict, total=False):
+class StopNames(TypedDict, total=False):
+    """The `id` and the `name` that a caller gave to a stop."""
+
+    id: str | int
+    name: str
+
+
+class Landed(StopNames, total=False):
     """The point on the map where a place landed. `snap_m` is its distance from the place that was given."""
 
     node: str
@@ -71,6 +80,8 @@ class Route:
     order: list[int] | None = None  # with `reorder`: the indexes of `via`, as they are visited
     steps: list[Step] | None = None
     waits: list[Wait] = field(default_factory=list)  # with `max_wait_s` only
+    id: str | int | None = None  # of a leg: that of the stop at its end
+    name: str | None = None  # likewise
 
     def to_dict(self) -> dict[str, Any]:
         route = _fields_with_values(self)
@@ -186,6 +197,20 @@ class Places(Stamped):
     speeds_version: str = ""
 
 
+class StopStatus(TypedDict):
+    """One of a trip's stops, as it stands now. `index` is its place in `via`.
+
+    `arrive_at` is when the courier will get there, or got there. `late_s` is how long after its window that is.
+    """
+
+    index: int
+    id: str | int | None
+    name: str | None
+    status: Literal["open", "reached", "done", "skipped"]
+    arrive_at: str | None  # None for one that was skipped unvisited, or while no way is left
+    late_s: float
+
+
 @dataclass(slots=True)
 class TripStatus:
     """A trip's present state: where the courier is, and what remains."""
@@ -198,9 +223,12 @@ class TripStatus:
     arrive_at: str | None
     late_s: float  # behind the first promise, or behind a window
     answer: Answer | None = None  # the one being followed; a list of trips leaves it out
+    stops: list[StopStatus] | None = None  # in the order of visiting; likewise
 
     def to_dict(self) -> dict[str, Any]:
-        status = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "answer"}
+        status = {name: getattr(self, name) for name in self.__dataclass_fields__ if name not in ("answer", "stops")}
+        if self.stops is not None:
+            status["stops"] = self.stops
         if self.answer:
             status["answer"] = self.answer.to_dict()
         return status
@@ -215,10 +243,10 @@ class Trip:
 
 
 @dataclass(slots=True)
-class TripEvent:
-    """Something that a trip's courier is told, such as a reroute. docs/trips.md lists the types and their data."""
+class _Event(Generic[EventId]):
+    """Something that has happened to a trip, such as a reroute. docs/trips.md lists the types and their data."""
 
-    id: int  # 1, 2, 3, ... within its trip
+    id: EventId
     type: str
     data: dict[str, Any]
 
@@ -229,6 +257,23 @@ class TripEvent:
     @property
     def answer(self) -> Answer | None:
         return Answer.from_dict(self.data["answer"]) if "answer" in self.data else None
+
+
+class TripEvent(_Event[int]):
+    """An event among those of its own trip, which are numbered 1, 2, 3 and so on."""
+
+
+class Event(_Event[str]):
+    """An event in the stream of all trips' events. Its id is its place there, and its data has `trip` and `label`."""
+
+    @property
+    def trip(self) -> str:
+        trip_id: str = self.data["trip"]
+        return trip_id
+
+    @property
+    def label(self) -> str | None:
+        return self.data.get("label")
 
 
 def _fields_with_values(message: Any) -> dict[str, Any]:

@@ -35,6 +35,15 @@ def id_text(value: Any) -> Any:
     return repr(value) if isinstance(value, float) else value
 
 
+def _stop_id(value: Any) -> str | int:
+    """Return a stop's id as it was given, since it comes back to the caller, or raise ValueError."""
+    if isinstance(value, str) and 0 < len(value) <= MAX_ID_CHARS:
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 1 << 63:
+        return int(value)
+    raise ValueError(f"{quote(value)} is no id. Give a whole number, or text of 1 to {MAX_ID_CHARS} characters")
+
+
 def epoch_seconds(moment: Any) -> Any:
     """Return ISO 8601 text, a datetime or epoch milliseconds as epoch seconds. Anything else is returned as it is.
 
@@ -78,6 +87,7 @@ def _without_altitude(position: Any) -> Any:
 
 
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_ID_CHARS), BeforeValidator(id_text)]
+StopId = Annotated[str | int, BeforeValidator(_stop_id)]
 Number = Annotated[float, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]

@@ -7,6 +7,7 @@ from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import quote
 from jamroute.messages.fixes import MatchRequest
+from jamroute.messages.trip_changes import StoredTrip
 
 HERE = {"lat": 55.80, "lon": 37.55}
 THERE = {"lat": 55.71, "lon": 37.68}
@@ -77,7 +78,7 @@ _ROWS = (
         {"q": "garden ring"},
     ),
     Kind("plan_trip", requests.TripRequest, "trips:plan_trip"),
-    Kind("stored_trip", requests.StoredTrip, "trips:look_at_trip"),
+    Kind("stored_trip", StoredTrip, "trips:look_at_trip"),
     Kind("list_reports", requests.ListingRequest, "list_reports:list_reports"),
     Kind("view_traffic", requests.ViewRequest, "view_traffic:view_traffic"),
     Kind("osrm_route", osrm.OsrmRoute, "osrm_route:solve_osrm_route"),

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from jamroute.messages.answers import StopNames
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import (
     Flag,
@@ -16,6 +17,7 @@ from jamroute.messages.fields import (
     LonLat,
     Message,
     Number,
+    StopId,
     ZonedMoment,
     explain,
 )
@@ -28,6 +30,7 @@ DEFAULT_TIMEOUT_S = 300.0
 DEFAULT_DISTINCT_PERCENT = 25.0  # the default bound, when a request has `max_overlap`
 MAX_TRIP_ROUTES = 10
 MAX_VIA = 500
+MAX_NAME_CHARS = 200
 MAX_WAIT_S = 86_400
 MAX_AREAS = 20
 MAX_AVOID = 1_000
@@ -87,9 +90,12 @@ class Stop(Place):
     """A place to pass on the way.
 
     `stay_s` is the time spent there. `window` is the earliest and the latest time at which the stay may begin, and
-    either may be null. `after` is the index of a stop that must come first.
+    either may be null. `after` is the index of a stop that must come first. `id` and `name` are the caller's own, and
+    come back wherever the stop is spoken of.
     """
 
+    id: StopId | None = None
+    name: Annotated[str, Field(strict=True, max_length=MAX_NAME_CHARS)] | None = None
     stay_s: Annotated[Number, Field(ge=0, le=604_800)] | None = None
     window: tuple[ZonedMoment | None, ZonedMoment | None] | None = None
     after: Annotated[int, Field(strict=True, ge=0)] | None = None
@@ -99,6 +105,16 @@ class Stop(Place):
         if self.opens > self.closes:
             raise ValueError("the window ends before it begins")
         return self
+
+    @property
+    def names(self) -> StopNames:
+        """Its `id` and its `name`, as far as it has them."""
+        names = StopNames()
+        if self.id is not None:
+            names["id"] = self.id
+        if self.name is not None:
+            names["name"] = self.name
+        return names
 
     @property
     def opens(self) -> float:
@@ -217,6 +233,10 @@ class Departing(Queued):
 
     @property
     def effort(self) -> float:
+        return self.effort_of_avoiding
+
+    @property
+    def effort_of_avoiding(self) -> float:
         """The effort of `avoid` alone."""
         if not self.avoid:
             return 0.0
@@ -347,7 +367,7 @@ class TripRequest(Request):
     margin_percent: Annotated[Number, Field(ge=0, le=100)] = 5.0
     silence_s: Annotated[Number, Field(gt=0, le=86_400)] = 900.0
     # In JSON this is `label`, a name that `Queued` has taken for the metrics.
-    name: Annotated[str | None, Field(strict=True, max_length=200, alias="label")] = None
+    name: Annotated[str | None, Field(strict=True, max_length=MAX_NAME_CHARS, alias="label")] = None
     eta_margin_s: Annotated[Number, Field(ge=0, le=1e9)] | None = None
 
     @property
@@ -451,25 +471,6 @@ class ListingRequest(Queued):
     @property
     def effort(self) -> float:
         return 100.0
-
-
-class TripChange(Message):
-    """A change to a trip under way: a new `destination`, new stops in `via`, or both."""
-
-    destination: AnyPlace | None = None
-    via: Stops | None = None
-
-
-class StoredTrip(Queued):
-    """A request to look at a trip or to change it. It carries the trip as Redis has it."""
-
-    state: str
-    fixes: list[tuple[int, float, str]]  # each is its number, when it came, and the fix as text
-    change: TripChange | None = None
-
-    @property
-    def effort(self) -> float:
-        return 3.0 * len(self.change.via or ()) if self.change else 1.0
 
 
 def parse(kind: type[M], fields: Any) -> M:

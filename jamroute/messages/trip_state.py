@@ -8,7 +8,7 @@ is written here.
 import math
 from array import array
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import orjson
 
@@ -168,6 +168,17 @@ class Stay(NamedTuple):
     along_m: float = 0.0
 
 
+class PastStop(NamedTuple):
+    """A stop that has been reached, done or skipped."""
+
+    stop_index: int  # by which the caller knows it
+    id: str | int | None
+    name: str | None
+    status: Literal["reached", "done", "skipped"]
+    arrived_at: float | None
+    late_s: float
+
+
 class TripState(NamedTuple):
     """A trip's request, the path that its courier was last given, and what has been seen and told since.
 
@@ -189,6 +200,7 @@ class TripState(NamedTuple):
     checkpoint: Checkpoint | None = None  # None for a new trip
     begins_under_way: bool = False  # the path begins where a moving vehicle was; such a trip has a checkpoint
     times_closed: int = 0  # how often the courier has been sent round a closure
+    past_stops: tuple[PastStop, ...] = ()  # in order; the last few may still be in the request too
 
     @classmethod
     def from_json(cls, stored: bytes) -> Self:
@@ -215,6 +227,7 @@ class TripState(NamedTuple):
             checkpoint=_read_checkpoint(fields),
             begins_under_way=fields.get("under_way", False),
             times_closed=fields.get("times_closed", 0),
+            past_stops=tuple(map(PastStop._make, fields.get("past_stops", ()))),
         )
 
     def to_json(self) -> bytes:
@@ -235,6 +248,8 @@ class TripState(NamedTuple):
         }
         if self.times_closed:
             fields["times_closed"] = self.times_closed
+        if self.past_stops:
+            fields["past_stops"] = [list(stop) for stop in self.past_stops]
         if self.stops_told:
             fields["stops_told"] = self.stops_told
             fields["stay"] = list(self.stay)
@@ -251,6 +266,10 @@ class TripState(NamedTuple):
     def last_covered_position(self) -> int:
         """The number of the last position that the checkpoint covers. Those up to it are not needed any more."""
         return self.checkpoint.last_position if self.checkpoint else 0
+
+    def follows_the_same_plan(self, other: Self) -> bool:
+        """Return whether another state has the same request and the same path, and is as stuck as this one."""
+        return (self.stuck, self.path, self.request_fields) == (other.stuck, other.path, other.request_fields)
 
     def parse_request(self) -> TripRequest:
         """Return the validated request. That is slow with many stops, so the properties below read single fields."""

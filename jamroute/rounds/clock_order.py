@@ -17,7 +17,7 @@ from jamroute.rounds.changes import changes_until
 from jamroute.rounds.doors import with_doors_together
 from jamroute.rounds.every_order import MOST_EXACT, best_completion, exact_order
 from jamroute.rounds.legs import Round
-from jamroute.rounds.ordering import annealing_steps, best_order, rough_order
+from jamroute.rounds.ordering import annealing_steps, best_order, improved_order, rough_order
 from jamroute.rounds.problem import (
     MISSED_MS,
     MOVED,
@@ -68,6 +68,15 @@ def order_on_the_clock(round_: Round, frozen: Problem, effort: int = 1) -> list[
     judge = _Judge(round_, problem, day)
     search = _BranchAndBound(judge, frozen._replace(tables=lower_bound(round_, day)), [order, exact_order(problem)])
     return with_doors_together(problem, search.run(), judge.score)
+
+
+def improved_on_the_clock(round_: Round, frozen: Problem) -> list[int]:
+    """Return an order of many stops that is much like the listed one, and by the day's tables no worse."""
+    until = _after(round_, _latest_finish_ms(frozen, list(range(len(round_.stops)))))
+    changes = changes_until(round_, until)
+    if len(changes.times) == 0:
+        return improved_order(frozen)
+    return improved_order(frozen._replace(tables=tabulate_day(round_, changes, until).tables))
 
 
 def _latest_finish_ms(frozen: Problem, order: list[int]) -> int:

@@ -11,6 +11,7 @@ from jamroute.rounds.pyvrp_order import pyvrp_order
 
 _MOST_POLISHED = 100  # stops
 _ROUGH_ITERATIONS = 2
+_IMPROVING_SHARE = 16  # improving an order takes one in so many of the steps that finding it took
 
 
 def best_order(problem: Problem, iterations: int | None = None, *, effort: int = 1) -> list[int]:
@@ -26,6 +27,13 @@ def best_order(problem: Problem, iterations: int | None = None, *, effort: int =
     else:
         first = pyvrp_order(problem, iterations or _ROUGH_ITERATIONS)
         order = annealed(problem, first, effort * annealing_steps(count))
+    return with_doors_together(problem, order, problem.score)
+
+
+def improved_order(problem: Problem) -> list[int]:
+    """Return an order that is no worse than the one in which the stops are listed, and much like it."""
+    count = len(problem.after)
+    order = annealed(problem, list(range(count)), annealing_steps(count) // _IMPROVING_SHARE, gently=True)
     return with_doors_together(problem, order, problem.score)
 
 

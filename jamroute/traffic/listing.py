@@ -30,7 +30,7 @@ def listed(
     page = []
     for at in order[offset : offset + limit].tolist():
         store = others[at][0] if at < len(others) else all_vehicles[0]
-        page.append(_listed_report(store, rows[at]))
+        page.append(listed_report(store, rows[at]))
     return page, len(rows)
 
 
@@ -56,7 +56,7 @@ def _one_row_of_each_report(stores: Sequence[RowStore], rows_by_store: Sequence[
     return [found[key] for key in sorted(found)]
 
 
-def _listed_report(store: RowStore, row: Any) -> dict[str, Any]:
+def listed_report(store: RowStore, row: Any) -> dict[str, Any]:
     """Return the report that a row belongs to, with the `street`, `lat` and `lon` of that row added."""
     record = store.records[int(row["record"])]
     if record.json:

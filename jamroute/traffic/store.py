@@ -10,7 +10,7 @@ from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
 from jamroute.traffic.counting import ReportRows, Viewpoint
-from jamroute.traffic.ledger import BLOCK_ROWS, FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
+from jamroute.traffic.ledger import BLOCK_ROWS, FREE, IN_FORCE, REPORTS, ROW, TOUCHED, VALUE, WAITING, Row, Rows
 from jamroute.traffic.next_changes import NextChanges
 from jamroute.traffic.targets import Part
 
@@ -65,6 +65,8 @@ class RowStore:
         self.next_change = math.inf  # no row changes its state before then
         self._free_slots: list[int] = []
         self._queue = _Queue()
+        self.closures_entered = 0  # how often closures have been entered,
+        self.closure_entered_at = np.zeros(len(self.ledger.first), np.int32)  # and that count as of each target's last
         self._superseded: list[int] = []  # the positions of queued reports that were entered nowhere
         self.next_changes = NextChanges()  # as of the last `take_touched`
 
@@ -76,6 +78,23 @@ class RowStore:
 
     def rows_from(self, viewpoint: Viewpoint) -> ReportRows:
         return ReportRows(self.ledger.first, self.ledger.rows, viewpoint)
+
+    def rows_on(self, targets: Int32Array) -> tuple[Rows, Int64Array]:
+        """Return the rows that are in force or scheduled on some targets, and the position of each one's target."""
+        rows = self.ledger.rows
+        positions = np.arange(len(targets))
+        at = self.ledger.first[targets]
+        found = []
+        found_positions = []
+        while len(at):
+            positions = positions[at > 0]
+            at = at[at > 0]
+            found.append(at)
+            found_positions.append(positions)
+            at = rows["next"][at]
+        chosen = rows[np.concatenate(found)] if found else rows[:0]
+        counts = (chosen["state"] == IN_FORCE) | (chosen["state"] == WAITING)
+        return chosen[counts], np.concatenate(found_positions or [positions])[counts]
 
     # Following the clock
 
@@ -169,6 +188,9 @@ class RowStore:
         first_start = starts_at.min(initial=math.inf, where=starts_at > rows["accepted_at"])
         first_end = rows["expires_at"].min(initial=math.inf)
         self.next_change = min(self.next_change, first_end, first_start)
+        if rows["closes"].any():
+            self.closures_entered += 1
+            self.closure_entered_at[rows["target"][rows["closes"] > 0]] = self.closures_entered
         done = ledger.put(self.ledger, rows)
         while done < len(rows):
             self.ledger = ledger.with_room(self.ledger, len(rows) - done)

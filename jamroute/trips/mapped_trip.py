@@ -1,17 +1,20 @@
 """A trip's state laid onto the map in use: its path, and where along the path its stops lie."""
 
+import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from jamroute.messages.requests import Place, RequestUnderWay
 from jamroute.messages.trip_state import LandedStop, TripState
-from jamroute.places.locations import either_way
+from jamroute.places.locations import Location, either_way
 from jamroute.roads.geometry import apart_m
-from jamroute.roads.paths import Mark
+from jamroute.roads.paths import Mark, RoadPath
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS
 from jamroute.trips.measured_path import MeasuredPath
 from jamroute.trips.stored_paths import restore_path, restore_stops
+
+_MOST_STOPS_OF_A_SHORT_ROUND = 8
 
 
 class PathGoal(NamedTuple):
@@ -46,6 +49,24 @@ class MappedTrip:
         """Whether the origin is the destination."""
         return self.state.path is None
 
+    def with_state(self, state: TripState) -> Self:
+        """Return this trip in another state, which must follow the same plan. What is known of its path is shared."""
+        other = copy.copy(self)
+        other.state = state
+        return other
+
+    def is_long(self, stops_made: int) -> bool:
+        """Return whether so many stops are left that planning all of them again would hold up other work."""
+        return len(self.via) - stops_made > _MOST_STOPS_OF_A_SHORT_ROUND
+
+    def landed_at(self, mark: Mark, asked: Place) -> Location:
+        """Return the location of a point on the path that stands for one of the request's places."""
+        location = either_way(self.roads, mark.spot)
+        if asked.lat is None or asked.lon is None:
+            return location
+        snap_m = apart_m(asked.lat, asked.lon, location.lat, location.lon)
+        return location._replace(snap_m=snap_m, handicap_m=snap_m)
+
     @cached_property
     def request_under_way(self) -> RequestUnderWay:
         return RequestUnderWay.model_construct(**dict(self.request))
@@ -67,6 +88,12 @@ class MappedTrip:
                 along_m = self._next_at_stop_m(landed, along_m)
                 marks.append(self.measured_path.mark_at(along_m))
         return marks
+
+    @cached_property
+    def legs(self) -> list[RoadPath | None]:
+        """The parts of the path between its stops, with None for one that goes nowhere."""
+        assert self.path is not None
+        return self.path.legs(self.stop_marks)
 
     @cached_property
     def goals(self) -> list[PathGoal]:

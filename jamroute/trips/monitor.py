@@ -1,20 +1,21 @@
 """Deciding when a trip's courier must be told something: a new route, a stop, a new time of arrival, or the end."""
 
+import math
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from jamroute.messages.trip_state import Stay, TripState
-from jamroute.rounds.visits import visit
+from jamroute.messages.trip_state import TripState
 from jamroute.routing.planner import Planner
 from jamroute.trips.mapped_trip import MappedTrip
-from jamroute.trips.news import News
+from jamroute.trips.news import News, Told
 from jamroute.trips.outlook import Outlook, current_outlook, describe_outlook
 from jamroute.trips.positions import Position
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.rerouting import Rerouter
 from jamroute.trips.screening import RemainingCost
 from jamroute.trips.setting_off import setting_off
+from jamroute.trips.stops import untold_stops, with_stops_noted
 
 _HIGHEST_ETA_RATIO = 1_000
 
@@ -23,22 +24,31 @@ class Urgency(IntEnum):
     """Whether a trip has news, as far as can be told without a search."""
 
     NONE = 0
-    MAYBE = 1
-    SURE = 2
+    REVIEW = 1  # only a dear search can tell
+    PRESSING_REVIEW = 2  # likewise, and it is likely to find something
+    MAYBE = 3
+    SURE = 4
+
+
+class Review(NamedTuple):
+    """What a dear search has found."""
+
+    news: News | None
+    most_to_gain: float  # by another route, which is less than the margin unless there is news
 
 
 class TripMonitor:
-    """Watches one state of one trip, as positions come in, the traffic changes and time passes.
+    """Watches one plan of one trip, as positions come in, the traffic changes and time passes.
 
-    After any news, a new monitor is made from the new state.
+    After a new route, a new monitor is made from the new state.
     """
 
     def __init__(self, planner_of: Callable[[str | None], Planner], state_json: bytes) -> None:
         """`planner_of` returns the planner for a vehicle's name."""
         self.state_json = state_json
-        self._state = TripState.from_json(state_json)
-        self._planner = planner_of(self._state.vehicle)
-        self._trip = MappedTrip(self._planner, self._state)
+        self.state = TripState.from_json(state_json)
+        self._planner = planner_of(self.state.vehicle)
+        self._trip = MappedTrip(self._planner, self.state)
         self._courier = CourierProgress(self._trip)
         self._remaining = RemainingCost(self._trip, self._courier)
         self._rerouter = Rerouter(self._trip, self._courier, self._remaining)
@@ -47,6 +57,33 @@ class TripMonitor:
     def look_again_at(self) -> float:
         """When `move` may bring news although no position has come."""
         return self._courier.look_again_at
+
+    @property
+    def is_long(self) -> bool:
+        return self._trip.is_long(self._courier.progress.stops_made)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the courier will find the route closed."""
+        self._remaining.reprice()
+        return self._remaining.is_closed
+
+    def take_state(self, state_json: bytes, positions: Iterable[Position], now: float) -> bool:
+        """Go on from a later state and all its positions, if it has the same plan. Return whether it has."""
+        state = TripState.from_json(state_json)
+        if not state.follows_the_same_plan(self.state):
+            return False
+        self.state_json = state_json
+        self.state = state._replace(path=self.state.path, request_fields=self.state.request_fields)
+        self._trip = self._trip.with_state(self.state)
+        self._courier = CourierProgress(self._trip)
+        self._remaining.go_on_with(self._trip, self._courier)
+        self._rerouter = Rerouter(self._trip, self._courier, self._remaining)
+        if self._courier.add_positions(positions) and self._trip.path is not None:
+            self._courier.match_fixes(now)
+        self._remaining.follow_courier()
+        self._remaining.may_have_a_new_way |= self._courier.is_off_route
+        return True
 
     def move(self, positions: Iterable[Position], now: float) -> None:
         """Follow the courier through some positions. Those that it has had already are passed over."""
@@ -63,59 +100,78 @@ class TripMonitor:
         self._remaining.refresh()
         if self._trip.has_nowhere_to_go and setting_off(self._trip, self._courier).time > self._planner.forecast.now:
             return Urgency.NONE
-        if self._courier.has_arrived or self._rerouter.is_needed() or self._stop_to_tell() is not None:
+        if self._courier.has_arrived or untold_stops(self._trip, self._courier):
             return Urgency.SURE
-        if self._rerouter.may_pay() or self._courier.needs_checkpoint or self._moved_outlook() is not None:
+        is_needed = self._rerouter.is_needed()
+        wants_a_search = is_needed or self._rerouter.may_pay()
+        if wants_a_search and not self._rerouter.is_dear:
+            return Urgency.SURE if is_needed and not self._is_closed_only_far_ahead() else Urgency.MAYBE
+        if self._courier.needs_checkpoint or self._moved_outlook() is not None:
             return Urgency.MAYBE
+        if wants_a_search:
+            return Urgency.PRESSING_REVIEW if self._rerouter.is_pressing else Urgency.REVIEW
         return Urgency.NONE
 
     def check(self) -> News | None:
-        """Return the most pressing news, if there is any, by a search where that is needed."""
-        if self.screen() == Urgency.NONE:
+        """Return the most pressing news, if there is any, by a search where that is needed and not dear."""
+        if self.screen() < Urgency.MAYBE:
             return None
-        news = self._stop_news() or self._arrival_news() or self._rerouter.search()
+        news = self._stop_news() or self._arrival_news()
+        if news is None and not self._rerouter.is_dear:
+            news = self._rerouter.search()
         return news or self._eta_news() or self._checkpoint()
+
+    def review(self) -> Review:
+        """Make the dear search that `screen` has asked for. It may be made on a copy, between the next two calls."""
+        news = None if untold_stops(self._trip, self._courier) else self._rerouter.search()
+        return Review(news, math.inf if news else self._remaining.most_to_gain)
+
+    def begin_review(self) -> None:
+        """Take in that a copy of this monitor has just begun its review."""
+        self._remaining.note_search()
+
+    def end_review(self, most_to_gain: float) -> None:
+        """Take in what the copy has found. An endless gain asks for another review."""
+        self._remaining.most_to_gain += most_to_gain
+        if math.isinf(most_to_gain):
+            self._remaining.give_up_bound()
 
     def outlook(self) -> dict[str, Any]:
         """Return what remains of the trip and when it will arrive, as fields of a TripStatus."""
         self._remaining.refresh()
-        outlook = current_outlook(self._state, self._remaining.pricing)
-        return describe_outlook(self._planner, outlook, self._state.due_at)
+        outlook = current_outlook(self.state, self._remaining.pricing)
+        return describe_outlook(self._planner, outlook, self.state.due_at)
 
-    def _stop_to_tell(self) -> int | None:
-        """Return the first stop with a stay that has been reached and not yet told."""
-        for stop in range(self._state.stops_told, self._courier.progress.stops_made):
-            if self._trip.via[stop].stay_s is not None:
-                return stop
-        return None
+    def _is_closed_only_far_ahead(self) -> bool:
+        """Return whether a long round is open for the leg in hand, so that other couriers can be served first."""
+        pricing = self._remaining.pricing
+        if self._courier.is_off_route or pricing is None or pricing.closed_leg is None:
+            return False
+        return self.is_long and pricing.closed_leg.arrives > pricing.arrivals[0]
 
     def _stop_news(self) -> News | None:
-        stop = self._stop_to_tell()
-        if stop is None:
-            return None
-        leaves = visit(self._trip.via[stop], self._planner.forecast.now).leaves
-        state = self._state._replace(stops_told=stop + 1, stay=Stay(leaves, self._trip.goals[stop].along_m))
-        return News("stop", state, {"index": state.stop_indexes[stop]})
+        events = untold_stops(self._trip, self._courier)
+        return News(with_stops_noted(self._trip, self._courier), events) if events else None
 
     def _arrival_news(self) -> News | None:
         if not self._courier.has_arrived:
             return None
-        return News("ended", self._state, {"reason": "arrived"}, eta_ratio=self._eta_ratio())
+        return News(self.state, [Told("ended", {"reason": "arrived"})], eta_ratio=self._eta_ratio())
 
     def _eta_ratio(self) -> float | None:
         driven_s = self._courier.driven_s()
-        if driven_s is None or not self._state.promised_s:
+        if driven_s is None or not self.state.promised_s:
             return None
-        ratio = driven_s / self._state.promised_s
+        ratio = driven_s / self.state.promised_s
         return ratio if 0 < ratio < _HIGHEST_ETA_RATIO else None
 
     def _moved_outlook(self) -> Outlook | None:
         """Return the outlook, if the arrival has moved by the request's `eta_margin_s` since it was last told."""
         margin_s = self._trip.request.eta_margin_s
-        told_arrival = self._state.told_arrival
+        told_arrival = self.state.told_arrival
         if margin_s is None or told_arrival is None:
             return None
-        outlook = current_outlook(self._state, self._remaining.pricing)
+        outlook = current_outlook(self.state, self._remaining.pricing)
         if outlook is not None and abs(outlook.arrives - told_arrival) >= max(margin_s, 1):
             return outlook
         return None
@@ -124,11 +180,11 @@ class TripMonitor:
         outlook = self._moved_outlook()
         if outlook is None:
             return None
-        state = self._state._replace(told_arrival=outlook.arrives)
-        return News("eta", state, describe_outlook(self._planner, outlook, state.due_at))
+        state = self.state._replace(told_arrival=outlook.arrives)
+        return News(state, [Told("eta", describe_outlook(self._planner, outlook, state.due_at))])
 
     def _checkpoint(self) -> News | None:
         """Return news for nobody that lets the earlier positions be deleted, if there are many."""
         if not self._courier.needs_checkpoint:
             return None
-        return News("", self._state._replace(checkpoint=self._courier.next_checkpoint()), {})
+        return News(with_stops_noted(self._trip, self._courier)._replace(checkpoint=self._courier.next_checkpoint()))

@@ -1,5 +1,6 @@
 """A trip's outlook: what remains of it from where its courier is, and when it will arrive."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from jamroute.messages.answers import Route
@@ -24,8 +25,9 @@ def current_outlook(state: TripState, rest: Pricing | None) -> Outlook | None:
     return Outlook(rest.time_ms / 1000, rest.distance_cm / 100, rest.arrives, rest.late_s)
 
 
-def planned_outlook(route: Route, arrives: float) -> Outlook:
+def planned_outlook(route: Route, now: float) -> Outlook:
     """Return the outlook of a route that has just been planned."""
+    arrives = datetime.fromisoformat(route.arrive_at).timestamp() if route.arrive_at else now + route.duration_s
     return Outlook(route.duration_s, route.distance_m, arrives, sum(leg.late_s or 0 for leg in route.legs))
 
 

@@ -13,6 +13,7 @@ from jamroute.roads.roadmap import RoadMap
 _USUAL_ERROR_M = 15.0
 _LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
 _WRONG_FIX_PRICE = 8.0  # for passing one over: as much as being four errors away
+_FIXES_COMPARED = 20  # with a new one, to find out whether it was sent before
 _CLOCK_SLACK_S = 600.0  # how far a phone's clock may jump ahead
 
 
@@ -66,11 +67,13 @@ def usable_fix(roads: RoadMap, position: Position, previous: UsableFix | None) -
 def insert_by_time(fixes: list[UsableFix], new: UsableFix, not_before: float) -> bool:
     """Put a fix in its place by time, unless it is a double or from before `not_before`. Return whether it was put."""
     time = new.point.time
-    if time < not_before or any(_is_double(old.point, new.point) for old in fixes):
+    if time < not_before:
         return False
     index = len(fixes)
     while index > 0 and fixes[index - 1].point.time > time:
         index -= 1
+    if any(_is_double(old.point, new.point) for old in fixes[max(index - _FIXES_COMPARED, 0) : index]):
+        return False
     fixes.insert(index, new)
     return True
 

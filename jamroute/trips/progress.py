@@ -71,6 +71,23 @@ class CourierProgress:
         """Whether the origin lies off the road, and the courier has yet to join the path."""
         return self._yard() is not None
 
+    def reached_at(self, stop: int) -> float | None:
+        """Return when the stop at a position in the trip's order was reached, if a fix since the checkpoint says."""
+        fix = self._first_fix_after(stop)
+        return fix and min(fix.time, fix.position.received_at)
+
+    def stay_began_at(self, stop: int) -> float | None:
+        """Return what `reached_at` does, but by the service's clock, for a phone whose own is wrong.
+
+        Of fixes that came together, the latest is taken to be from the moment at which they came.
+        """
+        fix = self._first_fix_after(stop)
+        if fix is None:
+            return None
+        received_at = fix.position.received_at
+        latest = max(other.time for other in self._fixes if other.position.received_at == received_at)
+        return received_at - (latest - fix.time)
+
     def add_positions(self, positions: Iterable[Position]) -> bool:
         """Take in positions, passing over those that it has had already. Return whether any is of use."""
         any_added = False
@@ -129,6 +146,13 @@ class CourierProgress:
     @cached_property
     def _matcher(self) -> PathMatcher:
         return PathMatcher(self._trip)
+
+    def _first_fix_after(self, stop: int) -> UsableFix | None:
+        """Return the first fix by which a stop had been made, unless that was before the checkpoint."""
+        if stop < self._checkpoint.progress.stops_made:
+            return None
+        matches = zip(self._fixes, self._match.fixes, strict=False)
+        return next((fix for fix, matched in matches if matched.progress.stops_made > stop), None)
 
     def _time_at_stops(self, *, are_last: bool = False) -> TimeAtStops:
         """Return the time at stops since the drive began, with all the fixes so far."""

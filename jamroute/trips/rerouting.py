@@ -1,16 +1,22 @@
 """Deciding whether a trip gets another route: when to search, and whether what is found is worth telling."""
 
+from typing import Any
+
 import numpy as np
 
 from jamroute.conditions.costs import DISTANCE, TIME
 from jamroute.messages.errors import RouteError
+from jamroute.messages.requests import HEAVY
 from jamroute.roads.paths import Mark
 from jamroute.rounds.planning import plan_route
 from jamroute.routing.plans import COST_PER_UNIT, Plan
+from jamroute.trips.causes import closure_on, jam_avoided
 from jamroute.trips.mapped_trip import MappedTrip
-from jamroute.trips.news import News
+from jamroute.trips.mending import plan_in_order
+from jamroute.trips.news import News, Told
+from jamroute.trips.onward import OnwardRequest, onward_request
 from jamroute.trips.path_matching import AT_PLACE_M
-from jamroute.trips.planning import OnwardRequest, continue_trip, onward_request
+from jamroute.trips.planning import continue_trip, reroute_event
 from jamroute.trips.pricing import price_plan, price_rest
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.screening import RemainingCost
@@ -51,6 +57,22 @@ class Rerouter:
         may_move_back = self._remaining.may_have_a_new_way and self._state.destination_moved
         return self._remaining.most_to_gain >= self._margin() or may_move_back
 
+    @property
+    def is_dear(self) -> bool:
+        """Whether the next search would hold up other work. A long round's way round a closure would not."""
+        if self._trip.request.effort_of_avoiding > HEAVY:
+            return True
+        return self._is_long and not self.is_needed()
+
+    @property
+    def is_pressing(self) -> bool:
+        """Whether the courier is likely to be waiting for the next search."""
+        return self.is_needed() or self._state.stuck or self._remaining.lost >= self._margin()
+
+    @property
+    def _is_long(self) -> bool:
+        return self._trip.is_long(self._courier.progress.stops_made)
+
     def _margin(self) -> float:
         """Return by how much another route must be better, in milliseconds or centimetres."""
         request = self._trip.request
@@ -66,22 +88,23 @@ class Rerouter:
         is_needed = self.is_needed()
         onward = onward_request(self._trip, self._courier)
         is_a_choice = not is_needed and not self._state.stuck
-        if is_a_choice and not self._has_a_better_route(onward):
+        better = self._better_route(onward) if is_a_choice else None
+        if is_a_choice and better is None:
             return None
         self._remaining.note_search()
         try:
-            plan = self._plan(onward, seeks_leeway=not is_a_choice)
+            plan = better if better and self._is_long else self._plan(onward, seeks_leeway=not is_a_choice)
         except RouteError as error:
             if self._state.stuck:
                 return None
-            return News("no_route", self._state._replace(stuck=True), {"error": error.to_dict()["error"]})
+            return News(self._state._replace(stuck=True), [Told("no_route", {"error": error.to_dict()["error"]})])
         if is_needed and not self._courier.is_off_route and self._is_no_way_round(onward, plan):
             self._searched_in_vain = self._situation()
             return None
         return self._news_of_plan(onward, plan, is_needed=is_needed)
 
-    def _has_a_better_route(self, onward: OnwardRequest) -> bool:
-        """Search for the best route, and return whether it beats the trip's open path by the margin.
+    def _better_route(self, onward: OnwardRequest) -> Plan | None:
+        """Search for the best route, and return it if it beats the trip's open path by the margin.
 
         If the stops may be reordered, being less late for their windows counts before the cost.
         """
@@ -89,12 +112,12 @@ class Rerouter:
         request = onward.request.model_copy(update=ONLY_THE_BEST_ROUTE)
         remaining.note_search()
         try:
-            best = plan_route(self._planner, request, onward.vehicle)
+            best = plan_route(self._planner, request, onward.vehicle, was_ordered=True)
         except RouteError:  # as by distance, where a road counts as closed although it will have opened
-            return False
+            return None
         offered = price_plan(self._planner.forecast, request, best)
         if remaining.pricing is None or offered.is_closed or self._gives_up_a_place(best):
-            return False
+            return None
         less_late_s = remaining.pricing.late_s - offered.late_s if request.reorder else 0.0
         if abs(less_late_s) >= 1:
             is_better = 1000 * less_late_s >= self._margin()
@@ -103,8 +126,8 @@ class Rerouter:
             is_better = remaining.most_to_gain >= self._margin() or self._moves_destination_back(best)
         if is_better and not self._has_leeway(onward, best):
             remaining.note_search(depends_on_time=True)
-            return False
-        return is_better
+            return None
+        return best if is_better else None
 
     def _has_leeway(self, onward: OnwardRequest, plan: Plan) -> bool:
         """Return whether a plan stays open for a courier who is early or late, whenever the trip's own path does."""
@@ -128,15 +151,21 @@ class Rerouter:
         return self._state.destination_moved and not plan.moved
 
     def _plan(self, onward: OnwardRequest, *, seeks_leeway: bool) -> Plan:
-        vehicle = onward.vehicle
         try:
-            plan = find_plan(self._planner, onward.request, vehicle)
+            return self._plan_from(onward, seeks_leeway=seeks_leeway)
         except RouteError:
-            if vehicle is None or not self._courier.is_off_route:
+            if onward.vehicle is None or not self._courier.is_off_route:
                 raise
-            vehicle = None  # the match may have put the courier on a road that leads nowhere
-            plan = find_plan(self._planner, onward.request)
-        return with_leeway(self._planner, onward.request, vehicle, plan, self._shifts_s()) if seeks_leeway else plan
+        # The match may have put the courier on a road that leads nowhere.
+        return self._plan_from(onward._replace(vehicle=None), seeks_leeway=seeks_leeway)
+
+    def _plan_from(self, onward: OnwardRequest, *, seeks_leeway: bool) -> Plan:
+        if self._is_long and not self._state.stuck:
+            return plan_in_order(self._trip, self._courier, onward, self._shifts_s())
+        plan = find_plan(self._planner, onward.request, onward.vehicle)
+        if not seeks_leeway:
+            return plan
+        return with_leeway(self._planner, onward.request, onward.vehicle, plan, self._shifts_s())
 
     def _is_no_way_round(self, onward: OnwardRequest, plan: Plan) -> bool:
         """Return whether a plan only repeats the trip's closed path: all that is left of it, or the part beyond a zone.
@@ -154,18 +183,28 @@ class Rerouter:
 
     def _news_of_plan(self, onward: OnwardRequest, plan: Plan, *, is_needed: bool) -> News:
         """Return the news that puts the trip onto a plan. The courier is told unless the route is the same."""
-        answer, state, _ = continue_trip(self._trip, self._courier, onward, plan)
+        planned = continue_trip(self._trip, self._courier, onward, plan)
+        answer, state, _ = planned
+        old = None if self._state.stuck else self._remaining.pricing
         if self._state.stuck or (self._moves_destination_back(plan) and not is_needed):
-            return News("reroute", state, {"reason": "faster", "reopened": True}, answer)
+            return News(state, [reroute_event("faster", old, planned, reopened=True)], answer)
         if self._trip.path is None and state.polyline and state.polyline == self._state.polyline:
-            return News("", state, {})  # a new map has other ids for the same roads
+            return News(state)  # a new map has other ids for the same roads
         if not is_needed:
-            return News("reroute", state, {"reason": "faster"}, answer)
+            event = reroute_event("faster", old, planned)
+            return News(state, [_with_cause(event, self._jam_avoided(plan, event.data["saving_s"]))], answer)
         if not self._courier.is_off_route:
-            return News("reroute", state._replace(times_closed=state.times_closed + 1), {"reason": "closed"}, answer)
+            cause = closure_on(self._planner, old.closed_leg) if old and old.closed_leg else None
+            event = _with_cause(reroute_event("closed", old, planned), cause)
+            return News(state._replace(times_closed=state.times_closed + 1), [event], answer)
         if self._repeats_the_route(plan):
-            return News("", state, {})
-        return News("reroute", state, {"reason": "off_route"}, answer)
+            return News(state)
+        return News(state, [reroute_event("off_route", old, planned)], answer)
+
+    def _jam_avoided(self, plan: Plan, saving_s: float) -> dict[str, Any] | None:
+        if self._trip.path is None or self._courier.mark is None or not plan.paths:
+            return None
+        return jam_avoided(self._planner, self._trip.path.beyond(self._courier.mark), plan.paths[0], saving_s)
 
     def _repeats_the_route(self, plan: Plan) -> bool:
         """Return whether a plan for a courier who is off the route is only the rest of the trip's own path.
@@ -185,3 +224,7 @@ class Rerouter:
             return False
         arcs = plan.paths[0].arcs
         return np.array_equal(arcs, path.arcs[-len(arcs) :])
+
+
+def _with_cause(event: Told, cause: dict[str, Any] | None) -> Told:
+    return event._replace(data=event.data | {"cause": cause}) if cause else event

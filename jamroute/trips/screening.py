@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 from jamroute.conditions.costs import CLOSED, TIME
+from jamroute.trips.causes import targets_of
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.pricing import Pricing, price_rest
 from jamroute.trips.progress import CourierProgress
 
 _PRICE_HOLDS_S = 1.0  # while neither the traffic nor the courier's position changes
-_LEGS_PRICED_PER_S = 100  # so a long round is priced less often, whatever the traffic does
+_LEGS_PRICED_PER_S = 50  # so a long round is priced less often, unless a closure has been reported on it
 _FEW_LEGS = 20  # a trip with no more is priced after every change of traffic
 _DRIFT_PER_LEG_S = 15.0  # a courier who is so much earlier or later may have another best route
 _RETRY_PER_LEG_S = 60.0  # between two searches for a way round, while only time passes
@@ -42,6 +43,8 @@ class RemainingCost:
         self.pricing: Pricing | None = None
         self.most_to_gain = math.inf
         self.may_have_a_new_way = True  # since the last search
+        self.lost = 0  # how much more the trip's own path has come to cost since then
+        self._closures_seen = 0
         self._search: _Search | None = None
         self._priced_at = -math.inf
         self._changes = -1  # these three are the forecast's, as of then
@@ -64,8 +67,14 @@ class RemainingCost:
         holds_s = legs / _LEGS_PRICED_PER_S if legs > _FEW_LEGS else 0.0
         if not self._has_traffic_changed():
             holds_s = max(holds_s, _PRICE_HOLDS_S)
-        if abs(self._forecast.now - self._priced_at) >= holds_s:
+        if abs(self._forecast.now - self._priced_at) >= holds_s or self._has_a_new_closure():
             self.reprice()
+
+    def go_on_with(self, trip: MappedTrip, courier: CourierProgress) -> None:
+        """Carry the bound over to another state of the trip with the same plan. Call `follow_courier` afterwards."""
+        self.before_a_move()
+        self._trip = trip
+        self._courier = courier
 
     def reprice(self) -> None:
         """Price the path again from the same point, and take in what has changed since the last time."""
@@ -80,8 +89,10 @@ class RemainingCost:
         self._openings = forecast.openings
         self.follow_courier()
         self.most_to_gain += max(self.cost - cost_before + gained_ms, 0)
+        if max(self.cost, cost_before) < CLOSED:
+            self.lost += self.cost - cost_before
         if may_have_opened or self._has_schedule_changed():
-            self._give_up_bound()
+            self.give_up_bound()
 
     def before_a_move(self) -> None:
         """Take in any change of traffic from where the courier was, so that it is not taken for part of their move."""
@@ -93,8 +104,9 @@ class RemainingCost:
         was_closed = self.is_closed
         self.pricing = price_rest(self._trip, self._courier)
         self._priced_at = self._forecast.now
+        self._closures_seen = self._forecast.traffic.closures_entered
         if self.is_closed != was_closed or self._has_drifted():
-            self._give_up_bound()
+            self.give_up_bound()
 
     def note_search(self, most_to_gain: float = 0.0, *, depends_on_time: bool = False) -> None:
         """Take in that a search has just been made, and how much its route gains."""
@@ -104,8 +116,10 @@ class RemainingCost:
         self._search = _Search(self._forecast.now, self.pricing, horizon, fingerprint, is_steady)
         self.most_to_gain = most_to_gain
         self.may_have_a_new_way = False
+        self.lost = 0
 
-    def _give_up_bound(self) -> None:
+    def give_up_bound(self) -> None:
+        """Take in that any route may now be better."""
         self.most_to_gain = math.inf
         self.may_have_a_new_way = True
 
@@ -113,6 +127,17 @@ class RemainingCost:
         forecast = self._forecast
         _ = forecast.live  # which takes in the latest reports
         return forecast.changes != self._changes
+
+    def _has_a_new_closure(self) -> bool:
+        """Return whether a closure has been reported anywhere on the path since it was priced."""
+        traffic = self._forecast.traffic
+        if traffic.closures_entered == self._closures_seen or self._trip.path is None:
+            return False
+        targets = targets_of(self._trip.roads, self._trip.measured_path.segments)
+        if traffic.closure_entered_at[targets].max() > self._closures_seen:
+            return True
+        self._closures_seen = traffic.closures_entered
+        return False
 
     def _horizon(self) -> float:
         """Return by when any route that is worth finding has arrived."""

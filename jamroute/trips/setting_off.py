@@ -6,6 +6,7 @@ from jamroute.messages.requests import TripRequest
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.progress import CourierProgress
+from jamroute.trips.stops import current_stay
 
 _STILL_THERE_M = 2 * AT_PLACE_M  # beyond the origin or a stop
 
@@ -35,9 +36,5 @@ def _stands_until(trip: MappedTrip, courier: CourierProgress) -> float:
         departure = trip.request.depart_at
         is_waiting = departure is not None and progress.along_m <= trip.measured_path.start_m + _STILL_THERE_M
         return departure if departure and is_waiting else 0.0
-    last = progress.stops_made - 1
-    stay = trip.state.stay
-    until = stay.ends_at if progress.along_m <= stay.along_m + _STILL_THERE_M else 0.0
-    if progress.along_m <= trip.goals[last].along_m + _STILL_THERE_M:
-        until = max(until, trip.via[last].opens)
-    return until
+    stay = current_stay(trip, courier)
+    return stay.ends_at if progress.along_m <= stay.along_m + _STILL_THERE_M else 0.0

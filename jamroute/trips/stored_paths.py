@@ -43,7 +43,7 @@ def restore_path(roads: RoadMap, stored: StoredPath) -> RoadPath | None:
     _, start_fraction = stored.start
     _, end_fraction = stored.end
     path = RoadPath(arc_of_each[begins_an_arc], Spot(segments[0], start_fraction), Spot(segments[-1], end_fraction))
-    if _turns_are_allowed(roads, path.arcs.tolist()) and segments_along(roads, path)[0].tolist() == segments:
+    if turns_are_allowed(roads, path.arcs.tolist()) and segments_along(roads, path)[0].tolist() == segments:
         return path
     return None
 
@@ -79,7 +79,8 @@ def _segments_by_id(roads: RoadMap, stored: StoredPath) -> list[int] | None:
     return segments
 
 
-def _turns_are_allowed(roads: RoadMap, arcs: Sequence[int]) -> bool:
+def turns_are_allowed(roads: RoadMap, arcs: Sequence[int]) -> bool:
+    """Return whether some arcs may be driven one after another."""
     turns = roads.turns
     state = arcs[0]
     for arc in arcs[1:]:

@@ -3,6 +3,7 @@
 local position, most = ARGV[1], ARGV[2]
 local silent = call('ZRANGE', TRIPS, '-inf', now_ms, 'BYSCORE', 'LIMIT', 0, 500)
 for _, id in ipairs(silent) do finish(id, '{"reason":"silence"}') end
+call('XTRIM', ALL_EVENTS, 'MINID', now_ms - KEEP_ALL_EVENTS_MS)
 
 local entries = position ~= '' and call('XRANGE', TRIP_CHANGES, position, '+', 'COUNT', most) or {}
 if not entries[1] or entries[1][1] ~= position then
