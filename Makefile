@@ -28,8 +28,8 @@ up: .env
 
 .env:
 	@umask 077; secret() { $(PYTHON) -c 'import secrets; print(secrets.token_hex(16))'; }; \
-	printf 'REDIS_PASSWORD=%s\nGRAFANA_PASSWORD=%s\nTOKENS=admin:%s,dispatch:%s,route:%s,report:%s\n' \
-		$$(secret) $$(secret) $$(secret) $$(secret) $$(secret) $$(secret) > $@
+	printf 'REDIS_PASSWORD=%s\nGRAFANA_PASSWORD=%s\nTOKENS=admin:%s,dispatch:%s,route:%s,report:%s,track:%s\n' \
+		$$(secret) $$(secret) $$(secret) $$(secret) $$(secret) $$(secret) $$(secret) > $@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

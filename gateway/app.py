@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import StreamingResponse
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
@@ -21,10 +22,10 @@ from jamroute.bus.link import FULL, RedisUnavailableError
 from jamroute.messages.errors import JamrouteError, RouteError
 
 from . import api, metrics, probes, trips_api
-from .access import Gate
+from .access import Gate, PasswordNeededError
 from .answerer import Answerer
 from .console import editing_api, pages, viewing_api
-from .event_streams import EventStreams
+from .event_streams import EventStreams, ask_to_retry
 from .osrm import services
 from .osrm.url import with_whole_polyline
 from .replies import error_reply, reply
@@ -57,14 +58,7 @@ def _create_fastapi(redis_url: str, gate: Gate, background: pages.BackgroundTile
     app.state.answerer = Answerer(redis_url)
     app.state.event_streams = EventStreams(app.state.answerer)
 
-    for router in (
-        api.routing,
-        api.reporting,
-        trips_api.routing,
-        trips_api.dispatching,
-        services.router,
-        probes.router,
-    ):
+    for router in (api.routing, api.reporting, *trips_api.ROUTERS, services.router, probes.router):
         app.include_router(router)
     for router in (viewing_api.any_role_router, viewing_api.router, viewing_api.dispatch_router, editing_api.router):
         app.include_router(router, include_in_schema=False)
@@ -113,7 +107,7 @@ class _FastPath:
         scope["app"] = self._app
         request = Request(scope, receive)
         try:
-            self._app.state.gate.admit(request, "route", osrm=osrm_match is not None)
+            await self._app.state.gate.admit(request, "route", osrm=osrm_match is not None)
             if osrm_match:
                 response = await services.osrm(request, service, 1, profile, coordinates)
             else:
@@ -132,7 +126,13 @@ async def _reply_to_failure(request: Request, problem: Exception) -> Response:
     error = _error_for_caller(problem)
     if "service" in request.path_params:
         return services.error_reply(error)
-    return error_reply(error)
+    if request.scope["path"].endswith("/events") and error.code in ("unavailable", "overloaded"):
+        # A token could not be checked just now, and a browser never connects to a stream again after an error.
+        return StreamingResponse(ask_to_retry(), media_type="text/event-stream")
+    response = error_reply(error)
+    if isinstance(error, PasswordNeededError):
+        response.headers["WWW-Authenticate"] = error.CHALLENGE
+    return response
 
 
 def _error_for_caller(problem: Exception) -> RouteError:

@@ -51,13 +51,13 @@ class EventStreams:
         A browser never connects again after an error, so a fault that may pass gives a stream too.
         """
         if self._open_count >= MAX_STREAMS:
-            return _ask_to_retry()
+            return ask_to_retry()
         try:
             events, is_active = await self._read(trip_id, after)
         except RouteError as error:
             if error.code == "unknown_trip":
                 raise
-            return _ask_to_retry()
+            return ask_to_retry()
         if not events and not is_active:
             return None
         return self._stream(trip_id, after)
@@ -105,6 +105,6 @@ class EventStreams:
                 del self._wake_ups[trip_id]
 
 
-async def _ask_to_retry() -> AsyncIterator[bytes]:
+async def ask_to_retry() -> AsyncIterator[bytes]:
     """Yield a stream that ends at once, after which the caller connects again."""
     yield _RETRY_IN_A_SECOND

@@ -83,10 +83,18 @@ class FeedList(Done):
     feeds: list[FeedHealth]
 
 
+class TripTokens(TypedDict):
+    """Tokens for one trip, which end with it: for its courier's phone, and for a tracking link."""
+
+    courier: str
+    watch: str
+
+
 class Started(TypedDict):
-    """A new trip's id, and the answer whose first route it follows."""
+    """A new trip's id and tokens, and the answer whose first route it follows."""
 
     trip: str
+    tokens: TripTokens
     answer: Answer
 
 

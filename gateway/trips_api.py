@@ -1,6 +1,8 @@
 """The routes under /v1/trips. Users read the handlers' docstrings at /docs, and their names in the OpenAPI document."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Request, Response
 from fastapi.responses import StreamingResponse
 
 from jamroute.bus import trips
@@ -17,19 +19,32 @@ from .api import Count
 from .replies import json_body, reply
 from .schemas import documented
 
-routing = APIRouter(prefix="/v1", dependencies=[needs("route")], tags=["routes and trips"])
-dispatching = APIRouter(prefix="/v1", dependencies=[needs("dispatch")], tags=["routes and trips"])
+_TAGS: list[Any] = ["routes and trips"]
+# All that a watch token is shown.
+_WATCHED_FIELDS = "id", "remaining_s", "remaining_m", "arrive_at"
+_WATCHED_POSITION_FIELDS = "lat", "lon", "heading", "node"
+
+# One router for each set of callers. A trip's own token is admitted only where the path's `trip_id` is its trip.
+routing = APIRouter(prefix="/v1", dependencies=[needs("route")], tags=_TAGS)
+driving = APIRouter(prefix="/v1", dependencies=[needs("route", or_trip=["courier"])], tags=_TAGS)
+watching = APIRouter(prefix="/v1", dependencies=[needs("route", or_trip=["courier", "watch"])], tags=_TAGS)
+dispatching = APIRouter(prefix="/v1", dependencies=[needs("dispatch")], tags=_TAGS)
+ROUTERS = routing, driving, watching, dispatching
+
+IdempotencyKey = Annotated[
+    str | None, Header(alias="Idempotency-Key", description="For a day, a repeat with this key answers the same trip.")
+]
 
 
 @routing.post("/trips", **documented(schemas.Started, TripRequest, {"origin": HERE, "destination": THERE}))
-async def start_trip(request: Request) -> Response:
-    """Answer a request, and go on watching its first route."""
+async def start_trip(request: Request, key: IdempotencyKey = None) -> Response:
+    """Answer a request, and go on watching its first route. The reply's `tokens` are good for this trip alone."""
     answerer = answerer_of(request)
     trip_request = parse(TripRequest, await json_body(request))
     caller = request.scope["caller"]
     async with answerer.limit_heavy(trip_request, caller):
-        started = await answerer.run(answerer.calls.start_trip(trip_request, timeout_s_of(trip_request), caller))
-    return reply({"trip": started.id, "answer": started.answer.to_dict()})
+        started = await answerer.run(answerer.calls.start_trip(trip_request, timeout_s_of(trip_request), caller, key))
+    return reply({"trip": started.id, "tokens": started.tokens, "answer": started.answer.to_dict()})
 
 
 @dispatching.get("/trips", **documented(schemas.TripList))
@@ -39,12 +54,30 @@ async def list_trips(request: Request, offset: Count = 0, limit: Count = trips.M
     return reply({"status": "ok", "trips": [status.to_dict() for status in statuses]})
 
 
-@routing.get("/trips/{trip_id}", **documented(TripStatus))
+@watching.get("/trips/{trip_id}", **documented(TripStatus))
 async def trip(request: Request, trip_id: str) -> Response:
-    """Return where a trip is, what remains of it, and the answer that it follows."""
+    """Return where a trip is, what remains of it, and the answer that it follows.
+
+    A `watch` token gets only `id`, `position`, `remaining_s`, `remaining_m` and `arrive_at`.
+    """
     answerer = answerer_of(request)
+    if request.scope.get("trip_role") == "watch":
+        noted = await answerer.run(trips.statuses([trip_id]))  # which takes no worker's time
+        if not noted:
+            raise RouteError("unknown_trip", "The trip has just ended.")
+        return reply({"status": "ok"} | _for_watchers(noted[0]))
     status = await answerer.run(answerer.calls.trip(trip_id, TIMEOUT_S))
     return reply({"status": "ok"} | status.to_dict())
+
+
+def _for_watchers(status: TripStatus) -> dict[str, Any]:
+    shown = {name: getattr(status, name) for name in _WATCHED_FIELDS}
+    shown["position"] = None
+    if status.position:
+        shown["position"] = {
+            name: status.position[name] for name in _WATCHED_POSITION_FIELDS if name in status.position
+        }
+    return shown
 
 
 @routing.patch("/trips/{trip_id}", **documented(Answer, TripChange, {"destination": THERE}))
@@ -56,7 +89,7 @@ async def change_trip(request: Request, trip_id: str) -> Response:
     return reply(new_answer.to_dict())
 
 
-@routing.post("/trips/{trip_id}/position", **documented(schemas.Done, Fix, HERE | {"heading": 90, "accuracy_m": 8}))
+@driving.post("/trips/{trip_id}/position", **documented(schemas.Done, Fix, HERE | {"heading": 90, "accuracy_m": 8}))
 async def send_position(request: Request, trip_id: str) -> Response:
     """Say where a trip's courier is."""
     fix = await json_body(request)
@@ -71,7 +104,7 @@ async def end_trip(request: Request, trip_id: str) -> Response:
     return reply({"status": "ok"})
 
 
-@routing.get("/trips/{trip_id}/events", response_class=StreamingResponse, responses=schemas.EVENT_STREAM_RESPONSES)
+@driving.get("/trips/{trip_id}/events", response_class=StreamingResponse, responses=schemas.EVENT_STREAM_RESPONSES)
 async def trip_events(request: Request, trip_id: str) -> Response:
     """Stream a trip's events as server-sent events, from the beginning or after `Last-Event-ID`.
 

@@ -135,12 +135,21 @@ class _Methods:
 
     @_Call
     def start_trip(
-        self, /, origin: PlaceLike, destination: PlaceLike, *, timeout: float | None = None, **fields: Any
+        self,
+        /,
+        origin: PlaceLike,
+        destination: PlaceLike,
+        *,
+        idempotency_key: str | None = None,
+        timeout: float | None = None,
+        **fields: Any,
     ) -> Conversation[Trip]:
-        """Answer a request, and from then on watch its first route."""
-        return self._calls.start_trip(
-            {"origin": origin, "destination": destination, **fields}, _timeout_s(timeout, fields)
-        )
+        """Answer a request, and from then on watch its first route.
+
+        For a day, a repeat with the same `idempotency_key` returns the same trip, and starts no other.
+        """
+        request = {"origin": origin, "destination": destination, **fields}
+        return self._calls.start_trip(request, _timeout_s(timeout, fields), idempotency_key=idempotency_key)
 
     @_Call
     def trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[TripStatus]:

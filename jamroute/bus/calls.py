@@ -2,12 +2,13 @@
 
 import dataclasses
 import os
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import orjson
 
-from jamroute.bus import jobs, trips
+from jamroute.bus import idempotency, jobs, trips
 from jamroute.bus.caller_queue import Asker, Reply
 from jamroute.bus.link import Conversation
 from jamroute.messages.answers import Answer, Trip, TripStatus
@@ -56,12 +57,22 @@ class Calls:
         in_order = [next(unread) if isinstance(job, bytes) else job for job in jobs_or_errors]
         return [orjson.loads(reply) if isinstance(reply, bytes) else reply for reply in in_order]
 
-    def start_trip(self, request: Any, timeout_s: float, owner: str = "") -> Conversation[Trip]:
-        """Have a worker plan a trip, and store it."""
-        reply = yield from self.call("plan_trip", request, timeout_s)
-        planned = trips.PlannedTrip.from_reply(reply)
-        trip_id = yield from trips.start(planned, owner)
-        return Trip(trip_id, Answer.from_dict(planned.answer_fields))
+    def start_trip(
+        self, request: Any, timeout_s: float, owner: str = "", idempotency_key: str | None = None
+    ) -> Conversation[Trip]:
+        """Have a worker plan a trip, and store it. If the owner's key has started a trip, return that one instead."""
+        if idempotency_key is None:
+            key = None
+            reply = yield from self.call("plan_trip", request, timeout_s)
+        else:
+            key = idempotency.IdempotencyKey.of(idempotency_key, owner, request)
+            deadline = time.monotonic() + timeout_s
+            first = yield from idempotency.recall_or_claim(key, timeout_s)
+            if first:
+                return first
+            left_s = max(round(deadline - time.monotonic(), 1), 0.1)
+            reply = yield from idempotency.holding_claim(key, self.call("plan_trip", request, left_s))
+        return (yield from trips.start(trips.PlannedTrip.from_reply(reply), owner, key))
 
     def trip(self, trip_id: str, timeout_s: float) -> Conversation[TripStatus]:
         """Return a trip's status. A worker works it out afresh, so it reflects every position and report so far."""

@@ -34,6 +34,9 @@ TRIPS = "jamroute:trips"
 TRIP_CHANGES = "jamroute:trips:changes"
 TRIP_OWNERS = "jamroute:trips:owners"
 TRIP_NEWS = "jamroute:trips:news"
+TRIP_RECEIPT = "jamroute:trips:receipt:"  # + a digest of an idempotency key: the trip that it started
+TRIP_RECEIPT_BYTES = "jamroute:trips:receipt-bytes:"  # + owner
+TRIP_CLAIM = "jamroute:trips:claim:"  # + a digest of an idempotency key, while its trip is being planned
 TRIP = "jamroute:trip:"  # + id
 TRIP_EVENTS = "jamroute:events:"  # + id
 

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 
-from jamroute.bus import keys
+from jamroute.bus import idempotency, keys, trip_tokens
 from jamroute.bus.link import Conversation, pairs
 from jamroute.bus.scripts import script
-from jamroute.messages.answers import Answer, TripEvent, TripStatus
+from jamroute.messages.answers import Answer, Trip, TripEvent, TripStatus
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fixes import parse_fix
 from jamroute.messages.requests import PlaceLike
@@ -100,9 +100,11 @@ class TripSync(NamedTuple):
 # What a caller does
 
 
-def start(planned: PlannedTrip, owner: str = "") -> Conversation[str]:
-    """Store a new trip, and return its id. What one `owner` may store is limited."""
+def start(planned: PlannedTrip, owner: str = "", key: idempotency.IdempotencyKey | None = None) -> Conversation[Trip]:
+    """Store a new trip and return it, or return the one that `key` has started. What an `owner` stores is limited."""
     trip_id = secrets.token_hex(16)
+    tokens = trip_tokens.issue(trip_id)
+    receipt_arguments = key.receipt_arguments(trip_id, tokens, planned.answer_fields) if key else ()
     state = planned.state
     command = script(
         "trip_start",
@@ -118,13 +120,24 @@ def start(planned: PlannedTrip, owner: str = "") -> Conversation[str]:
         planned.answer_json,
         planned.outlook_json,
         planned.stops_json,
+        trip_tokens.digest(tokens["courier"]),
+        trip_tokens.digest(tokens["watch"]),
+        *receipt_arguments,
     )
-    (limit_passed,) = yield [command]
-    if limit_passed == b"trips":
+    (refusal,) = yield [command]
+    if key and refusal == b"repeat":
+        first = yield from idempotency.recall(key)
+        return first or (yield from start(planned, owner, key))  # the receipt may have just expired
+    if refusal == b"trips":
         raise RouteError("overloaded", f"{MAX_TRIPS:,} trips are under way, which is the limit.")
-    if limit_passed:
+    if refusal == b"receipts":
+        limit_mb = idempotency.MAX_RECEIPT_BYTES >> 20
+        raise RouteError(
+            "overloaded", f"This token's idempotency keys took {limit_mb} MB in a day, which is the limit."
+        )
+    if refusal:
         raise RouteError("overloaded", f"This token's trips take {MAX_OWNED_BYTES >> 20} MB, which is the limit.")
-    return trip_id
+    return Trip(trip_id, Answer.from_dict(planned.answer_fields), tokens)
 
 
 def change(trip_id: str, revision: int, planned: PlannedTrip) -> Conversation[bool]:

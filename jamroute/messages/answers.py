@@ -208,10 +208,11 @@ class TripStatus:
 
 @dataclass(slots=True)
 class Trip:
-    """A trip that has been started, with its first answer. Whoever knows its id can follow it, move it and end it."""
+    """A trip that has been started, with its first answer and the tokens that are good for it alone."""
 
     id: str
     answer: Answer
+    tokens: dict[str, str] = field(default_factory=dict, repr=False)  # `courier` and `watch`, for the gateway
 
 
 @dataclass(slots=True)

@@ -1,33 +1,18 @@
-"""Every role against every route, and the rules without tokens."""
+"""How tokens are sent, the rules without tokens, and the rate limit. test_access_table.py says who may do what."""
 
+import asyncio
 import re
 
 import httpx
 import pytest
-from fastapi import APIRouter
-from jamroute.gateway import api, probes
-from jamroute.gateway.access import Gate
-from jamroute.gateway.console import editing_api, viewing_api
-from jamroute.gateway.osrm import services
+from jamroute.gateway.access import Gate, needs
+from jamroute.gateway.app import _create_fastapi
+from jamroute.gateway.console.pages import BackgroundTiles
 
 from jamroute.messages.errors import InputError
 from tests.cluster import run
 
 TOKENS = {"route": "r-secret", "report": "p-secret", "dispatch": "d-secret", "admin": "a-secret"}
-NEEDED = {
-    None: "GET /, GET /docs, GET /openapi.json, GET /healthz, GET /readyz, GET /metrics, GET /static/main.js",
-    "any": "GET /console/me",
-    "report": "POST /v1/traffic, GET /v1/traffic, GET /v1/feeds",
-    "route": """POST /v1/routes, POST /v1/route, POST /v1/matrix, POST /v1/match, POST /v1/reach, POST /v1/search,
-        GET /v1/search, POST /v1/trips, GET /v1/trips/1, PATCH /v1/trips/1, POST /v1/trips/1/position,
-        DELETE /v1/trips/1, GET /v1/trips/1/events, GET /route/v1/1/1, GET /table/v1/1/1, GET /nearest/v1/1/1,
-        GET /match/v1/1/1, GET /trip/v1/1/1, GET /console/map, GET /console/tiles/1/1/1/1.png, GET /console/roads,
-        GET /console/road, GET /console/names, GET /console/traffic""",
-    "dispatch": """GET /v1/trips, GET /console/status, GET /console/trips, GET /console/saved, POST /console/saved,
-        GET /console/saved/1, DELETE /console/saved/1""",
-    "admin": "POST /console/map/edits, PUT /console/map/file, GET /console/map/file",
-}
-ROUTES = [(route.strip(), role) for role, routes in NEEDED.items() for route in routes.split(",")]
 
 
 @pytest.fixture(scope="module")
@@ -38,22 +23,38 @@ def guarded(_standing_cluster):
         yield client
 
 
-def test_the_table_here_lists_every_route():
-    modules = api, probes, services, viewing_api, editing_api
-    routers = [value for module in modules for value in vars(module).values() if isinstance(value, APIRouter)]
-    declared = {f"{method} {route.path}" for router in routers for route in router.routes for method in route.methods}
-    assert {re.sub("{.*?}", "1", route.replace("{service}", "route")) for route in declared} <= dict(ROUTES).keys()
+def test_a_token_may_be_a_basic_password(guarded, service):
+    assert guarded.get("/v1/feeds", auth=("anyone", "p-secret")).status_code == 200
+    assert guarded.get("/v1/feeds", auth=("p-secret", "wrong")).status_code == 401
+    assert guarded.get("/v1/feeds?access_token=p-secret", auth=("for", "the proxy")).status_code == 200
+    for malformed in (b"Basic", b"Basic A", b"Basic /w==", b"Basic \xff"):
+        refused = guarded.get("/v1/feeds", headers={"Authorization": malformed})
+        assert (refused.status_code, refused.headers["www-authenticate"]) == (401, "Bearer")
 
 
-@pytest.mark.parametrize(("route", "needed"), ROUTES)
-def test_every_role_against_every_route(guarded, route, needed):
-    for role, token in (*TOKENS.items(), ("stranger", "a-secre"), ("nobody", None)):
-        status = guarded.request(
-            *route.split(), headers={"Authorization": f"Bearer {token}"} if token else {}
-        ).status_code
-        holds = {role, "any", *(("route", "report") if role == "dispatch" else ())} if role in TOKENS else ()
-        expected = None if needed is None or needed in holds or role == "admin" else 403 if role in TOKENS else 401
-        assert (status if status in (401, 403, 500) else None) == expected, role
+def test_another_sites_page_cannot_write_with_a_password_that_the_browser_remembers(guarded, service):
+    other_site = {"Origin": "https://other.example"}
+    assert guarded.post("/v1/traffic", json=[], auth=("", "a-secret"), headers=other_site).status_code == 403
+    assert guarded.post("/v1/traffic", json=[], auth=("", "a-secret")).status_code == 200
+
+
+def get_as_tracker(environment, **options):
+    """Return a gateway's reply at a route that needs the role track."""
+    app = _create_fastapi("redis://127.0.0.1:1", Gate(environment, 100), BackgroundTiles("", ""))
+    app.add_api_route("/tracked", lambda: None, dependencies=[needs("track")])
+    client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+    return asyncio.run(client.get("/tracked", **options))
+
+
+def test_a_tracker_is_challenged_for_its_password():
+    environment = {"JAMROUTE_TOKENS": "track:with:colons"}
+    assert get_as_tracker(environment).headers["www-authenticate"].startswith("Basic realm=")
+    assert get_as_tracker(environment, auth=("van 7", "with:colons")).status_code == 200
+
+
+def test_without_tokens_another_sites_image_cannot_pose_as_a_tracker():
+    assert get_as_tracker({}).status_code == 200
+    assert get_as_tracker({}, headers={"Sec-Fetch-Site": "cross-site"}).status_code == 403
 
 
 def test_a_token_may_be_a_parameter_and_stays_out_of_the_log(guarded, service):
