@@ -54,13 +54,13 @@ class EventStreams:
         A browser never connects again after an error, so a fault that may pass gives a stream too.
         """
         if self._open_count >= MAX_STREAMS:
-            return _ask_to_retry()
+            return ask_to_retry()
         try:
             events, is_active = await self._read(trip_id, after)
         except RouteError as error:
             if error.code == "unknown_trip":
                 raise
-            return _ask_to_retry()
+            return ask_to_retry()
         if not events and not is_active:
             return None
         return self._stream(trip_id, after)
@@ -93,13 +93,13 @@ class EventStreams:
     async def open_all(self, after: str | None) -> AsyncIterator[bytes]:
         """Return a stream of all trips' events after the one with an id, or with None from now on."""
         if self._open_count >= MAX_STREAMS:
-            return _ask_to_retry()
+            return ask_to_retry()
         try:
             place = await self._answerer.run(trip_events.place_in_all(after))
         except RouteError as error:
             if error.code == "bad_request":
                 raise
-            return _ask_to_retry()
+            return ask_to_retry()
         return self._stream_all(place)
 
     async def _stream_all(self, place: str) -> AsyncIterator[bytes]:
@@ -146,6 +146,6 @@ async def _is_woken(wake_up: asyncio.Event) -> bool:
     return True
 
 
-async def _ask_to_retry() -> AsyncIterator[bytes]:
+async def ask_to_retry() -> AsyncIterator[bytes]:
     """Yield a stream that ends at once, after which the caller connects again."""
     yield _RETRY_IN_A_SECOND

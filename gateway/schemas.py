@@ -13,6 +13,7 @@ from typing_extensions import TypedDict
 
 from jamroute.bus.feed_health import FeedHealth
 from jamroute.messages.answers import Answer, Stamped, TripStatus
+from jamroute.messages.saved_fixes import RefusedFix
 
 COMPONENTS: dict[str, Any] = {}  # the schemas that `documented` has referred to, by name
 _EXAMPLES = orjson.loads((files(__package__) / "examples.json").read_bytes())  # by the name of their type
@@ -83,11 +84,25 @@ class FeedList(Done):
     feeds: list[FeedHealth]
 
 
+class TripTokens(TypedDict):
+    """Tokens for one trip, which end with it: for its courier's phone, and for a tracking link."""
+
+    courier: str
+    watch: str
+
+
 class Started(TypedDict):
-    """A new trip's id, and the answer whose first route it follows."""
+    """A new trip's id and tokens, and the answer whose first route it follows."""
 
     trip: str
+    tokens: TripTokens
     answer: Answer
+
+
+class Moved(Done):
+    """The reply to positions. Those of a list that are malformed are `rejected`, and the others count."""
+
+    rejected: NotRequired[list[RefusedFix]]
 
 
 class TripList(Done):
@@ -129,7 +144,7 @@ def _json_content(value_type: Any, example: Any = None) -> dict[str, Any]:
 
 EVENT_STREAM_RESPONSES: dict[int | str, Any] = documented(Done)["responses"] | {
     200: {
-        "description": "Events of the types reroute, eta, stop, no_route and ended",
+        "description": "Events of the types reroute, eta, stop, marked, no_route and ended",
         "content": {
             "text/event-stream": {"schema": {"type": "string"}, "example": 'id: 1\nevent: stop\ndata: {"index":0}\n\n'}
         },

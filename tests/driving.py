@@ -31,7 +31,7 @@ class Drive:
         self.events = []  # each one's reason, or its type if it gives none
         self.news = []
         self.last_fix = None
-        self._state_json = orjson.dumps(self.answer["state"])
+        self.state_json = orjson.dumps(self.answer["state"])
         self._positions = []  # those that Redis would hold
         self._positions_sent = 0
         self._monitor = None
@@ -93,7 +93,7 @@ class Drive:
 
     def _ask(self, **fields):
         fixes = [(number, at, fix.model_dump_json(exclude_none=True)) for number, at, fix in self._positions]
-        reply = self.router.ask("stored_trip", {"state": self._state_json.decode(), "fixes": fixes, **fields})
+        reply = self.router.ask("stored_trip", {"state": self.state_json.decode(), "fixes": fixes, **fields})
         if "state" in reply:
             answer = Answer.from_dict(reply) if "routes" in reply else None
             events = [Told(*told) for told in reply.get("events", ())]
@@ -102,7 +102,7 @@ class Drive:
         return reply
 
     def _store(self, news):
-        self._state_json = news.state.to_json()
+        self.state_json = news.state.to_json()
         covered = news.state.last_covered_position
         self._positions = [position for position in self._positions if position.number > covered]
         self.events += [event.reason for event in news.events]
@@ -117,7 +117,7 @@ class Drive:
 
     def _follow(self):
         self.router.bring_up_to_date()
-        self._monitor = self.router.follow_trip(self._state_json, self._positions, self._monitor)
+        self._monitor = self.router.follow_trip(self.state_json, self._positions, self._monitor)
 
     def _collect_news(self):
         for _ in range(MOST_NEWS_AT_ONCE):
