@@ -1,18 +1,19 @@
-"""OSRM's five services: the HTTP route that serves them, and the request that each one's URL stands for."""
+"""OSRM's five services: the HTTP routes that serve them, and the request that each one's URL stands for."""
 
-from typing import Any
+from typing import Any, get_args
 
 from fastapi import APIRouter, Request, Response
 
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import MAX_ID_CHARS
 from jamroute.messages.osrm import MAX_NEAREST
-from jamroute.messages.requests import MAX_MATRIX_CELLS, MAX_MATRIX_SIDE, MAX_ROUTES, MAX_VIA
+from jamroute.messages.requests import MAX_MATRIX_CELLS, MAX_MATRIX_SIDE, MAX_ROUTES, MAX_VIA, VoiceUnits
 
 from ..access import needs
 from ..answerer import answer
 from ..replies import STATUS_BY_CODE, reply
 from ..schemas import OsrmReply, documented
+from .body import OsrmBody, read_as_url
 from .url import OsrmUrl
 
 PATH = "/{service}/v{version:int}/{profile}/{coordinates:path}"
@@ -23,16 +24,34 @@ _ANNOTATIONS = {"true", "false", "distance", "duration", "weight", "speed", "nod
 _EXCLUDABLE_CLASSES = {"", "toll", "motorway", "ferry", "tunnel", "unpaved"}
 _TURN_ROUND_BY_CONTINUE_STRAIGHT = {"default": None, "true": False, "false": True}
 _MAX_OVERLAP = 0.75  # between alternatives
+_EXAMPLE_BODY = {"coordinates": [[37.55, 55.80], [37.68, 55.71]], "steps": True}
 
 
 @router.get(PATH, **documented(OsrmReply))
 async def osrm(request: Request, service: str, version: int, profile: str, coordinates: str) -> Response:
     """OSRM's `route`, `table`, `nearest`, `match` and `trip`, as in /route/v1/driving/37.55,55.80;37.68,55.71."""
+    _check_path(version, profile)
+    options = dict(request.query_params) if request.scope["query_string"] else {}
+    return await _reply_to(request, service, profile, OsrmUrl(service, coordinates, options))
+
+
+@router.post("/{service}/v{version:int}/{profile:path}", **documented(OsrmReply, OsrmBody, _EXAMPLE_BODY))
+async def osrm_by_post(request: Request, service: str, version: int, profile: str) -> Response:
+    """The same services, as in /route/v1/driving, with the coordinates and the options in a JSON body."""
+    profile = profile.removesuffix("/").removesuffix(".json")
+    _check_path(version, profile)
+    if not profile or "/" in profile or request.query_params.keys() - {"access_token"}:
+        raise RouteError("InvalidUrl", "A POST's URL ends with the profile. Coordinates and options go in its body.")
+    return await _reply_to(request, service, profile, await read_as_url(request, service))
+
+
+def _check_path(version: int, profile: str) -> None:
     if version != 1:
         raise RouteError("InvalidVersion", "Only version v1 is offered.")
     _check_at_most(MAX_ID_CHARS, len(profile), "characters in a profile")
-    options = dict(request.query_params) if request.scope["query_string"] else {}
-    url = OsrmUrl(service, coordinates, options)
+
+
+async def _reply_to(request: Request, service: str, profile: str, url: OsrmUrl) -> Response:
     form = _answer_form(service, url)
     fields = _FIELDS_BY_SERVICE[service](url)
     fields["profile"] = profile
@@ -57,8 +76,15 @@ def _answer_form(service: str, url: OsrmUrl) -> dict[str, Any]:
         form["annotations"] = list(url.names("annotations", "duration", {"duration", "distance"}))
         return form
     form["geometries"] = url.choice("geometries", "polyline", "polyline6", "geojson")
-    form["overview"] = url.choice("overview", "simplified", "full", "false")
-    form["steps"] = url.flag("steps")
+    form["overview"] = url.choice("overview", "simplified", "full", "false", "by_legs")
+    has_voice = url.flag("voice_instructions")
+    has_banners = url.flag("banner_instructions")
+    voice_units = url.choice("voice_units", *get_args(VoiceUnits))
+    form["steps"] = url.flag("steps", has_voice or has_banners)
+    if has_voice:  # left unset otherwise, for the sake of a worker of an earlier release
+        form["voice_units"] = voice_units
+    if has_banners:
+        form["banners"] = True
     form["annotations"] = list(url.names("annotations", "false", _ANNOTATIONS) - {"false"})
     form["waypoints"] = url.waypoints()
     return form

@@ -25,7 +25,8 @@ _GENERAL_OPTIONS = {
     "snapping",
     "access_token",
 }
-_ROUTE_FORM_OPTIONS = {"steps", "annotations", "geometries", "overview"}
+_GUIDANCE_OPTIONS = {"voice_instructions", "banner_instructions", "voice_units"}  # Mapbox's additions
+_ROUTE_FORM_OPTIONS = {"steps", "annotations", "geometries", "overview"} | _GUIDANCE_OPTIONS
 _FALLBACK_OPTIONS = {"fallback_speed", "fallback_coordinate"}
 _OPTIONS_BY_SERVICE = {
     "route": _GENERAL_OPTIONS | _ROUTE_FORM_OPTIONS | {"alternatives", "continue_straight", "waypoints", "exclude"},
@@ -41,14 +42,19 @@ _DECIMAL_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]{0,20})?|\.[0-9]{1,20}")
 _POLYLINE = re.compile(r"polyline(?P<precision>6?)\((?P<line>[?-~]+)\)")
 
 
+def options_of(service: str) -> set[str]:
+    """Return the names of a service's options, or raise a RouteError if there is no such service."""
+    if service not in _OPTIONS_BY_SERVICE:
+        offered = ", ".join(_OPTIONS_BY_SERVICE)
+        raise RouteError("InvalidService", f"Service {quote(service)} is not offered, only {offered}.")
+    return _OPTIONS_BY_SERVICE[service]
+
+
 class OsrmUrl:
     """The URL of one OSRM request, with a reader for each type of option. Its errors carry OSRM's own codes."""
 
     def __init__(self, service: str, coordinates: str, options: Mapping[str, str]) -> None:
-        if service not in _OPTIONS_BY_SERVICE:
-            offered = ", ".join(_OPTIONS_BY_SERVICE)
-            raise RouteError("InvalidService", f"Service {quote(service)} is not offered, only {offered}.")
-        unknown = options.keys() - _OPTIONS_BY_SERVICE[service]
+        unknown = options.keys() - options_of(service)
         if unknown:
             name = min(unknown)
             if name == "exclude":

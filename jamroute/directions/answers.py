@@ -7,10 +7,11 @@ import numpy as np
 
 from jamroute.conditions.costs import waits_along
 from jamroute.directions.breakdown import break_down_legs
+from jamroute.directions.osrm.routes import navigation_reply
 from jamroute.directions.steps import steps_by_leg
 from jamroute.directions.summaries import join_routes, standstill_shape, summarizer_for
 from jamroute.messages.answers import Answer, Landed, Route, Wait
-from jamroute.messages.requests import Request
+from jamroute.messages.requests import Request, TripRequest
 from jamroute.places.locations import Location, either_way
 from jamroute.places.shortfall import falls_short
 from jamroute.roads.paths import RoadPath
@@ -26,7 +27,7 @@ def describe(planner: Planner, request: Request, plan: Plan) -> Answer:
     timed = time_plan(planner.forecast, request, plan)
     paths: list[RoadPath | None] = [*plan.paths] or [None]
     routes = [_route(planner, request, plan, path, legs) for path, legs in zip(paths, timed, strict=True)]
-    return Answer(
+    answer = Answer(
         routes=routes,
         complete=plan.complete,
         warnings=_warnings(planner.roads, request, plan, timed),
@@ -35,6 +36,14 @@ def describe(planner: Planner, request: Request, plan: Plan) -> Answer:
         via=_landed_stops(request, plan) if plan.via else [],
         depart_at=planner.local_time(request.depart_at),
     )
+    if isinstance(request, TripRequest) and request.osrm:
+        answer.osrm = navigation_reply(planner.roads, request, plan, timed, _stop_names(request, plan))
+    return answer
+
+
+def _stop_names(request: Request, plan: Plan) -> list[str | None]:
+    """Return what each stop is called, in the order of visiting. One without a name has None."""
+    return [None for stop in visited(request, plan)]
 
 
 def _route(planner: Planner, request: Request, plan: Plan, path: RoadPath | None, legs: list[TimedLeg]) -> Route:
@@ -45,7 +54,7 @@ def _route(planner: Planner, request: Request, plan: Plan, path: RoadPath | None
         for described, leg in zip(route.legs, legs, strict=False):
             described.arrive_at = planner.local_time(leg.visit.arrives)
     if request.steps:
-        by_leg = steps_by_leg(roads, break_down_legs(roads, plan, legs))
+        by_leg = steps_by_leg(roads, break_down_legs(roads, plan, legs), _stop_names(request, plan))
         route.steps = [step for steps in by_leg for step in steps]
         for described, steps in zip(route.legs, by_leg, strict=False):
             described.steps = steps

@@ -129,6 +129,7 @@ class Answer(Stamped):
     via: list[Landed] = field(default_factory=list)
     speeds_version: str = ""
     depart_at: str | None = None
+    osrm: dict[str, Any] | None = None  # of a trip that asks for it: the same routes, for a navigation SDK
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from pydantic import Field
 from jamroute.messages.errors import RouteError
 from jamroute.messages.fields import Id, Message, Number, quote
 from jamroute.messages.fixes import MatchRequest
-from jamroute.messages.requests import AnyPlace, Departing, MatrixRequest, Queued, Request
+from jamroute.messages.requests import AnyPlace, Departing, MatrixRequest, Queued, Request, VoiceUnits
 
 MAX_NEAREST = 100
 # The vehicle that a word in a profile stands for. The first match counts, so a motorcycle is no bicycle.
@@ -25,12 +25,14 @@ class Form(Message):
     """OSRM's options that say what a reply holds, and in which form."""
 
     geometries: Literal["polyline", "polyline6", "geojson"] = "polyline"
-    overview: Literal["simplified", "full", "false"] = "simplified"
+    overview: Literal["simplified", "full", "false", "by_legs"] = "simplified"
     steps: bool = False
     annotations: list[str] = Field(default_factory=list)
     waypoints: list[int] | None = None  # the coordinates that end legs; the others are only passed
     hints: bool = True
     skip_waypoints: bool = False
+    voice_units: VoiceUnits | None = None  # with these, steps have voice instructions
+    banners: bool = False
 
 
 class OsrmRequest(Queued):

@@ -45,6 +45,7 @@ _EFFORT_OF_AN_ITEM = 0.3  # of `avoid`, however small
 _SEARCHES_FOR_ARRIVE_BY = 8
 
 By: TypeAlias = Literal["time", "distance"]
+VoiceUnits: TypeAlias = Literal["metric", "imperial", "british_imperial"]
 PlaceLike: TypeAlias = Mapping[str, Any] | tuple[float, float]
 M = TypeVar("M", bound=Message)
 
@@ -349,6 +350,8 @@ class TripRequest(Request):
     # In JSON this is `label`, a name that `Queued` has taken for the metrics.
     name: Annotated[str | None, Field(strict=True, max_length=200, alias="label")] = None
     eta_margin_s: Annotated[Number, Field(ge=0, le=1e9)] | None = None
+    osrm: Flag | None = None  # give each answer in OSRM's form too, with voice and banner instructions
+    voice_units: VoiceUnits | None = None  # of those; default: metric
 
     @property
     def most_routes(self) -> int:

@@ -49,5 +49,5 @@ def _route(roads: RoadMap, speeds: Speeds, path: RoadPath, *, with_steps: bool) 
         pieces.append(summarizer.route(piece, time_ms, distance_cm, time_ms))
     route = join_routes(pieces, summarizer.shape(path)) if path.breaks else pieces[0]
     if with_steps:
-        route.steps = steps_by_leg(roads, [break_down(roads, speeds, path)])[0]
+        route.steps = steps_by_leg(roads, [break_down(roads, speeds, path)], stop_names=())[0]
     return route

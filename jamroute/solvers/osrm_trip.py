@@ -7,13 +7,14 @@ import numpy as np
 from jamroute.arrays import Int64Array
 from jamroute.conditions.costs import TIME
 from jamroute.directions.osrm.replies import reply, waypoint
-from jamroute.directions.osrm.routes import routes_of_plan
+from jamroute.directions.osrm.routes import route_along
 from jamroute.messages.errors import RouteError
 from jamroute.messages.osrm import OsrmTrip
 from jamroute.messages.requests import Request, Stop
 from jamroute.rounds.ordering import best_order
 from jamroute.rounds.planning import plan_route
 from jamroute.rounds.problem import NEVER, Problem
+from jamroute.rounds.timing import time_plan
 from jamroute.routing.matrix import tabulate
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
@@ -30,7 +31,7 @@ def solve_osrm_trip(planner: Planner, wanted: OsrmTrip) -> dict[str, Any]:
         waypoint(roads, form, locations[position]) | {"trips_index": 0, "waypoint_index": position}
         for position in np.argsort(order).tolist()
     ]
-    trips = routes_of_plan(planner, request, form, plan)
+    trips = [route_along(roads, form, plan, legs) for legs in time_plan(planner.forecast, request, plan)]
     return reply(form, {"trips": trips}, waypoints=waypoints)
 
 

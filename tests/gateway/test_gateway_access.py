@@ -22,7 +22,7 @@ NEEDED = {
         GET /v1/search, POST /v1/trips, GET /v1/trips/1, PATCH /v1/trips/1, POST /v1/trips/1/position,
         DELETE /v1/trips/1, GET /v1/trips/1/events, GET /route/v1/1/1, GET /table/v1/1/1, GET /nearest/v1/1/1,
         GET /match/v1/1/1, GET /trip/v1/1/1, GET /console/map, GET /console/tiles/1/1/1/1.png, GET /console/roads,
-        GET /console/road, GET /console/names, GET /console/traffic""",
+        GET /console/road, GET /console/names, GET /console/traffic, POST /route/v1/1""",
     "dispatch": """GET /v1/trips, GET /console/status, GET /console/trips, GET /console/saved, POST /console/saved,
         GET /console/saved/1, DELETE /console/saved/1""",
     "admin": "POST /console/map/edits, PUT /console/map/file, GET /console/map/file",

@@ -240,3 +240,76 @@ def test_a_profile_names_its_vehicle(vehicle, profiles):
 def test_a_moped_is_not_sent_where_a_car_would_go():
     with pytest.raises(RouteError, match="--vehicle scooter"):
         OsrmRequest(profile="moped").vehicle_among(["car"])
+
+
+@pytest.mark.parametrize("name", ["route", "trip", "match"])
+def test_by_legs_gives_each_leg_its_shape_and_the_route_none(http, city, name):
+    reply = http.get(path(name, (0, 0), (200, 0), (400, 0)), params={"overview": "by_legs"}).json()
+    (route,) = reply.get("routes") or reply.get("trips") or reply["matchings"]
+    first, second, *_ = (polyline.decode(leg["geometry"]) for leg in route["legs"])
+    assert (first[0], first[-1], "geometry" in route) == ((0, 10), second[0], False)
+
+
+def test_by_legs_without_stops(http, city):
+    url = path("route", (0, 0), (600, 0))
+    by_legs, full = (http.get(f"{url}?overview={overview}").json()["routes"][0] for overview in ("by_legs", "full"))
+    assert by_legs["legs"][0]["geometry"] == full["geometry"]
+
+
+@pytest.mark.parametrize(
+    ("name", "members", "query"),
+    [
+        ("route", {"steps": True, "annotations": ["speed", "nodes"]}, "steps=true&annotations=speed,nodes"),
+        ("route", {"bearings": [[270, 20], None, None], "exclude": ["toll"]}, "bearings=270,20;;&exclude=toll"),
+        ("route", {"radiuses": [5.5, None, "unlimited"], "waypoints": [0, 2]}, "radiuses=5.5;;unlimited&waypoints=0;2"),
+        ("route", {"voice_instructions": True, "bearings": [], "colour": {"a": 1}}, "voice_instructions=true"),
+        ("table", {"sources": [1], "annotations": True}, "sources=1&annotations=duration,distance"),
+        ("match", {"timestamps": [0, 20, 40], "overview": "false"}, "timestamps=0;20;40&overview=false"),
+        ("trip", {"roundtrip": False, "source": "first"}, "roundtrip=false&source=first"),
+        ("nearest", {"number": 2}, "number=2"),
+    ],
+)
+def test_a_post_is_answered_as_the_same_get(http, city, name, members, query):
+    places = [(150, 0)] if name == "nearest" else [(150, 0), (350, 0), (550, 0)]
+    posted = http.post(f"/{name}/v1/driving", json={"coordinates": lon_lat(*places), **members}).json()
+    assert posted["code"] == "Ok"
+    assert posted == http.get(f"{path(name, *places)}?{query}").json()
+
+
+@pytest.mark.parametrize("ending", ["/", ".json"])
+def test_a_post_of_a_polyline(http, city, ending):
+    encoded = polyline.encode(lon_lat((0, 0), (600, 0)), 6, geojson=True)
+    reply = http.post(f"/route/v1/car{ending}", json={"coordinates": f"polyline6({encoded})"})
+    assert round(reply.json()["routes"][0]["distance"]) == 600
+
+
+TWO = [[10, 0], [10.001, 0]]
+
+
+@pytest.mark.parametrize(
+    ("url", "body", "code", "words"),
+    [
+        ("/route/v1/car", "{", "InvalidQuery", "not JSON"),
+        ("/route/v1/car", [], "InvalidQuery", "object"),
+        ("/route/v1/car", {}, "InvalidQuery", "coordinates"),
+        ("/route/v1/car", {"coordinates": [[10, 0, 5], [10, 0]]}, "InvalidQuery", "coordinates"),
+        ("/route/v1/car", {"coordinates": [[10, None], [10, 0]]}, "InvalidQuery", "coordinates"),
+        ("/route/v1/car", {"coordinates": [[200, 0], [10, 0]]}, "InvalidValue", "globe"),
+        ("/route/v1/car", {"coordinates": TWO, "steps": 1}, "InvalidQuery", "steps"),
+        ("/route/v1/car", {"coordinates": TWO, "exclude": ["\ud800"]}, "InvalidQuery", "exclude"),
+        ("/route/v1/car", {"coordinates": TWO, "voice_units": "leagues"}, "InvalidQuery", "voice_units"),
+        ("/route/v1/car", {"coordinates": TWO * 10_001}, "TooBig", "20,000 items"),
+        ("/route/v1/car", {"coordinates": "?" * 200_001}, "TooBig", "200,000 characters"),
+        ("/route/v1/car", " " * 1_100_000, "TooBig", "1 MB"),
+        ("/match/v1/car", {"coordinates": TWO, "exclude": ["toll"]}, "InvalidOptions", "exclude"),
+        ("/route/v1/car?steps=true", {"coordinates": TWO}, "InvalidUrl", "body"),
+        ("/route/v1/car/10,0;10,0", {"coordinates": TWO}, "InvalidUrl", "body"),
+        ("/route/v2/car", {"coordinates": TWO}, "InvalidVersion", "v1"),
+        ("/tile/v1/car", {"coordinates": TWO}, "InvalidService", "tile"),
+    ],
+    ids=range(17),
+)
+def test_a_refused_post_has_osrms_code_and_names_the_cause(http, url, body, code, words):
+    reply = http.post(url, content=body if isinstance(body, str) else json.dumps(body))
+    assert (reply.status_code, reply.json()["code"]) == (400, code)
+    assert words in reply.json()["message"]

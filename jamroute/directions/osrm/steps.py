@@ -6,17 +6,22 @@ import numpy as np
 
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.directions.breakdown import Breakdown
+from jamroute.directions.osrm.banners import banner_instructions
+from jamroute.directions.osrm.guidance import GuidedLeg, LegEnds
 from jamroute.directions.osrm.replies import cost_fields
 from jamroute.directions.osrm.shapes import geometry
+from jamroute.directions.osrm.voice import voice_instructions
+from jamroute.directions.sentences import instruction
 from jamroute.directions.stages import Stage, name_and_ref, stages_of
+from jamroute.messages.osrm import Form
 from jamroute.roads.roadmap import RoadMap
 
 # By whether a vehicle has a motor, and whose rules for turning it follows.
 _MODES = {(True, "car"): "driving", (False, "bicycle"): "cycling", (False, "car"): "walking"}
 
 
-def leg_steps(roads: RoadMap, leg: Breakdown, geometries: str) -> list[dict[str, Any]]:
-    """Return a leg's steps, with their shapes in the format that `geometries` names."""
+def leg_steps(roads: RoadMap, form: Form, leg: Breakdown, ends: LegEnds) -> list[dict[str, Any]]:
+    """Return a leg's steps, with the voice and banner instructions that are asked for."""
     vehicle = roads.network.vehicle
     mode = _MODES.get((vehicle.motor, vehicle.turns), "driving")
     driving_side = "left" if roads.network.keeps_left else "right"
@@ -35,7 +40,7 @@ def leg_steps(roads: RoadMap, leg: Breakdown, geometries: str) -> list[dict[str,
             **cost_fields(stage.duration_s, stage.distance_m),
             "mode": mode,
             "driving_side": driving_side,
-            "geometry": geometry(_shape(leg, stage), geometries),
+            "geometry": geometry(_shape(leg, stage), form.geometries),
             "name": name,
             "maneuver": _maneuver(stage, location, before, after),
             "intersections": [_intersection(stage, location, before, after)],
@@ -43,7 +48,19 @@ def leg_steps(roads: RoadMap, leg: Breakdown, geometries: str) -> list[dict[str,
         if ref:
             step["ref"] = ref
         steps.append(step)
+    if form.voice_units or form.banners:
+        _add_guidance(steps, form, GuidedLeg(roads, leg, stages, ends, mode))
     return steps
+
+
+def _add_guidance(steps: list[dict[str, Any]], form: Form, leg: GuidedLeg) -> None:
+    """Give a leg's steps the fields that Mapbox has added to OSRM's, which navigation SDKs read."""
+    for index, (step, stage) in enumerate(zip(steps, leg.stages, strict=True)):
+        step["maneuver"]["instruction"] = f"{instruction(leg.roads, leg.breakdown, stage, leg.ends.spoken_goal)}."
+        if form.voice_units:
+            step["voiceInstructions"] = voice_instructions(leg, index, form.voice_units)
+        if form.banners:
+            step["bannerInstructions"] = banner_instructions(leg, index)
 
 
 def _bearings(points: FloatArray) -> Int64Array:
