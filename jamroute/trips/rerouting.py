@@ -59,10 +59,13 @@ class Rerouter:
 
     @property
     def is_dear(self) -> bool:
-        """Whether the next search would hold up other work. A long round's way round a closure would not."""
+        """Whether the next search would hold up other work. A long round's way round a closure would not.
+
+        But wording a long round for a navigation app does.
+        """
         if self._trip.request.effort_of_avoiding > HEAVY:
             return True
-        return self._is_long and not self.is_needed()
+        return self._is_long and (self._trip.request.osrm or not self.is_needed())
 
     @property
     def is_pressing(self) -> bool:

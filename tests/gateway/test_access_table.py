@@ -45,6 +45,7 @@ ADMITTED = {
     "POST /v1/search": ROUTE,
     "GET /v1/search": ROUTE,
     OSRM: ROUTE,
+    "POST /{service}/v{version:int}/{profile:path}": ROUTE,
     "POST /v1/traffic": REPORT,
     "GET /v1/traffic": REPORT,
     "GET /v1/feeds": REPORT,
@@ -77,6 +78,7 @@ ADMITTED = {
 # The URLs to try for a route, where its path will not do. The gateway has two ways to OSRM's handler.
 URLS = {
     "GET /static": ["/static/main.js"],
+    "POST /{service}/v{version:int}/{profile:path}": ["/route/v1/car"],
     "GET /leaflet": ["/leaflet/leaflet.js"],
     "GET /static-offline-docs": ["/static-offline-docs/swagger-ui.css"],
     OSRM: [f"/{name}/car/1" for name in ("route/v1", "table/v1", "nearest/v1", "match/v1", "trip/v1", "tile/v2")],
