@@ -88,22 +88,22 @@ class RoadPath(NamedTuple):
         positions = [each.end.position for each in self.breaks]
         legs: list[RoadPath | None] = []
         for start, end in pairwise(marks):
-            between = slice(bisect_left(positions, start.position), bisect_left(positions, end.position))
-            own = self._replace(breaks=self.breaks[between])  # or else each leg would go through all the breaks
-            legs.append(None if start == end else own.until(end).beyond(start))
+            between = self.breaks[bisect_left(positions, start.position) : bisect_left(positions, end.position)]
+            if start == end:
+                legs.append(None)
+            else:
+                legs.append(RoadPath(self.arcs[: end.position + 1], self.start, end.spot, between).beyond(start))
         return legs
 
 
 def segments_along(roads: RoadMap, path: RoadPath) -> tuple[Int32Array, Int32Array]:
     """Return a path's segments in order, and for each its arc's position in the path."""
-    if path.breaks:
-        first_positions = [0, *(end.position + 1 for end, _ in path.breaks)]
-        segments, positions = zip(*(segments_along(roads, piece) for piece in path.pieces()), strict=True)
-        shifted = [own + first for own, first in zip(positions, first_positions, strict=True)]
-        return np.concatenate(segments), np.concatenate(shifted)
-    first = roads.arcs.first_segment
-    position, offset = spread(first[path.arcs + 1] - first[path.arcs])
-    before_start = path.start.segment - first[path.arcs[0]]
-    after_end = first[path.arcs[-1] + 1] - 1 - path.end.segment
-    driven = slice(before_start, len(position) - after_end)
-    return (first[path.arcs[position]] + offset)[driven], position[driven]
+    first = roads.arcs.first_segment[path.arcs]
+    after_last = roads.arcs.first_segment[path.arcs + 1]
+    first[0] = path.start.segment
+    after_last[-1] = path.end.segment + 1
+    for end, start in path.breaks:
+        after_last[end.position] = end.spot.segment + 1
+        first[end.position + 1] = start.segment
+    position, offset = spread(np.maximum(after_last - first, 0))
+    return first[position] + offset, position

@@ -5,11 +5,12 @@ that has run out: a closure for all of the request, and a slow-down for at least
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jamroute.arrays import Int32Array, inline_kernel
+from jamroute.arrays import Int32Array, Int64Array, inline_kernel
 from jamroute.traffic.ledger import CLEAR, CONGESTION, DELAY, IN_FORCE, LIMIT, REMEMBERED, ROW, VALUE, Row, Rows
 
 CRAWL_KMH = 1.0  # congestion makes no road slower than this
@@ -34,6 +35,18 @@ class ReportRows(NamedTuple):
     first: Int32Array  # of each target
     rows: Rows
     viewpoint: Viewpoint
+
+    def on(self, targets: NDArray[Any]) -> tuple[Rows, Int64Array]:
+        """Return all the rows of some targets, and for each the position of its target among those."""
+        at = self.first.take(targets)
+        positions = np.flatnonzero(at)
+        found = [at[positions]]
+        found_positions = [positions]
+        while len(found[-1]):
+            at = self.rows["next"].take(found[-1])
+            found.append(at[at > 0])
+            found_positions.append(found_positions[-1][at > 0])
+        return self.rows.take(np.concatenate(found)), np.concatenate(found_positions)
 
 
 def no_reports(target_count: int) -> ReportRows:

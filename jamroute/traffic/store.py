@@ -10,7 +10,7 @@ from jamroute.arrays import FloatArray, Int32Array, Int64Array
 from jamroute.roads.roadmap import RoadMap
 from jamroute.traffic import ledger
 from jamroute.traffic.counting import ReportRows, Viewpoint
-from jamroute.traffic.ledger import BLOCK_ROWS, FREE, IN_FORCE, REPORTS, ROW, TOUCHED, VALUE, WAITING, Row, Rows
+from jamroute.traffic.ledger import BLOCK_ROWS, FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
 from jamroute.traffic.next_changes import NextChanges
 from jamroute.traffic.targets import Part
 
@@ -78,23 +78,6 @@ class RowStore:
 
     def rows_from(self, viewpoint: Viewpoint) -> ReportRows:
         return ReportRows(self.ledger.first, self.ledger.rows, viewpoint)
-
-    def rows_on(self, targets: Int32Array) -> tuple[Rows, Int64Array]:
-        """Return the rows that are in force or scheduled on some targets, and the position of each one's target."""
-        rows = self.ledger.rows
-        positions = np.arange(len(targets))
-        at = self.ledger.first[targets]
-        found = []
-        found_positions = []
-        while len(at):
-            positions = positions[at > 0]
-            at = at[at > 0]
-            found.append(at)
-            found_positions.append(positions)
-            at = rows["next"][at]
-        chosen = rows[np.concatenate(found)] if found else rows[:0]
-        counts = (chosen["state"] == IN_FORCE) | (chosen["state"] == WAITING)
-        return chosen[counts], np.concatenate(found_positions or [positions])[counts]
 
     # Following the clock
 

@@ -9,7 +9,8 @@ from jamroute.arrays import FloatArray, Int32Array
 from jamroute.roads.paths import RoadPath, segments_along
 from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.planner import Planner
-from jamroute.traffic.ledger import CONGESTION, DELAY, Rows
+from jamroute.traffic.counting import NOW
+from jamroute.traffic.ledger import CONGESTION, DELAY, IN_FORCE, WAITING, Rows
 from jamroute.traffic.listing import listed_report
 from jamroute.trips.pricing import PricedLeg
 
@@ -52,8 +53,9 @@ def targets_of(roads: RoadMap, segments: Int32Array) -> Int32Array:
 
 def _rows_along(planner: Planner, segments: Int32Array) -> tuple[Rows, Int32Array]:
     """Return the reports' rows along some segments in driving order, and the segment on or after which each lies."""
-    rows, positions = planner.forecast.traffic.rows_on(targets_of(planner.roads, segments))
+    rows, positions = planner.forecast.traffic.rows_from(NOW).on(targets_of(planner.roads, segments))
     order = positions.argsort(kind="stable")
+    order = order[np.isin(rows["state"][order], (IN_FORCE, WAITING))]
     return rows[order], segments[positions[order] // 2]
 
 

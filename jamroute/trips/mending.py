@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.messages.errors import RouteError
-from jamroute.places.locations import Location, either_way, under_way
+from jamroute.messages.requests import Place
+from jamroute.places.locations import Location, any_heading, either_way, under_way
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.snapping import Spot
-from jamroute.rounds.planning import join_legs
+from jamroute.rounds.planning import join_legs, plan_route
 from jamroute.rounds.timing import time_parts
 from jamroute.routing.plans import Plan
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.onward import OnwardRequest, place_of
+from jamroute.trips.passable_stops import PassableStops
 from jamroute.trips.pricing import legs_ahead
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.searching import find_plan, with_leeway
 from jamroute.trips.stops import positions_ahead
 from jamroute.trips.stored_paths import turns_are_allowed
-
-_LEGS_BEYOND = 2  # a search goes on for so many legs after the faulty one, to find the old path again
 
 
 class _Leg(NamedTuple):
@@ -59,6 +59,7 @@ class _Mender:
         self, trip: MappedTrip, courier: CourierProgress, onward: OnwardRequest, shifts_s: Sequence[float]
     ) -> None:
         assert courier.mark is not None
+        self._trip = trip
         self._planner = trip.planner
         self._roads = trip.roads
         self._request = onward.request
@@ -68,6 +69,7 @@ class _Mender:
         self._rolls_on = not onward.request.turns_round
         self._legs = _old_legs(trip, courier)
         self._origin = onward.vehicle or trip.landed_at(courier.mark, onward.request.origin)
+        self._passable = PassableStops(trip.planner, onward.request, any_heading(trip.roads, self._origin))
         self._has_moved_a_place = trip.state.destination_moved
         self._departures = [onward.request.depart_at or trip.planner.forecast.now]  # of the legs timed so far
 
@@ -101,10 +103,11 @@ class _Mender:
     def _replace_around(self, faulty: int) -> int:
         """Put new legs in place of a faulty one and of its neighbours. Return how many legs are mended by then.
 
-        A vehicle that does not turn round may have to reach the stop before from the other side.
+        The search goes on beyond the faulty leg, to find the old path again. A vehicle that does not turn round may
+        have to pass the stops at both its ends the other way, so it gets one more leg on each side.
         """
         first = max(faulty - self._rolls_on, 0)
-        last = min(faulty + _LEGS_BEYOND, len(self._legs) - 1)
+        last = min(faulty + 1 + self._rolls_on, len(self._legs) - 1)
         found = self._search(first, last)
         del self._departures[first + 1 :]
         for number, leg in enumerate(found, first):
@@ -121,16 +124,16 @@ class _Mender:
     def _search(self, first: int, last: int) -> list[_Leg]:
         """Return the best legs from the start of one to the end of another."""
         request = self._request
-        goals = [*self._stops, request.destination]
-        changes = {"via": self._stops[first:last], "destination": goals[last]}
-        stretch = request.model_copy(update=changes)
+        asked = [*self._stops, request.destination][first : last + 1]
+        *via, destination = map(self._where_to_stop, asked)
+        stretch = request.model_copy(update={"via": via, "destination": destination})
         vehicle = self._vehicle
         if first > 0:
             start = self._legs[first - 1].end
             vehicle = under_way(self._roads, start) if self._rolls_on else either_way(self._roads, start)
             depart_at = request.depart_at if request.freeze and not request.is_scheduled else self._departures[first]
             stretch = stretch.model_copy(update={"origin": place_of(self._roads, vehicle), "depart_at": depart_at})
-        plan = find_plan(self._planner, stretch, vehicle)
+        plan = plan_route(self._planner, stretch, vehicle)
         plan = with_leeway(self._planner, stretch, vehicle, plan, self._shifts_s)
         if not plan.paths:
             raise _cannot_join()
@@ -138,8 +141,17 @@ class _Mender:
             self._origin = plan.origin
         self._has_moved_a_place |= plan.moved
         path = plan.paths[0]
-        ends = [mark.spot for mark in (*plan.stops, path.last_mark)]
-        return list(map(_Leg, path.legs(plan.stops), (*plan.via, plan.destination), ends))
+        marks = [*plan.stops, path.last_mark]
+        goals = map(self._trip.landed_at, marks, asked)
+        return list(map(_Leg, path.legs(plan.stops), goals, (mark.spot for mark in marks)))
+
+    def _where_to_stop(self, place: Place) -> Place:
+        """Return a place, or if closures cut it off, the nearest that they do not."""
+        location = self._passable.instead_of(place, is_the_last=place is self._request.destination)
+        if location is None:
+            return place
+        self._has_moved_a_place = True
+        return place.model_copy(update={"lat": location.lat, "lon": location.lon, "heading": None, "side": None})
 
     def _ends_alike(self, new: _Leg, old: _Leg) -> bool:
         """Return whether what followed an old leg can follow a new one."""
