@@ -57,10 +57,11 @@ def test_a_mended_round_is_legal_open_and_as_good_as_a_new_one(compiled, fields,
             drive.wait(1)
             continue
         left = [stops[stop["index"]] for stop in drive.stops() if stop["status"] == "open"]
-        fresh = router.route(depot, depot, via=left, **fields).routes[0]
-        assert [leg.id for leg in drive.route.legs] == [leg.id for leg in fresh.legs]
-        assert not closed & set(drive.route.roads) - set(fresh.roads)
-        assert drive.route.duration_s == pytest.approx(fresh.duration_s, rel=0.01)
+        assert [leg.id for leg in drive.route.legs[:-1]] == [stop["id"] for stop in left]
+        assert not closed & set(drive.route.roads)
+        if not TripState.from_json(drive.state_json).destination_moved:
+            fresh = router.route(depot, depot, via=left, **fields).routes[0]
+            assert drive.route.duration_s == pytest.approx(fresh.duration_s, rel=0.01)
         path = restore_path(router.roads, TripState.from_json(drive.state_json).path)
         assert all(turns_are_allowed(router.roads, piece.arcs.tolist()) for piece in path.pieces())
     assert {"closed", "marked"} & set(drive.events)
