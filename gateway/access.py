@@ -16,12 +16,13 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from jamroute.messages.errors import InputError, RouteError
 from jamroute.messages.fields import quote
 
-Role = Literal["route", "report", "dispatch", "admin"]
+Role = Literal["route", "report", "dispatch", "admin", "track"]
 _GRANTS: dict[str, set[Role]] = {  # a token's role, and all the roles that it includes
     "route": {"route"},
     "report": {"report"},
     "dispatch": {"route", "report", "dispatch"},
-    "admin": {"route", "report", "dispatch", "admin"},
+    "admin": {"route", "report", "dispatch", "admin", "track"},
+    "track": {"track"},
 }
 _MAX_CALLERS = 100_000  # beyond so many, the rate limit forgets the caller who has been silent for longest
 _BURST_S = 2.0  # a caller may send so many seconds' worth of requests at once
@@ -88,7 +89,7 @@ class Gate:
             raise RouteError(
                 "forbidden", "Without JAMROUTE_TOKENS, the gateway answers only as localhost or 127.0.0.1."
             )
-        if request.method == "GET":
+        if request.method == "GET" and request.scope["path"] != "/v1/track":  # the one GET that writes
             return
         origin = headers.get("origin")
         if origin in self.cors_origins or "*" in self.cors_origins:

@@ -20,7 +20,7 @@ from jamroute import __version__
 from jamroute.bus.link import FULL, RedisUnavailableError
 from jamroute.messages.errors import JamrouteError, RouteError
 
-from . import api, metrics, probes
+from . import api, couriers_api, metrics, probes
 from .access import Gate
 from .answerer import Answerer
 from .console import editing_api, pages, viewing_api
@@ -59,6 +59,8 @@ def _create_fastapi(redis_url: str, gate: Gate, background: pages.BackgroundTile
 
     for router in (api.routing, api.reporting, api.dispatching, services.router, probes.router):
         app.include_router(router)
+    app.include_router(couriers_api.tracking)
+    app.include_router(couriers_api.dispatching)
     for router in (viewing_api.any_role_router, viewing_api.router, viewing_api.dispatch_router, editing_api.router):
         app.include_router(router, include_in_schema=False)
     pages.add_to(app)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jamroute.client import AsyncClient, Client
     from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Route, Trip, TripEvent, TripStatus
+    from jamroute.messages.couriers import Courier
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -15,6 +16,7 @@ __all__ = [
     "Answer",
     "AsyncClient",
     "Client",
+    "Courier",
     "JamrouteError",
     "MapError",
     "Matched",
@@ -44,6 +46,7 @@ _NAMES_BY_MODULE = {
         "TripEvent",
         "TripStatus",
     ),
+    "messages.couriers": ("Courier",),
     "messages.errors": ("JamrouteError", "MapError", "RouteError"),
     "messages.reports": ("Outcome", "Rejection"),
     "router": ("Router",),

@@ -9,17 +9,19 @@ import inspect
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
-from jamroute.bus import trips
+from jamroute.bus import couriers, trips
 from jamroute.bus.calls import Calls
 from jamroute.bus.feed_health import FeedHealth, list_feeds
 from jamroute.bus.link import AsyncLink, Conversation, Link
 from jamroute.bus.sending import push_reports
 from jamroute.bus.status import Status, fetch_status
 from jamroute.messages.answers import Answer, Matched, Matrix, Places, Reached, Trip, TripEvent, TripStatus
+from jamroute.messages.couriers import Courier, CourierSearch, Tracker
 from jamroute.messages.errors import RouteError
+from jamroute.messages.fixes import parse_fix
 from jamroute.messages.kinds import kind_named
 from jamroute.messages.reports import Outcome, Reports
-from jamroute.messages.requests import By, PlaceLike
+from jamroute.messages.requests import By, PlaceLike, parse
 
 DEFAULT_TIMEOUT_S = 10.0
 DEFAULT_HEAVY_TIMEOUT_S = 60.0
@@ -175,6 +177,28 @@ class _Methods:
     def end_trip(self, trip_id: str, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[None]:
         """Stop watching a trip. Ending one twice is no error."""
         return trips.end(trip_id)
+
+    @_Call
+    def track(
+        self, courier: str, position: PlaceLike, *, vehicle: str | None = None, timeout: float = DEFAULT_TIMEOUT_S
+    ) -> Conversation[None]:
+        """Say where a courier is, as their tracker would. If they have a trip, that moves it."""
+        fix = parse_fix(position)
+        if fix.node is not None:
+            raise RouteError("bad_request", "A courier's position needs lat and lon.")
+        return couriers.track(parse(Tracker, {"id": courier, "vehicle": vehicle}), [fix])
+
+    @_Call
+    def couriers(
+        self, near: PlaceLike | None = None, *, vehicle: str | None = None, timeout: float = DEFAULT_HEAVY_TIMEOUT_S
+    ) -> Conversation[list[Courier]]:
+        """Return the couriers heard in the last 15 minutes. With `near`, the shortest drive to there comes first."""
+        search = parse(CourierSearch, {"near": near, "vehicle": vehicle})
+        heard = yield from couriers.list_heard()
+        if not (search.near and heard):
+            return [each.courier for each in heard]
+        matrix = yield from self._calls.call("matrix", couriers.matrix_fields(heard, search), timeout)
+        return couriers.nearest_first(heard, matrix)
 
     @_Call
     def status(self, *, timeout: float = DEFAULT_TIMEOUT_S) -> Conversation[Status]:

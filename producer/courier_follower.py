@@ -26,6 +26,7 @@ CRAWL_CHECK_EVERY_S = 10.0  # of a courier's own time
 _CRAWL_CHECK_OVERLAP_S = 300.0  # a check sees the new fixes, and so much of the trace before them
 _TOO_OLD_S = 900.0  # fixes that a phone has held back for so long say nothing of the present traffic
 _BATCH_PAUSE_S = 0.2  # after hearing positions, so that the next ones are taken in a batch
+MAX_FINISHED_FIXES = 2_000_000  # with so many waiting, they are learnt from before their time
 _LAST_TRIES = 3  # to publish when stopping, while others publish too
 
 _FIXES = Counter("jamroute_learner_fixes_total", "Couriers' positions heard.")
@@ -34,7 +35,7 @@ _AGE = Gauge("jamroute_learner_last_success_age_seconds", "Since the learner las
 
 
 class CourierFollower:
-    """The reader of all trips' positions. It reports roads where couriers crawl, and learns from finished traces.
+    """The reader of couriers' positions. It reports roads where couriers crawl, and learns from finished traces.
 
     Only one follower at a time is given the positions. Any other keeps trying to take over.
     """
@@ -47,8 +48,9 @@ class CourierFollower:
         self._replica = Replica(link)
         self._watched_router: Router | None = None  # the one that `_crawl_watches` were made for
         self._crawl_watches: dict[str, CrawlWatch] = {}  # by vehicle
-        self._growing: dict[str, GrowingTrace] = {}  # by courier
+        self._growing: dict[str, GrowingTrace] = {}  # by trip, or by tracker without one
         self._finished: list[FinishedTrace] = []
+        self._finished_fixes = 0
         self._learnt_at = time.monotonic()
         self._succeeded_at = time.monotonic()
         _AGE.set_function(lambda: time.monotonic() - self._succeeded_at)
@@ -97,12 +99,12 @@ class CourierFollower:
         for courier, growing in list(self._growing.items()):
             has_ended = courier in ended_couriers
             self._check_for_crawling(router, courier, now, has_ended)
-            if has_ended or growing.has_reached_limit(now):
-                del self._growing[courier]
-                self._finished.append(growing.finished())
+            if has_ended or growing.has_reached_limit(now, len(self._growing)):
+                self._finish(courier)
 
         self._report_crawling(now)
-        if self._finished and time.monotonic() - self._learnt_at >= self._learn_every_s:
+        is_due = time.monotonic() - self._learnt_at >= self._learn_every_s
+        if self._finished and (is_due or self._finished_fixes >= MAX_FINISHED_FIXES):
             self._publish_learnt_speeds()
         if positions:
             time.sleep(_BATCH_PAUSE_S)
@@ -113,11 +115,22 @@ class CourierFollower:
         self._link.run(speeds.release_positions(self._name))  # first, since learning may outlast the time to stop in
         for position in positions or ():
             self._take_in(self._replica.router, position)
-        self._finished += [growing.finished() for growing in self._growing.values()]
-        self._growing = {}
+        for courier in list(self._growing):
+            self._finish(courier)
         for _ in range(_LAST_TRIES):
             if self._finished:
                 self._publish_learnt_speeds()
+
+    def _finish(self, courier: str) -> None:
+        """Put a trace with those that wait to be learnt from, unless the vehicle was parked or there is no room."""
+        growing = self._growing.pop(courier)
+        if not growing.has_moved():
+            return
+        if self._finished_fixes >= 2 * MAX_FINISHED_FIXES:
+            logger.warning("Dropped a trace, since %d positions wait to be learnt from.", self._finished_fixes)
+            return
+        self._finished.append(growing.finished())
+        self._finished_fixes += len(growing.fixes)
 
     def _take_in(self, router: Router, position: speeds.CourierPosition) -> None:
         """Add a position's fix, if it has coordinates, and its stops to its courier's trace."""
@@ -130,8 +143,8 @@ class CourierFollower:
         if fix and growing:
             growing.fixes.append(fix)
         elif fix:
-            vehicle = position.vehicle if position.vehicle in router.vehicles else router.vehicles[0]
-            growing = GrowingTrace(vehicle, position.sender, position.is_generated, [fix])
+            vehicle = position.vehicle or router.vehicles[0]
+            growing = GrowingTrace(vehicle, position.sender, position.tracker, position.is_generated, [fix])
             self._growing[position.courier] = growing
         if growing:
             growing.stops.update(_coordinates_of(router, position.stops))
@@ -148,8 +161,9 @@ class CourierFollower:
             self._crawl_watches[growing.vehicle] = router.crawl_watch(growing.vehicle)
         unchecked_s = latest - max(growing.checked_until, 0)
         last_s = unchecked_s + _CRAWL_CHECK_OVERLAP_S
-        witness = growing.sender if growing.is_back_dated(last_s) else courier
-        self._crawl_watches[growing.vehicle].hear(courier, growing.as_trace(last_s), min(latest, now), witness)
+        driver = growing.tracker or courier
+        witness = growing.sender if growing.is_back_dated(last_s) else driver
+        self._crawl_watches[growing.vehicle].hear(driver, growing.as_trace(last_s), min(latest, now), witness)
         growing.checked_until = latest
 
     def _report_crawling(self, now: float) -> None:
@@ -163,6 +177,7 @@ class CourierFollower:
         self._replica.take_speeds()
         if learn_and_publish(self._link, self._replica.router, self._finished):
             self._finished = []
+            self._finished_fixes = 0
         self._learnt_at = time.monotonic()
 
 

@@ -1,4 +1,4 @@
-"""The traces that couriers' positions add up to, while their trips are under way."""
+"""The traces that couriers' positions add up to, on a trip or without one."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.roads.geometry import apart_m
 from jamroute.router import Trace
 
 # A trace is finished when its trip ends, or at any of these limits.
 LONGEST_TRACE_S = 1_800.0
 MAX_TRACE_FIXES = 2_000
 LONGEST_SILENCE_S = 120.0
+MAX_GROWING_FIXES = 1_000_000  # in all traces together, so with very many couriers each trace is shorter
 
+_LEAST_MOVE_M = 100.0  # a trace that stays so near to its first fix is of a parked vehicle
 _LEAST_LIVE_SHARE = 0.5  # live fixes take at least this share of the time that they span to come in
 
 
@@ -36,10 +39,11 @@ class FinishedTrace(NamedTuple):
 
 @dataclass
 class GrowingTrace:
-    """The fixes of one trip since its last trace was finished. There is at least one."""
+    """The fixes of a trip, or of a tracker without one, since its last trace was finished. There is at least one."""
 
     vehicle: str
-    sender: str  # who started the trip, or "" if that is not known
+    sender: str  # who started the trip or sent the fixes, or "" if that is not known
+    tracker: str  # who drives, or "" if that is not known
     is_generated: bool
     fixes: list[HeardFix]
     stops: set[tuple[float, float]] = field(default_factory=set)
@@ -48,7 +52,7 @@ class GrowingTrace:
     def as_trace(self, last_s: float = math.inf) -> Trace:
         """Return the fixes in the order of their times, or only those of the last so many seconds."""
         time, lat, lon, accuracy_m, _ = np.array(self._latest_fixes(last_s)).T
-        courier = "" if self.is_generated else self.sender
+        courier = "" if self.is_generated else self.tracker or self.sender
         return Trace(time, lat, lon, accuracy_m, courier, sorted(self.stops))
 
     def finished(self) -> FinishedTrace:
@@ -62,13 +66,19 @@ class GrowingTrace:
         received_at = [fix.received_at for fix in fixes]
         return max(received_at) - min(received_at) < _LEAST_LIVE_SHARE * (fixes[-1].time - fixes[0].time)
 
-    def has_reached_limit(self, now: float) -> bool:
+    def has_moved(self) -> bool:
+        first = self.fixes[0]
+        return any(apart_m(first.lat, first.lon, fix.lat, fix.lon) > _LEAST_MOVE_M for fix in self.fixes)
+
+    def has_reached_limit(self, now: float, growing_traces: int) -> bool:
         return (
             now - self.fixes[0].received_at > LONGEST_TRACE_S
-            or len(self.fixes) >= MAX_TRACE_FIXES
+            or len(self.fixes) >= min(MAX_TRACE_FIXES, MAX_GROWING_FIXES // growing_traces)
             or now - self.fixes[-1].received_at > LONGEST_SILENCE_S
         )
 
     def _latest_fixes(self, last_s: float) -> list[HeardFix]:
-        fixes = sorted(self.fixes)
+        """Return the fixes of the last so many seconds in order. One that was sent again counts when it first came."""
+        by_time_and_place = {fix[:3]: fix for fix in reversed(self.fixes)}
+        fixes = sorted(by_time_and_place.values())
         return [fix for fix in fixes if fix.time >= fixes[-1].time - last_s]

@@ -13,7 +13,7 @@ SOURCES: dict[str, str] = {}  # of the scripts that have been used, by digest
 
 _READING_THE_LOG = {"exchange", "follow"}
 # The other scripts also run in a full Redis, since they are what lets it be emptied.
-_REFUSED_WHEN_FULL = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "status"}
+_REFUSED_WHEN_FULL = {"enqueue", "publish_map", "publish_speeds", "trip_start", "trip_move", "trip_track", "status"}
 
 
 def script(name: str, *arguments: Any) -> Command:
@@ -33,7 +33,7 @@ def _register(name: str) -> str:
 def _source(name: str) -> str:
     parts = ["prelude"]
     if name.startswith("trip_"):
-        parts.append("trip_prelude")
+        parts += ["courier_prelude", "trip_prelude"]
     if name.endswith("_speeds"):
         parts.append("speeds_prelude")
     if name in _READING_THE_LOG:

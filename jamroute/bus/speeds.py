@@ -18,12 +18,13 @@ _SIMULATOR_DIGEST = hashlib.sha1(SIMULATOR.encode(), usedforsecurity=False).hexd
 class CourierPosition(NamedTuple):
     """A courier's position, as it is passed on to the learner."""
 
-    courier: str  # a digest of the trip's id
+    courier: str  # names the trace: a digest of the trip's id, or without a trip of the tracker's
     vehicle: str
     received_at: float
     fix: bytes  # empty when the trip ends
-    sender: str  # a digest of the trip's owner, or "" if it has none
+    sender: str  # a digest of the trip's owner or the tracker's token, or "" if there is none
     stops: list[dict[str, Any]]  # the fields of the places where the trip stops; most positions come without them
+    tracker: str  # a digest of the courier's id, or "" if the trip names none
 
     @property
     def is_generated(self) -> bool:
@@ -89,7 +90,7 @@ def release_positions(follower: str) -> Conversation[None]:
 
 
 def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> CourierPosition:
-    """Read an entry of the stream. One that an earlier release's client wrote has no sender and no stops."""
+    """Read an entry of the stream. One that an earlier release's client wrote lacks the last three fields."""
     fields = pairs(flat_fields)
     received_ms = int(entry_id.partition(b"-")[0])
     return CourierPosition(
@@ -99,4 +100,5 @@ def _read_position(entry_id: bytes, flat_fields: list[bytes]) -> CourierPosition
         fix=fields[b"fix"],
         sender=fields.get(b"sender", b"").decode(),
         stops=orjson.loads(fields.get(b"stops") or b"[]"),
+        tracker=fields.get(b"tracker", b"").decode(),
     )

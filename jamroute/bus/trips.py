@@ -118,6 +118,7 @@ def start(planned: PlannedTrip, owner: str = "") -> Conversation[str]:
         planned.answer_json,
         planned.outlook_json,
         planned.stops_json,
+        state.request_fields.get("courier", ""),
     )
     (limit_passed,) = yield [command]
     if limit_passed == b"trips":

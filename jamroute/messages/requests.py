@@ -340,7 +340,8 @@ class TripRequest(Request):
 
     Another route is offered when it is better by `margin`, in seconds or metres, and by `margin_percent` of what
     remains. An `eta` event is sent when the arrival has moved by `eta_margin_s`. The trip ends after `silence_s`
-    without a position. `label` is a name for dispatchers to find it by.
+    without a position. `label` is a name for dispatchers to find it by. `courier` is the id of a tracker, whose
+    positions then move the trip.
     """
 
     margin: Annotated[Number, Field(ge=0, le=1e9)] | None = None
@@ -349,6 +350,7 @@ class TripRequest(Request):
     # In JSON this is `label`, a name that `Queued` has taken for the metrics.
     name: Annotated[str | None, Field(strict=True, max_length=200, alias="label")] = None
     eta_margin_s: Annotated[Number, Field(ge=0, le=1e9)] | None = None
+    courier: Id | None = None
 
     @property
     def most_routes(self) -> int:

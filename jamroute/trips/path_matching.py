@@ -18,6 +18,7 @@ from jamroute.places.locations import either_way
 from jamroute.roads.geometry import apart_m, bearing
 from jamroute.roads.snapping import Spot
 from jamroute.trips.mapped_trip import MappedTrip, PathGoal
+from jamroute.trips.side_roads import spot_on_a_side_road
 
 AT_PLACE_M = 30.0  # a courier so near to a place is at it
 
@@ -78,6 +79,9 @@ class PathMatcher:
             return PathMatch(fixes, arrived=True)
         if self._is_astray(points, fixes, last=2):
             return PathMatch(fixes, off_route=not self._is_in_a_yard(points[-1], fixes[-1]))
+        beside = self._last_fix_beside_the_path(start, points, fixes)
+        if beside is not None:
+            return PathMatch([*fixes[:-1], beside], off_route=True)
         if self._fits(points[-1], fixes[-1]) and not self._has_arrived(points, fixes, believing=True):
             return PathMatch(fixes)
 
@@ -176,6 +180,17 @@ class PathMatcher:
         if len(fixes) < last or any(fix.on_path or fix.spot is None for fix in fixes[-last:]):
             return False
         return fixes[-1].astray_m >= _WRONG_WAY_M or self._away_m(points[-1], fixes[-1]) > _tolerance_m(points[-1])
+
+    def _last_fix_beside_the_path(
+        self, start: PathProgress, points: Sequence[TracePoint], fixes: Sequence[FixOnPath]
+    ) -> FixOnPath | None:
+        """Return what the last fix says if the courier drives a road close beside the path, and otherwise None."""
+        last = fixes[-1]
+        spots = [fix.spot for fix in fixes]
+        spot = spot_on_a_side_road(self._trip, points, spots, start.along_m, last.progress.along_m)
+        if spot is None or self._is_in_a_yard(points[-1], last):
+            return None
+        return last._replace(on_path=False, spot=spot, by_road=True)
 
     def _is_in_a_yard(self, point: TracePoint, fix: FixOnPath) -> bool:
         """Return whether a point is near the destination, or near the last or next stop if that lies off the road.

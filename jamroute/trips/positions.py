@@ -10,8 +10,8 @@ from jamroute.messages.requests import DEFAULT_RADIUS_M, Place
 from jamroute.places.candidates import Use, candidates
 from jamroute.roads.roadmap import RoadMap
 
-_USUAL_ERROR_M = 15.0
-_LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
+USUAL_ERROR_M = 15.0
+LEAST_ERROR_M = 12.0  # phones flatter themselves, and a road has a width
 _WRONG_FIX_PRICE = 8.0  # for passing one over: as much as being four errors away
 _CLOCK_SLACK_S = 600.0  # how far a phone's clock may jump ahead
 
@@ -54,7 +54,7 @@ def usable_fix(roads: RoadMap, position: Position, previous: UsableFix | None) -
     point = TracePoint(
         lat=lat,
         lon=lon,
-        sigma_m=max(fix.accuracy_m or _USUAL_ERROR_M, _LEAST_ERROR_M),
+        sigma_m=max(fix.accuracy_m or USUAL_ERROR_M, LEAST_ERROR_M),
         heading=math.nan if place.heading is None else place.heading,
         time=_credible_time(position, previous),
         skip=_WRONG_FIX_PRICE if node < 0 else math.inf,

@@ -5,6 +5,7 @@ local MAX_FIXES_BYTES = 60000
 local silence_ms, fixes = unpack(call('HMGET', TRIP .. id, 'silence_ms', 'fixes'))
 if not silence_ms then return 0 end
 call('ZADD', TRIPS, now_ms + silence_ms, id)
+hear_courier_of(id, fix)
 fixes = fixes or ''
 if string.sub(fixes, -#fix - 1) ~= fix .. '\n' then
   if #fixes > MAX_FIXES_BYTES then fixes = string.sub(fixes, string.find(fixes, '\n', 1, true) + 1) end

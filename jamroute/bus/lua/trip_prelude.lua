@@ -16,21 +16,21 @@ end
 -- A trip's stops may be many, so they go only with a position now and then, and with the trip's end.
 local function tell_follower(id, fix)
   if call('EXISTS', FOLLOWER) == 0 then return end
-  local vehicle, owner, stops_told_ms = unpack(call('HMGET', TRIP .. id, 'vehicle', 'owner', 'stops_told_ms'))
+  local vehicle, owner, courier, stops_told_ms =
+    unpack(call('HMGET', TRIP .. id, 'vehicle', 'owner', 'courier', 'stops_told_ms'))
   local stops = ''
   if fix == '' or now_ms - (stops_told_ms or 0) > TELL_STOPS_EVERY_MS then
     stops = call('HGET', TRIP .. id, 'stops') or ''
     call('HSET', TRIP .. id, 'stops_told_ms', now_ms)
   end
-  call('XADD', POSITIONS, 'MINID', now_ms - 60000, '*', 'courier', redis.sha1hex(id), 'vehicle', vehicle or '',
-    'fix', fix, 'sender', owner and redis.sha1hex(owner) or '', 'stops', stops)
-  call('EXPIRE', POSITIONS, 60)
+  add_position(redis.sha1hex(id), vehicle, fix, owner, stops, courier)
 end
 
 local function finish(id, data)
   local owner, bytes = unpack(call('HMGET', TRIP .. id, 'owner', 'bytes'))
   if owner and call('HINCRBY', TRIP_OWNERS, owner, -bytes) <= 0 then call('HDEL', TRIP_OWNERS, owner) end
   tell_follower(id, '')
+  unlink_courier(id)
   add_event(id, 'ended', data)
   call('EXPIRE', TRIP_EVENTS .. id, KEEP_EVENTS_S)
   call('DEL', TRIP .. id)

@@ -11,5 +11,6 @@ end
 call('HSET', TRIP .. id, 'format', format, 'revision', 1, 'state', state, 'silence_ms', silence_ms, 'vehicle', vehicle,
   'label', label, 'answer', answer, 'outlook', outlook, 'stops', stops)
 call('ZADD', TRIPS, now_ms + silence_ms, id)
+link_courier(id, ARGV[#ARGV])
 changed(id)
 return ''
