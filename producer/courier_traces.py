@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.roads.geometry import apart_m
 from jamroute.router import Trace
 
 # A trace is finished when its trip ends, or at any of these limits.
@@ -15,7 +14,7 @@ MAX_TRACE_FIXES = 2_000
 LONGEST_SILENCE_S = 120.0
 MAX_GROWING_FIXES = 1_000_000  # in all traces together, so with very many couriers each trace is shorter
 
-_LEAST_MOVE_M = 100.0  # a trace that stays so near to its first fix is of a parked vehicle
+_LEAST_MOVE_DEGREES = 0.0009  # of latitude, which is 100 m: a trace that stays nearer to its start is of a parked van
 _LEAST_LIVE_SHARE = 0.5  # live fixes take at least this share of the time that they span to come in
 
 
@@ -68,7 +67,9 @@ class GrowingTrace:
 
     def has_moved(self) -> bool:
         first = self.fixes[0]
-        return any(apart_m(first.lat, first.lon, fix.lat, fix.lon) > _LEAST_MOVE_M for fix in self.fixes)
+        lon_scale = math.cos(math.radians(first.lat))
+        moves = (math.hypot(fix.lat - first.lat, lon_scale * (fix.lon - first.lon)) for fix in self.fixes)
+        return any(move > _LEAST_MOVE_DEGREES for move in moves)
 
     def has_reached_limit(self, now: float, growing_traces: int) -> bool:
         return (

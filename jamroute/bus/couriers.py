@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from jamroute.bus import trips
+from jamroute.bus import keys, trips
 from jamroute.bus.link import Conversation
 from jamroute.bus.scripts import script
 from jamroute.messages.couriers import Courier, CourierSearch, Tracker
@@ -18,6 +18,7 @@ from jamroute.messages.fields import iso_time
 from jamroute.messages.fixes import Fix
 
 _FIXES_AT_A_TIME = 200
+_COURIERS_AT_A_TIME = 500
 _HEADING_HOLDS_S = 30.0  # after so long, a courier may face any way
 _LEAST_MOVING_KMH = 3.0
 
@@ -58,8 +59,12 @@ def _track_first(tracker: Tracker, fixes: Sequence[Fix], sender: str) -> Convers
 
 def list_heard() -> Conversation[list[HeardCourier]]:
     """Return the couriers who were heard in the last 15 minutes, in the order of their ids."""
-    ((now_ms, rows),) = yield [script("trip_couriers")]
-    return sorted((_read_courier(row, now_ms) for row in rows), key=lambda heard: heard.courier.id)
+    (digests,) = yield [("ZRANGE", keys.COURIERS, 0, -1)]
+    heard = []
+    for first in range(0, len(digests), _COURIERS_AT_A_TIME):
+        ((now_ms, rows),) = yield [script("trip_couriers", *digests[first : first + _COURIERS_AT_A_TIME])]
+        heard += [_read_courier(row, now_ms) for row in rows]
+    return sorted(heard, key=lambda each: each.courier.id)
 
 
 def matrix_fields(heard: Sequence[HeardCourier], search: CourierSearch) -> dict[str, Any]:

@@ -6,6 +6,7 @@ both sides of a road. So a long run of good fixes that all miss the path, and al
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import fmean
 
 from jamroute.matching.matcher import TracePoint
@@ -19,6 +20,7 @@ from jamroute.trips.positions import LEAST_ERROR_M, USUAL_ERROR_M
 _BESIDE_M = 10.0  # every fix of a run is so far from the path,
 _MEAN_BESIDE_M = 15.0  # and on average they are so far
 _ON_THE_ROAD_M = 6.0  # on average they are so near to the other roads
+_MOST_STRETCH = 1.15  # the way along those, over the straight lines between the fixes
 _LEAST_FIXES = 4  # in a run, if each says that it is accurate
 _LEAST_UNRATED_FIXES = 7  # if they do not
 _LEAST_RUN_M = 150.0
@@ -47,15 +49,25 @@ def spot_on_a_side_road(
     if not _is_long_enough(run) or fmean(away_m) < _MEAN_BESIDE_M:
         return None
 
-    taken_at_their_word = [point._replace(sigma_m=_ON_THE_ROAD_M, skip=math.inf) for point in run]
-    landed = trip.planner.matcher.match(taken_at_their_word, _IMPARTIAL).landed
-    side_spots = [Spot(segment, fraction) for segment, fraction in landed[["segment", "fraction"]].tolist()]
-    is_one_drive = set(landed["kind"][1:].tolist()) <= {MOVED, STAYED}
-    if not is_one_drive or any(spot.segment == NOWHERE for spot in side_spots):
+    side_spots = _spots_of_a_plain_drive(trip, run)
+    path_segments = path.segments[path.index_at(from_m) : path.index_at(to_m) + 1]
+    if not side_spots or any(spot.segment in path_segments for spot in side_spots):
         return None
-    off_m = [_distance_m(trip, point, spot) for point, spot in zip(run, side_spots, strict=True)]
-    is_on_the_path = side_spots[-1].segment in path.segments[path.index_at(from_m) : path.index_at(to_m) + 1]
-    return side_spots[-1] if fmean(off_m) <= _ON_THE_ROAD_M and not is_on_the_path else None
+    return side_spots[-1]
+
+
+def _spots_of_a_plain_drive(trip: MappedTrip, run: Sequence[TracePoint]) -> list[Spot]:
+    """Return where points lie if one drive passes close to them all, with no detour. Otherwise return no spots."""
+    matcher = trip.planner.matcher
+    match = matcher.match([point._replace(sigma_m=_ON_THE_ROAD_M, skip=math.inf) for point in run], _IMPARTIAL)
+    spots = [Spot(segment, fraction) for segment, fraction in match.landed[["segment", "fraction"]].tolist()]
+    is_one_drive = set(match.landed["kind"][1:].tolist()) <= {MOVED, STAYED}
+    if not is_one_drive or any(spot.segment == NOWHERE for spot in spots):
+        return []
+    straight_m = sum(apart_m(before.lat, before.lon, after.lat, after.lon) for before, after in pairwise(run))
+    is_direct = matcher.lengths_m(match.parts).sum() <= _MOST_STRETCH * straight_m
+    is_close = fmean(_distance_m(trip, point, spot) for point, spot in zip(run, spots, strict=True)) <= _ON_THE_ROAD_M
+    return spots if is_direct and is_close else []
 
 
 def _last_that_miss(trip: MappedTrip, points: Sequence[TracePoint], spots: Sequence[Spot | None]) -> list[TracePoint]:
