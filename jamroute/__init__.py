@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         TripEvent,
         TripStatus,
     )
+    from jamroute.messages.couriers import Courier
     from jamroute.messages.errors import JamrouteError, MapError, RouteError
     from jamroute.messages.reports import Outcome, Rejection
     from jamroute.router import Router
@@ -26,6 +27,7 @@ __all__ = [
     "Answer",
     "AsyncClient",
     "Client",
+    "Courier",
     "Event",
     "JamrouteError",
     "MapError",
@@ -57,6 +59,7 @@ _NAMES_BY_MODULE = {
         "TripEvent",
         "TripStatus",
     ),
+    "messages.couriers": ("Courier",),
     "messages.errors": ("JamrouteError", "MapError", "RouteError"),
     "messages.reports": ("Outcome", "Rejection"),
     "router": ("Router",),

@@ -135,6 +135,7 @@ def start(planned: PlannedTrip, owner: str = "", key: idempotency.IdempotencyKey
         planned.stops_json,
         trip_tokens.digest(tokens["courier"]),
         trip_tokens.digest(tokens["watch"]),
+        state.request_fields.get("courier", ""),
         *receipt_arguments,
     )
     (refusal,) = yield [command]

@@ -361,7 +361,8 @@ class TripRequest(Request):
 
     Another route is offered when it is better by `margin`, in seconds or metres, and by `margin_percent` of what
     remains. An `eta` event is sent when the arrival has moved by `eta_margin_s`. The trip ends after `silence_s`
-    without a position. `label` is a name for dispatchers to find it by.
+    without a position. `label` is a name for dispatchers to find it by. `courier` is the id of a tracker, whose
+    positions then move the trip.
     """
 
     margin: Annotated[Number, Field(ge=0, le=1e9)] | None = None
@@ -372,6 +373,7 @@ class TripRequest(Request):
     eta_margin_s: Annotated[Number, Field(ge=0, le=1e9)] | None = None
     osrm: Flag | None = None  # give each answer in OSRM's form too, with voice and banner instructions
     voice_units: VoiceUnits | None = None  # of those; default: metric
+    courier: Id | None = None
 
     @property
     def most_routes(self) -> int:

@@ -7,6 +7,7 @@ local silence_ms, fixes, revision, shown_at =
   unpack(call('HMGET', TRIP .. id, 'silence_ms', 'fixes', 'revision', 'position_at'))
 if not silence_ms then return 0 end
 call('ZADD', TRIPS, now_ms + silence_ms, id)
+hear_courier_of(id, ARGV[#ARGV])
 fixes = fixes or ''
 local is_a_list = #ARGV > 4
 if not is_a_list and string.sub(fixes, -#ARGV[4] - 1) == ARGV[4] .. '\n' then return 1 end

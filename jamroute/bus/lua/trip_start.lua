@@ -1,7 +1,8 @@
 -- Store a new trip, and the receipt of its idempotency key if it has one. Returns why it did not, if so: the key has a
 -- receipt already, or a limit would be passed.
 local id, format, max_trips, max_bytes, silence_ms, vehicle, label, owner, state, answer, outlook, stops,
-  courier_digest, watch_digest, receipt, receipt_format, receipt_life_s, max_receipt_bytes, request, started = unpack(ARGV)
+  courier_digest, watch_digest, courier,
+  receipt, receipt_format, receipt_life_s, max_receipt_bytes, request, started = unpack(ARGV)
 if call('EXISTS', TRIP .. id) == 1 then return '' end
 if receipt and call('EXISTS', receipt) == 1 then return 'repeat' end
 if call('ZCARD', TRIPS) >= tonumber(max_trips) then return 'trips' end
@@ -25,5 +26,6 @@ if receipt then
   call('EXPIRE', receipt, receipt_life_s)
 end
 call('ZADD', TRIPS, now_ms + silence_ms, id)
+link_courier(id, courier)
 changed(id)
 return ''
