@@ -4,6 +4,7 @@ import re
 import signal
 from collections import defaultdict
 from functools import partial
+from unittest.mock import ANY
 
 import pytest
 
@@ -335,7 +336,7 @@ def test_a_stop_is_told_by_the_index_that_the_caller_gave_it(dispatch):
         for on_the_way in range(max(east_m - 500, 0), east_m + 1, 100):
             dispatch.move(trip, point(on_the_way))
         assert dispatch.next_event(trip)[0] == "stop"
-        assert dispatch.last.data == {"index": index}
+        assert dispatch.last.data == {"index": index, "at": ANY}
 
 
 def test_a_changed_trip_goes_on_from_where_the_courier_is(dispatch):
