@@ -1,6 +1,7 @@
 """Exact routing on live traffic: `Router` in one process, `Client` through a Redis queue."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -49,9 +50,18 @@ _NAMES_BY_MODULE = {
     "router": ("Router",),
 }
 
+_IS_CLIENT_ALONE = find_spec("jamroute.router") is None
+if _IS_CLIENT_ALONE:
+    __all__.remove("Router")
+
 
 def __getattr__(name: str) -> Any:
     """Import a public name on first use, so that a process that only uses `Client` never loads Numba."""
+    if name == "Router" and _IS_CLIENT_ALONE:
+        raise ImportError(
+            "jamroute.Router needs the full package, and only jamroute-client is installed. "
+            "Run `pip install .` in jamroute's repository, or ask a running service with jamroute.Client."
+        )
     for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"jamroute.{module}"), name)

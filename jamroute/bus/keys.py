@@ -1,8 +1,11 @@
 """The name of every Redis key. The Lua scripts see each as a constant of the same name."""
 
-import rq.defaults
+import os
+import re
 
-_RQ = getattr(rq.defaults, "RQ_KEY_PREFIX", "rq")  # a setting since RQ 3
+_RQ = os.environ.get("RQ_KEY_PREFIX", "rq")  # RQ's own setting. The client is installed without RQ.
+if not re.fullmatch(r"[A-Za-z0-9_.:/{}-]+", _RQ):  # it becomes part of the scripts' source
+    raise ValueError(f"RQ_KEY_PREFIX is {_RQ!r}; expected only letters, digits and _ . : / - {{ }}")
 
 QUEUE_NAME = "routes"
 
