@@ -9,12 +9,14 @@ import numpy as np
 from numba import extending
 from numpy.typing import NDArray
 
+from jamroute.kernel_cache import cached_jit
+
 Int32Array: TypeAlias = NDArray[np.int32]
 Int64Array: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., object])
-_KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+_KERNEL: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 INLINE: dict[str, Any] = _INNER | {"forceinline": True}
 _SHARED: dict[str, Any] = INLINE | {"no_cpython_wrapper": True}
@@ -28,12 +30,12 @@ UNREACHABLE = 1 << 60  # a few of these can be added without overflow
 
 def allocating_kernel(function: F) -> F:
     """Compile a function that makes arrays of its own."""
-    return cast(F, numba.jit(**_KERNEL)(function))
+    return cast(F, cached_jit(function, _KERNEL))
 
 
 def kernel(function: F) -> F:
     """Compile a function that only uses the arrays it is given, which spares it all reference counting."""
-    return cast(F, numba.jit(**_KERNEL | _INNER)(function))
+    return cast(F, cached_jit(function, _KERNEL | _INNER))
 
 
 def inline_kernel(function: F) -> F:

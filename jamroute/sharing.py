@@ -42,7 +42,7 @@ def shared(name: str, build: Callable[[], T]) -> T:
 
     Where no file can be written, as on a full disk, the process keeps a copy of its own.
     """
-    folder = _private_folder()
+    folder = private_folder()
     if folder is None:
         return build()
     path = folder / f"{name}-{code_digest()}"
@@ -57,7 +57,8 @@ def shared(name: str, build: Callable[[], T]) -> T:
     return made
 
 
-def _private_folder() -> Path | None:
+def private_folder() -> Path | None:
+    """Return a temporary folder that only this user can enter, or None if there can be none."""
     try:
         folder = Path(tempfile.gettempdir()) / f"jamroute-shared-{os.getuid()}"
         folder.mkdir(0o700, exist_ok=True)
