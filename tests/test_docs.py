@@ -88,7 +88,7 @@ class Reader:
         """Type a block's commands, and check what they print. A file carries the variables on to the next block."""
         lines = text.replace("localhost:8080", self.address).splitlines()
         script = [". ./variables", *(f"{line[2:]}\necho" for line in lines if line.startswith("$ "))]
-        keep = 'for name in TRIP ROAD; do echo "$name=${!name}"; done > variables'
+        keep = 'for name in TRIP ROAD TOKEN; do echo "$name=${!name}"; done > variables'
         (self.folder / "variables").touch()
         output = self.run("bash", "-eo", "pipefail", "-c", "\n".join([*script, keep]))
         assert_prints(output, [line for line in lines if not line.startswith("$ ")])
