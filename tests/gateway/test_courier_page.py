@@ -49,7 +49,7 @@ def streets(service):
 
 
 class Phone:
-    """A browser at a phone's size, which notes its calls to the gateway."""
+    """A browser at a phone's size, which notes the requests that were answered."""
 
     def __init__(self, context, origin, gateway):
         self.context = context
@@ -58,7 +58,7 @@ class Phone:
         self.page = context.new_page()
         self.requests = []
         self.errors = []
-        self.page.on("request", lambda request: self.requests.append(request))
+        self.page.on("response", lambda response: self.requests.append(response.request))
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.drive_to(0)
 
@@ -153,12 +153,12 @@ def test_what_is_saved_offline_outlives_a_reload_and_a_new_list_and_goes_out_in_
     phone.drive_to(150)
     phone.mentions("#step", "In 150 m")
     phone.tap("#done", "#confirm-done")
+    phone.requests.clear()
     phone.page.reload()
     phone.mentions("#connection", "Offline. 3 marks and ")
     phone.shows("#stops .status", ["Done, not sent yet", "Skipped, not sent yet", "Done, not sent yet", "Open"])
 
     service.client.change_trip(trip.id, via=[point(600, id="new"), STOPS[2], STOPS[0]], notify=True)
-    phone.requests.clear()
     phone.context.set_offline(False)
     phone.shows("#connection", "Online.")
     phone.mentions("#refusal", "0 could not be marked.")
