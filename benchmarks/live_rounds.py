@@ -7,13 +7,14 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
-from jamroute import Router, Trip
+from jamroute import RouteError, Router, Trip
 from jamroute.bus import trips
 from jamroute.bus.link import Link
 from jamroute.bus.speeds import publish_speeds
@@ -89,9 +90,14 @@ class Closures:
 
 def plain_routes(cluster: Cluster, pairs: list[Any], done: threading.Event) -> list[float]:
     """Ask through the queue twenty times a second, and return the times in ms."""
+
+    def ask(*pair: Any) -> None:
+        with suppress(RouteError):  # a closure may cut a place off
+            cluster.client.route(*pair)
+
     waits_ms: list[float] = []
     while not done.wait(0.05):
-        waits_ms += times_ms(cluster.client.route, [pairs[len(waits_ms) % len(pairs)]]).tolist()
+        waits_ms += times_ms(ask, [pairs[len(waits_ms) % len(pairs)]]).tolist()
     return waits_ms
 
 

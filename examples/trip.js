@@ -69,7 +69,7 @@ export class Trip {
   }
 
   mark({ index, id, name }, status) {
-    this.#add({ mark: { index, id, name, status } });
+    this.#add({ mark: { index, id, name, status, time: Date.now() } });
   }
 
   #add(entry) {
@@ -134,7 +134,7 @@ export class Trip {
   async #send(entries) {
     const [{ mark }] = entries;
     if (mark) {
-      const body = { status: mark.status, id: mark.id ?? undefined };
+      const body = { status: mark.status, id: mark.id ?? undefined, time: mark.time };
       await this.#gateway.call("POST", `${this.#path}/stops/${mark.index}`, body);
     } else {
       await this.#gateway.call("POST", `${this.#path}/position`, entries.map((entry) => entry.fix));

@@ -106,6 +106,16 @@ def test_a_trip_is_rerouted_changed_and_ended(client, close_road):
     assert trip.id not in [status.id for status in client.trips()]
 
 
+def test_a_tracker_moves_a_round_whose_stops_are_marked(client):
+    trip = client.start_trip(NORTH, SOUTH, via=[{"node": "1", "id": 17}], courier="van-2")
+    client.track("van-2", NORTH)
+    assert trip.id in [courier.trip for courier in client.couriers(near=SOUTH)]
+    client.mark_stop(trip.id, 0, "skipped")
+    assert [(stop["id"], stop["status"]) for stop in client.trip(trip.id).stops] == [(17, "skipped")]
+    client.end_trip(trip.id)
+    assert [event.type for event in client.events() if event.trip == trip.id] == ["marked", "reroute", "ended"]
+
+
 def test_the_state_of_the_service_is_read(client):
     assert client.status().map["version"] == client.route(NORTH, SOUTH).map_version
     assert client.feeds() == []

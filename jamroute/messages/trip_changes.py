@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from jamroute.messages.fields import Flag, Message, StopId
+from jamroute.messages.fields import Flag, Message, Moment, StopId
 from jamroute.messages.requests import AnyPlace, Queued, RequestUnderWay, Stops
 from jamroute.messages.trip_state import TripState
 
@@ -26,10 +26,12 @@ class StopMark(Message):
     """What has become of one of a trip's stops.
 
     With `id`, the stop of that id is marked wherever it now stands in `via`, which a dispatcher may have replaced.
+    `time` is when the mark was made, if that was earlier, as on a phone that was offline.
     """
 
     status: Literal["done", "skipped"]
     id: StopId | None = None
+    time: Moment | None = None
 
 
 class IndexedStopMark(StopMark):

@@ -64,7 +64,8 @@ def mark_stop(trip: MappedTrip, courier: CourierProgress, mark: IndexedStopMark)
     before = next((stop for stop in state.past_stops if stop.stop_index == index), None)
     if before is not None and before.status == mark.status:
         return None
-    arrived_at = trip.planner.forecast.now if mark.status == "done" else None
+    now = trip.planner.forecast.now
+    arrived_at = min(max(mark.time or now, 0.0), now) if mark.status == "done" else None
     record = before or past_stop(trip, state.stop_indexes.index(index), arrived_at)
     record = record._replace(status=mark.status)
     names = {field: value for field, value in (("id", record.id), ("name", record.name)) if value is not None}

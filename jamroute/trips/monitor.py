@@ -10,12 +10,13 @@ from jamroute.routing.planner import Planner
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.news import News, Told
 from jamroute.trips.outlook import Outlook, current_outlook, describe_outlook
+from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.positions import Position
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.rerouting import Rerouter
 from jamroute.trips.screening import RemainingCost
 from jamroute.trips.setting_off import setting_off
-from jamroute.trips.stops import untold_stops, with_stops_noted
+from jamroute.trips.stops import current_stay, untold_stops, with_stops_noted
 
 _HIGHEST_ETA_RATIO = 1_000
 
@@ -100,7 +101,7 @@ class TripMonitor:
         self._remaining.refresh()
         if self._trip.has_nowhere_to_go and setting_off(self._trip, self._courier).time > self._planner.forecast.now:
             return Urgency.NONE
-        if self._courier.has_arrived or untold_stops(self._trip, self._courier):
+        if self._has_ended() or untold_stops(self._trip, self._courier):
             return Urgency.SURE
         is_needed = self._rerouter.is_needed()
         wants_a_search = is_needed or self._rerouter.may_pay()
@@ -142,6 +143,17 @@ class TripMonitor:
         outlook = current_outlook(self.state, self._remaining.pricing)
         return describe_outlook(self._planner, outlook, self.state.due_at)
 
+    def _has_ended(self) -> bool:
+        """Return whether the courier has arrived. A named stop at the destination first gets its stay, or its mark."""
+        if not self._courier.has_arrived:
+            return False
+        if self._trip.path is None or not self._trip.via or not self._trip.via[-1].names:
+            return True
+        last_stop, destination = self._trip.goals[-2:]
+        is_at_the_destination = destination.along_m - last_stop.along_m <= AT_PLACE_M
+        stay = current_stay(self._trip, self._courier)
+        return not is_at_the_destination or stay.ends_at <= self._planner.forecast.now
+
     def _is_closed_only_far_ahead(self) -> bool:
         """Return whether a long round is open for the leg in hand, so that other couriers can be served first."""
         pricing = self._remaining.pricing
@@ -154,7 +166,7 @@ class TripMonitor:
         return News(with_stops_noted(self._trip, self._courier), events) if events else None
 
     def _arrival_news(self) -> News | None:
-        if not self._courier.has_arrived:
+        if not self._has_ended():
             return None
         return News(self.state, [Told("ended", {"reason": "arrived"})], eta_ratio=self._eta_ratio())
 

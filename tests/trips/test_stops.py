@@ -107,6 +107,19 @@ def test_a_trip_with_every_stop_skipped_arrives(drive):
     assert drive.send(*(point(east_m) for east_m in range(100, 900, 100)))[-1] == "arrived"
 
 
+@pytest.mark.parametrize("is_marked", [True, False])
+def test_a_named_stop_at_the_destination_can_still_be_marked(town, is_marked):
+    drive = Drive(town.router, S, T, via=[T | {"id": "last", "stay_s": 60}])
+    assert drive.send(*(point(east_m) for east_m in range(100, 900, 100))) == ["stop"]
+    assert drive.wait(50) == ["stop"]
+    assert (drive.mark(0, "done") if is_marked else drive.wait(15))[-1] == "arrived"
+
+
+def test_a_mark_that_was_saved_says_when_it_was_made(drive):
+    drive.mark(1, "done", time=drive.now - 300)
+    assert times(drive)[0] == (1, "done", -300)
+
+
 def test_skipping_the_stop_that_cannot_be_reached_frees_a_stuck_trip(town):
     drive = Drive(town.router, S, T, via=[BAKER, {"node": ord("E")}])
     town.report("ADE", closed=True)
