@@ -449,6 +449,11 @@ class Router:
         return sum(planner.forecast.changes for planner in self._planners)
 
     @property
+    def closures_entered(self) -> int:
+        """A number that grows whenever a closure is reported."""
+        return sum(planner.forecast.traffic.closures_entered for planner in self._planners)
+
+    @property
     def report_count(self) -> int:
         """How many reports are held, for the vehicle with the most. One that has ended counts until it is forgotten."""
         return max(len(planner.forecast.traffic) for planner in self._planners)

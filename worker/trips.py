@@ -34,6 +34,8 @@ SYNC_S = 0.05  # between two looks at which trips have changed
 SYNC_BESIDE_JOBS_S = 0.25
 _MOST_FETCHED_AT_A_TIME = 40
 _SCREENED_PER_S = 20_000  # at most, in rounds over all the trips
+_SHARE_OF_ROUNDS = 0.1  # of the time, while only speeds change
+_CHECKS_GO_FIRST_S = 1.0  # for so long, a wave of reroutes goes before new positions
 _IDLY_SCREENED_PER_S = 1_000  # in rounds for no other reason than that time has passed,
 _BETWEEN_IDLE_ROUNDS_S = 1.0  # which are at least so far apart
 _OUTLOOKS_AT_A_TIME = 80
@@ -77,7 +79,10 @@ class TripWatch:
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again, by the router's clock
 
         self._screened_traffic_changes = -1
-        self._round_began_at = 0.0  # these four are by the monotonic clock
+        self._screened_closures = 0
+        self._round_took_s = 0.0
+        self._round_began_at = 0.0  # these five are by the monotonic clock
+        self._all_checked_at = 0.0
         self._next_outlooks_at = 0.0
         self._synced_at = 0.0
         self._tended_at = 0.0
@@ -118,9 +123,12 @@ class TripWatch:
         if now - self._synced_at > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
         self._queue_due_alarms(router)
-        if self._to_fetch:
+        is_all_checked = not any(self._to_check.values())
+        if is_all_checked:
+            self._all_checked_at = now
+        if is_all_checked or now > self._all_checked_at + _CHECKS_GO_FIRST_S:
             self._fetch(router)
-        self._note_outlooks(router)
+            self._note_outlooks(router)
         metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
@@ -157,6 +165,8 @@ class TripWatch:
 
     def _fetch(self, router: Router) -> None:
         """Fetch and follow trips for one slice of time. About as many are fetched as the last slice could follow."""
+        if not self._to_fetch:
+            return
         deadline = time.monotonic() + SLICE_S
         router.bring_up_to_date()
         trip_ids = list(islice(self._to_fetch, self._fetched_at_a_time))
@@ -198,17 +208,26 @@ class TripWatch:
 
     def _screen_in_rounds(self, router: Router, now: float, deadline: float) -> None:
         """Screen every trip after a change of traffic, and now and then without. With more trips, rounds are rarer."""
-        if router.traffic_changes != self._screened_traffic_changes:
-            between_rounds_s = len(self._watched) / _SCREENED_PER_S
-        else:
-            between_rounds_s = max(len(self._watched) / _IDLY_SCREENED_PER_S, _BETWEEN_IDLE_ROUNDS_S)
-        if not self._to_screen and now >= self._round_began_at + between_rounds_s:
+        if not self._to_screen and now >= self._round_began_at + self._between_rounds_s(router):
             self._screened_traffic_changes = router.traffic_changes
+            self._screened_closures = router.closures_entered
             self._round_began_at = now
+            self._round_took_s = 0.0
             self._to_screen = dict.fromkeys(self._watched)
+        began_at = time.monotonic()
         while self._to_screen and time.monotonic() < deadline:
             trip_id, _ = self._to_screen.popitem()
             self._screen(router, trip_id)
+        self._round_took_s += time.monotonic() - began_at
+
+    def _between_rounds_s(self, router: Router) -> float:
+        """Return the time from one round to the next: short after a closure, and longest if nothing has changed."""
+        idle_s = max(len(self._watched) / _IDLY_SCREENED_PER_S, _BETWEEN_IDLE_ROUNDS_S)
+        if router.closures_entered != self._screened_closures:
+            return len(self._watched) / _SCREENED_PER_S
+        if router.traffic_changes != self._screened_traffic_changes:
+            return min(self._round_took_s / _SHARE_OF_ROUNDS, idle_s)
+        return idle_s
 
     def _screen(self, router: Router, trip_id: bytes) -> None:
         self._outlooks_to_note[trip_id] = None

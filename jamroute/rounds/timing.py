@@ -170,5 +170,7 @@ class _Timer:
         """Return conditions whose clock holds a time. They are made anew only for another day."""
         if self._running is None or self._running.speeds.clock.start // DAY_S != time // DAY_S:
             max_wait_s = self._request.max_wait_s or 0.0
-            self._running = self._forecast.on_the_clock(time, max_wait_s=max_wait_s, departure=self._judged_at)
+            now = self._forecast.now
+            start = now if now // DAY_S == time // DAY_S else time  # those of now take the least work
+            self._running = self._forecast.on_the_clock(start, max_wait_s=max_wait_s, departure=self._judged_at)
         return self._running

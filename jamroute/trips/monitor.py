@@ -74,6 +74,7 @@ class TripMonitor:
         state = TripState.from_json(state_json)
         if not state.follows_the_same_plan(self.state):
             return False
+        self._before_a_move()
         self.state_json = state_json
         self.state = state._replace(path=self.state.path, request_fields=self.state.request_fields)
         self._trip = self._trip.with_state(self.state)
@@ -91,7 +92,7 @@ class TripMonitor:
         has_new_fixes = self._courier.add_positions(positions)
         if self._trip.path is None or not (has_new_fixes or now >= self.look_again_at):
             return
-        self._remaining.before_a_move()
+        self._before_a_move()
         self._courier.match_fixes(now)
         self._remaining.follow_courier()
         self._remaining.may_have_a_new_way |= self._courier.is_off_route
@@ -142,6 +143,13 @@ class TripMonitor:
         self._remaining.refresh()
         outlook = current_outlook(self.state, self._remaining.pricing)
         return describe_outlook(self._planner, outlook, self.state.due_at)
+
+    def _before_a_move(self) -> None:
+        """Keep the bound on other routes true. That takes a pricing, which a round that awaits a review is spared."""
+        if self.is_long and self._rerouter.may_pay():
+            self._remaining.give_up_bound()
+        else:
+            self._remaining.before_a_move()
 
     def _has_ended(self) -> bool:
         """Return whether the courier has arrived. A named stop at the destination first gets its stay, or its mark."""

@@ -70,7 +70,7 @@ class Rerouter:
     @property
     def is_pressing(self) -> bool:
         """Whether the courier is likely to be waiting for the next search."""
-        return self.is_needed() or self._state.stuck or self._remaining.lost >= self._margin()
+        return self.is_needed() or self._state.stuck or 1000 * self._remaining.lost_s >= self._margin()
 
     @property
     def _is_long(self) -> bool:
@@ -163,8 +163,14 @@ class Rerouter:
         return self._plan_from(onward._replace(vehicle=None), seeks_leeway=seeks_leeway)
 
     def _plan_from(self, onward: OnwardRequest, *, seeks_leeway: bool) -> Plan:
-        if self._is_long and not self._state.stuck:
-            return plan_in_order(self._trip, self._courier, onward, self._shifts_s())
+        if self._is_long:
+            try:
+                return plan_in_order(self._trip, self._courier, onward, self._shifts_s())
+            except RouteError:
+                if not (self._state.stuck and onward.request.reorder):
+                    raise
+            # Another order may have a way. But that is dear to find out, so first see that the courier can get anywhere.
+            find_plan(self._planner, onward.request.model_copy(update={"via": None}), onward.vehicle)
         plan = find_plan(self._planner, onward.request, onward.vehicle)
         if not seeks_leeway:
             return plan

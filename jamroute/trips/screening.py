@@ -10,7 +10,8 @@ from jamroute.trips.pricing import Pricing, price_rest
 from jamroute.trips.progress import CourierProgress
 
 _PRICE_HOLDS_S = 1.0  # while neither the traffic nor the courier's position changes
-_LEGS_PRICED_PER_S = 50  # so a long round is priced less often, unless a closure has been reported on it
+_LEGS_PRICED_PER_S = 15  # so a long round is priced less often, unless a closure has been reported on it
+_LONGEST_HOLD_S = 6.0  # a little more than phones usually leave between positions, each of which is priced
 _FEW_LEGS = 20  # a trip with no more is priced after every change of traffic
 _DRIFT_PER_LEG_S = 15.0  # a courier who is so much earlier or later may have another best route
 _RETRY_PER_LEG_S = 60.0  # between two searches for a way round, while only time passes
@@ -43,7 +44,6 @@ class RemainingCost:
         self.pricing: Pricing | None = None
         self.most_to_gain = math.inf
         self.may_have_a_new_way = True  # since the last search
-        self.lost = 0  # how much more the trip's own path has come to cost since then
         self._closures_seen = 0
         self._search: _Search | None = None
         self._priced_at = -math.inf
@@ -61,18 +61,24 @@ class RemainingCost:
     def is_closed(self) -> bool:
         return self.cost >= CLOSED
 
+    @property
+    def lost_s(self) -> float:
+        """How much later the trip will arrive than it would have at the last search."""
+        if self.pricing is None or self._search is None or self._search.pricing is None:
+            return 0.0
+        return self.pricing.arrives - self._search.pricing.arrives
+
     def refresh(self) -> None:
         """Price the path again if that is due, since the traffic has changed or time has passed."""
         legs = len(self.pricing.arrivals) if self.pricing else 1
-        holds_s = legs / _LEGS_PRICED_PER_S if legs > _FEW_LEGS else 0.0
+        holds_s = min(legs / _LEGS_PRICED_PER_S, _LONGEST_HOLD_S) if legs > _FEW_LEGS else 0.0
         if not self._has_traffic_changed():
             holds_s = max(holds_s, _PRICE_HOLDS_S)
         if abs(self._forecast.now - self._priced_at) >= holds_s or self._has_a_new_closure():
             self.reprice()
 
     def go_on_with(self, trip: MappedTrip, courier: CourierProgress) -> None:
-        """Carry the bound over to another state of the trip with the same plan. Call `follow_courier` afterwards."""
-        self.before_a_move()
+        """Carry the bound over to another state of the trip with the same plan. That counts as a move."""
         self._trip = trip
         self._courier = courier
 
@@ -89,8 +95,6 @@ class RemainingCost:
         self._openings = forecast.openings
         self.follow_courier()
         self.most_to_gain += max(self.cost - cost_before + gained_ms, 0)
-        if max(self.cost, cost_before) < CLOSED:
-            self.lost += self.cost - cost_before
         if may_have_opened or self._has_schedule_changed():
             self.give_up_bound()
 
@@ -116,7 +120,6 @@ class RemainingCost:
         self._search = _Search(self._forecast.now, self.pricing, horizon, fingerprint, is_steady)
         self.most_to_gain = most_to_gain
         self.may_have_a_new_way = False
-        self.lost = 0
 
     def give_up_bound(self) -> None:
         """Take in that any route may now be better."""
