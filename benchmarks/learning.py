@@ -24,11 +24,14 @@ from jamroute.router import SpeedsFile, Trace
 from tests.cluster import JAMROUTE
 from tests.driving import fixes_along
 
-from .couriers import spoilt, thinned, with_stops
+from .couriers import generated_drive, spoilt, thinned, with_stops
 from .harness import map_path, porto, print_table, random_trips, side_by_side, times_ms
 from .phones import direct_drives, ends_of, epoch
 
 MONDAY = "../traces/porto-taxi-monday.csv.gz"
+NOON = 1_799_665_200  # of a Monday in Milan
+MOST_SEGMENTS = 250  # of a generated drive
+STOP_MIXES = (45, 400, False), (100, 1_200, False), (300, 3_000, False), (90, 1_000, True)
 
 
 def monday() -> dict[int, Trace]:
@@ -63,23 +66,45 @@ def five_folds(router: Router) -> None:
     print("Learnt:", held_out_score(router, monday(), drives))
 
 
-def as_couriers(router: Router) -> None:
-    """Learn from the taxis' traces with generated stops and faults, and predict one fifth of the drives as recorded."""
+def generated_day(router: Router, count: int = 2_000) -> tuple[dict[int, Trace], dict[int, Drive]]:
+    """Return the traces of generated drives around one noon, and the drives themselves."""
     chance = np.random.default_rng(1)
-    drives = recorded_drives()
-    taxis = {name: trace for name, trace in monday().items() if len(trace.time) > 1}
-    mixes = {"As recorded": taxis}
-    for stop_s, every_m in ((45, 400), (100, 1_200), (300, 3_000)):
-        mix = {name: with_stops(trace, stop_s, every_m, chance) for name, trace in taxis.items()}
-        mixes[f"Stops of {stop_s} s every {every_m:,} m"] = mix
-    faults = {name: spoilt(trace, name // 20 % 3) for name, trace in taxis.items() if name % 20 == 1}
-    mixes["One in twenty crawls, flies or cycles"] = taxis | faults
+    traces = {}
+    drives = {}
+    for name, (origin, destination) in enumerate(random_trips(router, count)):
+        plan, _ = router.solve(parse(Request, {"origin": origin, "destination": destination}))
+        if not plan.paths or not len(plan.paths[0].arcs):
+            continue
+        segments, _ = segments_along(router.roads, plan.paths[0])
+        trace = generated_drive(router.roads, segments[:MOST_SEGMENTS], NOON + name, chance)
+        if len(trace.time) > 8:
+            traces[name] = trace
+            ends = ((trace.lat.item(fix), trace.lon.item(fix)) for fix in (0, -1))
+            drives[name] = Drive(trace.time.item(0), *ends, float(np.ptp(trace.time)))
+    return traces, drives
+
+
+def as_couriers(router: Router, traces: dict[int, Trace], drives: dict[int, Drive]) -> None:
+    """Learn from traces with generated stops and faults, and predict one fifth of the drives as they were."""
+    chance = np.random.default_rng(1)
+    traces = {name: trace for name, trace in traces.items() if len(trace.time) > 1}
+    mixes = {"With no stops added": traces}
+    for stop_s, every_m, is_untidy in STOP_MIXES:
+        mix = {name: with_stops(trace, stop_s, every_m, chance, is_untidy) for name, trace in traces.items()}
+        mixes[f"{'Untidy stops' if is_untidy else 'Stops'} of {stop_s} s every {every_m:,} m"] = mix
+    faults = {name: spoilt(trace, name // 20 % 3) for name, trace in traces.items() if name % 20 == 1}
+    mixes["One in twenty crawls, flies or cycles"] = traces | faults
     rows = []
-    for title, traces in mixes.items():
-        for every in (1, 4):
-            scored = held_out_score(router, {name: thinned(each, every) for name, each in traces.items()}, drives, 1)
-            rows.append((title, f"{15 * every} s", f"{scored['mean_error']:.1%}", f"{scored['median_bias']:+.1%}"))
-    print_table(["Learnt from", "A fix every", "Mean absolute error", "Median bias"], rows)
+    for title, mix in mixes.items():
+        thinned_mixes = ({name: thinned(trace, every) for name, trace in mix.items()} for every in (1, 2, 4))
+        scores = (held_out_score(router, each, drives, folds=1) for each in thinned_mixes)
+        rows.append((title, *(f"{each['mean_error']:.1%}, {each['median_bias']:+.1%}" for each in scores)))
+    print_table(["Mean absolute error and median bias", "A fix every 15 s", "Every 30 s", "Every minute"], rows)
+
+
+def as_couriers_in_milan() -> None:
+    router = Router.open(map_path("milan.osm.pbf"))
+    as_couriers(router, *generated_day(router))
 
 
 def cost_of_time(router: Router) -> None:
@@ -160,6 +185,7 @@ if __name__ == "__main__":
     city = porto()
     parts = {"match": lambda: (generated_drives(), beside_osrm(city)), "scale": lambda: ten_times(city)}
     parts["error"] = lambda: (five_folds(city), cost_of_time(city))
-    parts["couriers"] = lambda: as_couriers(city)
+    parts["couriers"] = lambda: as_couriers(city, monday(), recorded_drives())
+    parts["milan"] = as_couriers_in_milan
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -60,6 +60,8 @@ def learn(
     _write_speeds(speeds, out, summary, is_adding=add or before is not None)
     if stop_times := learner.stop_times():
         terminal.say(str(stop_times))
+    if hidden_stops := learner.hidden_stops():
+        terminal.warn(str(hidden_stops))
 
 
 def import_(

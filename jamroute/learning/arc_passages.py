@@ -12,7 +12,7 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import usual_times_s
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.matched_traces import MatchedTrace
+from jamroute.learning.matched_traces import MatchedTrace, may_pass_a_stop
 from jamroute.matching.halts import Places, seconds_at_stops
 from jamroute.matching.parts import part_lengths_m
 from jamroute.roads.roadmap import RoadMap
@@ -97,8 +97,9 @@ def _runs(matched: MatchedTrace, path: _DrivenPath, stops: Places) -> Iterator[_
     """Yield the trace's runs of slow steps and of free ones. A step at a stop, or with no known way, is in no run."""
     time = matched.fixes["time"]
     bounds = _step_bounds(time)
-    at_stop_s = seconds_at_stops(time, matched.fixes["lat"], matched.fixes["lon"], stops)
-    has_gap = np.diff(np.cumsum(~matched.is_joined | (at_stop_s > 0))[bounds]) > 0
+    is_at_stop = seconds_at_stops(time, matched.fixes["lat"], matched.fixes["lon"]) > 0
+    is_at_stop |= may_pass_a_stop(matched, stops)
+    has_gap = np.diff(np.cumsum(~matched.is_joined | is_at_stop)[bounds]) > 0
     usual_s = np.diff(path.usual_s_until(matched.along_m[bounds]))
     is_slow = usual_s < SLOW_SHARE * np.diff(time[bounds])
     for _, alike in groupby(range(len(is_slow)), lambda step: (is_slow[step], has_gap[step])):

@@ -1,11 +1,12 @@
 """The observations of many traces, and what is left of them without the stops and without what is not believed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray
 from jamroute.learning.calibration import DriveSample
+from jamroute.learning.hidden_stops import SHORTEST_WAY_S, HiddenStops, Ways
 from jamroute.learning.observations import NO_DRIVE, CutTrace, Drive, way_numbers
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.stops import StopJudge, StopTimes
@@ -16,6 +17,7 @@ from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
 
 _GOLDEN_RATIO = 1.618034  # the fractions of its multiples are spread evenly
 _PRIOR_S = 30.0  # added to sums of seconds, so that a few ways decide little
+_LEAST_SPARSE_SHARE = 0.2  # of the time on the move. If less is in long ways, those are lost fixes and no fair sample.
 _LEAST_KEPT = 0.01  # a standing way of which less is left is dropped
 
 
@@ -26,9 +28,12 @@ class Evidence:
         self._spool = ObservationSpool()
         self._driving = ObservationSpool()
         self._stops = StopJudge(roads)
+        self.hidden_stops = HiddenStops()
         self._sample = DriveSample(max_drives)
         self._pieces = 0
-        self._unseen_stop_s = 0.0
+        self._moving_s = 0.0
+        self._sparse_s = 0.0  # of that, in ways that are long enough to hide a stop
+        self._beside_stops_s = 0.0
         self.drives_by_fold: list[list[Drive]] = []  # without their stops, as the last `of_driving` found them
 
     def add(self, fold: int, cut: CutTrace) -> None:
@@ -38,6 +43,9 @@ class Evidence:
         self._pieces = int(rows["piece"][-1]) + 1
         self._spool.add(fold, rows)
         self._stops.add(rows, cut.halts)
+        moving_s = rows["seconds"][~rows["is_standing"]]
+        self._moving_s += float(moving_s.sum())
+        self._sparse_s += float(moving_s[moving_s >= SHORTEST_WAY_S].sum())
         for drive in cut.drives:
             self._sample.offer(drive)
 
@@ -59,20 +67,33 @@ class Evidence:
         self._spool.close()
         self._spool = believed
 
-    def of_driving(self, likeness: Likeness, pace: FloatArray) -> ObservationSpool:
+    def may_hide_stops(self) -> bool:
+        """Return whether the fixes are so far apart that stops could fall between them."""
+        return self._sparse_s > _LEAST_SPARSE_SHARE * self._moving_s
+
+    def fit_hidden_stops(self, likeness: Likeness, pace_by_fold: Sequence[FloatArray]) -> bool:
+        """Look for stops between the fixes, by each fold's paces. Return whether their time changed."""
+        for fold, rows in self._spool.chunks():
+            first_rows = rows[rows["seconds"] > 0]
+            is_clear = (1 - self._stops.stop_chance(first_rows["halt"])) * ~first_rows["is_standing"]
+            self.hidden_stops.count(self._ways(rows, likeness, pace_by_fold[fold]), is_clear)
+        return self.hidden_stops.fit()
+
+    def of_driving(self, likeness: Likeness, pace_by_fold: Sequence[FloatArray]) -> ObservationSpool:
         """Return the weighted observations of driving alone. They are valid until the next call.
 
         A stop begins before its first fix and ends after its last. So the ways to and from it are given the time that
-        they usually take at `pace`.
+        they usually take at their fold's paces. The other ways lose the time that hidden stops are likely to take.
         """
         self._driving.close()
         self._driving = ObservationSpool()
-        self._unseen_stop_s = 0.0
+        self._beside_stops_s = 0.0
         self.drives_by_fold = [[] for _ in range(FOLDS)]
         sampled = dict(self._sample.kept)
         for fold, stored_rows in self._spool.chunks():
             rows = stored_rows.copy()
-            self._unseen_stop_s += self._retime_ways_beside_stops(rows, _expected_s(rows, likeness, pace))
+            ways = self._ways(rows, likeness, pace_by_fold[fold])
+            self._beside_stops_s += self._retime_moving_ways(rows, ways)
             weights = self._trust.courier_weights(rows)
             is_drawn = rows["drive"] * _GOLDEN_RATIO % 1 < weights  # a drive has no weight, so it has a chance instead
             self.drives_by_fold[fold] += _timed_drives(rows[is_drawn], sampled)
@@ -81,7 +102,7 @@ class Evidence:
         return self._driving
 
     def stop_times(self) -> StopTimes | None:
-        return self._stops.stop_times(self._unseen_stop_s)
+        return self._stops.stop_times(self._beside_stops_s)
 
     def close(self) -> None:
         self._spool.close()
@@ -95,22 +116,30 @@ class Evidence:
         kept_rows: Records = rows[kept >= _LEAST_KEPT]
         return kept_rows
 
-    def _retime_ways_beside_stops(self, rows: Records, expected_s: FloatArray) -> float:
-        """Move each such way's time towards the expected, by the chance of the stop. Return the seconds taken out."""
+    def _ways(self, rows: Records, likeness: Likeness, pace: FloatArray) -> Ways:
+        way = way_numbers(rows)
+        seconds = np.bincount(way, rows["seconds"]).astype(np.float64)
+        usual_s = np.maximum(np.bincount(way, _expected_s(rows, likeness, pace)), 0.1)
+        metres = np.bincount(way, rows["metres"]).astype(np.float64)
+        fast_m = np.bincount(way, rows["metres"] * self._stops.is_fast[rows["arc"]])
+        return Ways(seconds, usual_s, metres, fast_m > metres / 2)
+
+    def _retime_moving_ways(self, rows: Records, ways: Ways) -> float:
+        """Take the stops' time out of the ways that are in no halt. Return the seconds taken beside stops that show."""
         first_rows = np.flatnonzero(rows["seconds"])
-        ways = rows[first_rows]
-        chance = self._stops.stop_chance(ways["halt"]) * ~ways["is_standing"]
-        usual_s = np.maximum(np.bincount(way_numbers(rows), expected_s), 0.1)
+        is_moving = ~rows["is_standing"][first_rows]
+        chance = self._stops.stop_chance(rows["halt"][first_rows]) * is_moving
+        is_clear = (1 - chance) * is_moving
+        hidden_s = self.hidden_stops.hidden_s(ways)
         # The paces include the waits in traffic, which have ways of their own. The other moving ways say how much.
-        is_clear = (1 - chance) * ~ways["is_standing"]
-        usual_s *= (is_clear @ ways["seconds"] + _PRIOR_S) / (is_clear @ usual_s + _PRIOR_S)
-        excess_s = ways["seconds"] - usual_s
-        # The more of these ways' time is standing, the less each says of its own road.
-        standing_share = np.clip(chance @ excess_s / (chance @ ways["seconds"] + _PRIOR_S), 0, 0.9)
+        moving_share = (is_clear @ (ways.seconds - hidden_s) + _PRIOR_S) / (is_clear @ ways.usual_s + _PRIOR_S)
+        excess_s = ways.seconds - ways.usual_s * moving_share
+        # The more of the time beside stops is standing, the less each such way says of its own road.
+        standing_share = np.clip(chance @ excess_s / (chance @ ways.seconds + _PRIOR_S), 0, 0.9)
         doubt = min(2 * standing_share, 1)
-        unseen_s = chance * (doubt * excess_s + (1 - doubt) * standing_share * ways["seconds"])
-        rows["seconds"][first_rows] -= unseen_s
-        return float(unseen_s.sum())
+        beside_stop_s = chance * (doubt * excess_s + (1 - doubt) * standing_share * ways.seconds)
+        rows["seconds"][first_rows] -= beside_stop_s + is_clear * hidden_s
+        return float(beside_stop_s @ (rows["halt"]["duration_s"][first_rows] > 0))
 
 
 def _expected_s(rows: Records, likeness: Likeness, pace: FloatArray) -> FloatArray:

@@ -6,17 +6,13 @@ one *witness* between them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from statistics import median_high
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jamroute.learning.arc_passages import arc_passages
-from jamroute.learning.matched_traces import MatchedTrace, match_onto_roads
+from jamroute.learning.matched_traces import match_onto_roads
 from jamroute.learning.traces import Trace
-from jamroute.matching.halts import AT_OWN_STOP_M
-from jamroute.roads.geometry import great_circle_m
 from jamroute.routing.planner import Planner
 
 SOURCE = "couriers"
@@ -60,7 +56,6 @@ class CrawlWatch:
         if len(matched.fixes) < 2:
             return
         witness = courier if witness is None else witness
-        matched = _broken_at_stops(matched, trace.stops)
         usual = self._planner.forecast.usual_at(now)
         for passage in arc_passages(self._roads, usual, matched, trace.stops):
             by_courier = self._evidence[passage.arc]
@@ -104,17 +99,6 @@ class CrawlWatch:
             {"from": network.node_ids[segments.tail[segment]], "to": network.node_ids[segments.head[segment]], **fields}
             for segment in self._roads.segments_of(arc)
         ]
-
-
-def _broken_at_stops(matched: MatchedTrace, stops: Sequence[tuple[float, float]]) -> MatchedTrace:
-    """Return a trace in which the way between two fixes is unknown wherever it may have led past one of the stops."""
-    if not len(stops):
-        return matched
-    stop_lat, stop_lon = np.array(stops).T
-    to_stop_m = great_circle_m(matched.fixes["lat"][:, None], matched.fixes["lon"][:, None], stop_lat, stop_lon)
-    by_nearest_stop_m = (to_stop_m[:-1] + to_stop_m[1:]).min(axis=1)
-    passes_a_stop = by_nearest_stop_m <= np.diff(matched.along_m) + 2 * AT_OWN_STOP_M
-    return matched._replace(is_joined=matched.is_joined & ~np.append(False, passes_a_stop))
 
 
 def _jam_shown_by(evidence: Iterable[_Evidence]) -> _DetectedJam | None:

@@ -16,6 +16,7 @@ from jamroute.conditions.speeds import free_flow
 from jamroute.learning.calibration import MAX_DRIVES, Calibrator
 from jamroute.learning.evidence import Evidence
 from jamroute.learning.fading import Fading
+from jamroute.learning.hidden_stops import HiddenTime
 from jamroute.learning.observations import CutTrace, Drive, cut_trace
 from jamroute.learning.parallel_matching import match_in_parallel
 from jamroute.learning.spool import FOLDS
@@ -29,6 +30,7 @@ from jamroute.typical.speeds_file import Learnt, SpeedsFile, VehicleSpeeds
 from jamroute.typical.week import sums_by_arc
 
 ROUNDS = 2  # of sharing out the time, and fitting the paces
+_HIDDEN_STOP_ROUNDS = 12  # at most so many more, if there are stops between the fixes
 _PROGRESS_STEPS = ROUNDS + FOLDS
 
 
@@ -72,6 +74,10 @@ class Learner:
         """Return how long the stops took, if there were any. Call it after `finish`."""
         return self._evidence.stop_times()
 
+    def hidden_stops(self) -> HiddenTime | None:
+        """Return the time that went to stops between the fixes, if it calls for a warning. Call it after `finish`."""
+        return self._evidence.hidden_stops.notable_time()
+
     def plain_drives(self) -> list[Drive]:
         """Return the traces' plain drives, without the time of their stops. Call it in place of `finish`."""
         old = self._before.parts.get(self._roads.network.vehicle.name, VehicleSpeeds())
@@ -113,14 +119,29 @@ class Learner:
         pace = fit_paces(likeness, *old_sums)
         self._evidence.judge(likeness, pace, old_traces)
         for number in range(ROUNDS):
-            by_fold = self._add_up(likeness, pace).by_fold
-            pace = fit_paces(likeness, *(old_sums + by_fold.sum(axis=0)))
+            by_fold = self._add_up(likeness, pace, [pace] * FOLDS).by_fold
+            all_sums = old_sums + by_fold.sum(axis=0)
+            pace = fit_paces(likeness, *all_sums)
             on_progress((number + 1) / _PROGRESS_STEPS)
-        # The hours' factors will multiply the final paces, so the hours are measured against those.
-        return ObservedSums(by_fold, self._add_up(likeness, pace).hours)
+        judged_by = [pace] * FOLDS
 
-    def _add_up(self, likeness: Likeness, pace: FloatArray) -> ObservedSums:
-        return add_up_observations(self._evidence.of_driving(likeness, pace), likeness, pace, self._fading)
+        # A hidden stop slows the paces of its own roads, and would excuse itself. So the other folds judge each way.
+        for _ in range(_HIDDEN_STOP_ROUNDS if self._evidence.may_hide_stops() else 0):
+            others = (_paces_without(likeness, all_sums, sums) for sums in by_fold)
+            pace_of_others = [pace if each is None else each for each in others]
+            if not self._evidence.fit_hidden_stops(likeness, pace_of_others):
+                break
+            judged_by = pace_of_others
+            by_fold = self._add_up(likeness, pace, judged_by).by_fold
+            all_sums = old_sums + by_fold.sum(axis=0)
+            pace = fit_paces(likeness, *all_sums)
+
+        # The hours' factors will multiply the final paces, so the hours are measured against those.
+        return ObservedSums(by_fold, self._add_up(likeness, pace, judged_by).hours)
+
+    def _add_up(self, likeness: Likeness, pace: FloatArray, judged_by: list[FloatArray]) -> ObservedSums:
+        """Return the sums, with the time shared out by `pace`. Each fold's stops are timed by its `judged_by`."""
+        return add_up_observations(self._evidence.of_driving(likeness, judged_by), likeness, pace, self._fading)
 
 
 def _paces_without(likeness: Likeness, all_sums: FloatArray, held_out: np.ndarray) -> FloatArray | None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
 from jamroute.learning.traces import Trace
-from jamroute.matching.halts import LONGEST_STOP_S, STANDING_M, Halt
+from jamroute.matching.halts import AT_OWN_STOP_M, LONGEST_STOP_S, STANDING_M, Halt, Places
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace, without_unseen_ways
+from jamroute.roads.geometry import great_circle_m
 
 LONGEST_GAP_S = 180.0  # between two fixes; after a longer one, the way between them is not known
 _LATEST_TIME = 1e11  # in Unix seconds; a fix with a later time is left out
@@ -48,6 +49,19 @@ def match_onto_roads(matcher: Matcher, trace: Trace) -> MatchedTrace:
     since_previous_s = np.diff(fixes["time"], prepend=0)
     is_joined = (kind[placed] != JUMPED) & (since_previous_s <= LONGEST_GAP_S)
     return MatchedTrace(fixes, match, along_m, is_joined, placed)
+
+
+def may_pass_a_stop(matched: MatchedTrace, stops: Places) -> BoolArray:
+    """Return for each fix whether the way to it may have led past one of the trip's own stops.
+
+    That needs no halt, so it also finds a stop between two fixes, and a walk to a door that is not over yet.
+    """
+    may_pass = np.zeros(len(matched.fixes), np.bool_)
+    reach_m = np.diff(matched.along_m) + 2 * AT_OWN_STOP_M
+    for lat, lon in stops:
+        to_stop_m = great_circle_m(matched.fixes["lat"], matched.fixes["lon"], lat, lon)
+        may_pass[1:] |= to_stop_m[:-1] + to_stop_m[1:] <= reach_m
+    return may_pass
 
 
 def driven_stretches(matched: MatchedTrace, halts: list[Halt]) -> list[DrivenStretch]:

@@ -9,10 +9,17 @@ import numpy as np
 from jamroute.arrays import FloatArray, Int64Array
 from jamroute.conditions.costs import turn_delays_ms
 from jamroute.conditions.speeds import Speeds
-from jamroute.learning.matched_traces import DrivenStretch, MatchedTrace, driven_stretches, match_onto_roads
+from jamroute.learning.hidden_stops import SHORTEST_WAY_S
+from jamroute.learning.matched_traces import (
+    DrivenStretch,
+    MatchedTrace,
+    driven_stretches,
+    match_onto_roads,
+    may_pass_a_stop,
+)
 from jamroute.learning.plain_drives import plain_parts
 from jamroute.learning.traces import Trace
-from jamroute.matching.halts import Cause, Halt, find_halts
+from jamroute.matching.halts import Cause, Halt, Places, find_halts
 from jamroute.matching.matcher import Matcher
 from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap
@@ -77,6 +84,7 @@ def cut_trace(matcher: Matcher, free_flow: Speeds, zone: ZoneInfo, trace: Trace)
 
     records = _halt_records(matcher.roads, matched, halts)
     ways = _ways_around(halts, records, len(fixes))
+    _mark_unseen_own_stops(ways, matched, trace.stops)
     ways["courier"] = zlib.crc32(trace.courier.encode(errors="replace") or fixes.tobytes())
     ways["piece"] = _pieces(matched.along_m)
     drives: list[Drive] = []
@@ -134,6 +142,14 @@ def _ways_around(halts: list[Halt], records: Records, fix_count: int) -> Records
         ways["halt"][halt.first : halt.last] = record
         ways["is_standing"][halt.first : halt.last] = True
     return ways
+
+
+def _mark_unseen_own_stops(ways: Records, matched: MatchedTrace, stops: Places) -> None:
+    """Give a stop of no duration to each way that has none, is long enough to hide one, and passes a trip's own."""
+    may_hide = np.diff(matched.fixes["time"]) >= SHORTEST_WAY_S
+    if len(stops) and may_hide.any():
+        has_no_halt = ways["halt"]["duration_s"][:-1] == 0
+        ways["halt"]["cause"][:-1][may_hide & has_no_halt & may_pass_a_stop(matched, stops)[1:]] = Cause.STOP
 
 
 def _observations_of_stretch(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jamroute.arrays import FloatArray, Int64Array
+from jamroute.arrays import BoolArray, FloatArray, Int64Array
 from jamroute.matching.halts import LONGEST_STOP_S, LONGEST_WAIT_S, Cause
 from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap
@@ -21,6 +21,7 @@ _BANDS = round(LONGEST_WAIT_S / _BAND_S) + 1
 _MEAN_WAIT_S = 20.0  # by which a wait outlasts any given time
 _FAST_KMH = 60.0
 _USUAL_WAIT_RATES = 0.002, 0.05, 0.02  # for each pass of a place: on a fast road, at a street's end, and along a street
+_AT_LIGHT_M = 25.0  # a place that reaches so near to a traffic light shares the rate that is fitted to all lights
 _PRIOR_PASSES = 15.0  # a place's own rate is drawn towards the usual one as if by so many passes
 _COINCIDENCE = 0.5  # so many of the other waits at a place are put down to chance
 _ROUNDS = 40
@@ -46,9 +47,10 @@ class StopJudge:
 
     def __init__(self, roads: RoadMap) -> None:
         self._arc_m = np.add.reduceat(roads.segments.length_m, roads.arcs.first_segment[:-1])
-        self._is_fast = roads.segments.speed_kmh[roads.arcs.first_segment[:-1]] >= _FAST_KMH
+        self.is_fast = roads.segments.speed_kmh[roads.arcs.first_segment[:-1]] >= _FAST_KMH
         self._place_counts = np.maximum(np.round(self._arc_m / _PLACE_M), 1).astype(np.int64)  # by arc
         self._first_place = np.cumsum(self._place_counts) - self._place_counts
+        self._is_at_light = self._places_at_lights(roads)
         self._halts = np.zeros((self._place_counts.sum(), _BANDS), np.float32)  # those of unknown cause
         self._stop_chance = np.zeros_like(self._halts)
         self._driven_m = np.zeros(len(self._arc_m))
@@ -72,8 +74,11 @@ class StopJudge:
         other_passes = np.maximum(self._driven_m[arc] / np.maximum(self._arc_m[arc], 1) - 1, 0)
         on_fast_road, at_end, along_street = _USUAL_WAIT_RATES
         usual_rate = np.select(
-            (self._is_fast[arc], place == self._first_place[arc]), (on_fast_road, at_end), along_street
+            (self.is_fast[arc], place == self._first_place[arc]), (on_fast_road, at_end), along_street
         )
+        is_at_light = self._is_at_light[place]
+        lights_by_arc = np.add.reduceat(self._is_at_light, self._first_place, dtype=np.int64)
+        light_passes = lights_by_arc @ (self._driven_m / np.maximum(self._arc_m, 1))
         at_place = np.unique(place, return_inverse=True)[1]
         driven_m = self._driven_m.sum()
 
@@ -85,9 +90,14 @@ class StopJudge:
         chance = (band_s / (band_s + 60))[band]
         for _ in range(_ROUNDS):
             other_waits = np.bincount(at_place, count * (1 - chance))[at_place] - (1 - chance)
+            light_waits = (count * (1 - chance)) @ is_at_light
+            usual_rate[is_at_light] = max(light_waits / (light_passes * share_seen + _PRIOR_PASSES), at_end)
             shared_waits = np.maximum(other_waits - _COINCIDENCE, 0)
             wait_rate = (shared_waits + usual_rate * _PRIOR_PASSES) / (other_passes * share_seen + _PRIOR_PASSES)
-            stop_rate = np.bincount(band, count * chance)[band] / driven_m * length_m
+            stops_by_band = np.bincount(band, count * chance, _BANDS)
+            # Getting to a door takes a while, so the shortest stops are no more common than the next longer ones.
+            stops_by_band[1] = stops_by_band[1:3].min()
+            stop_rate = stops_by_band[band] / driven_m * length_m
             chance = stop_rate / (stop_rate + wait_rate * wait_share[band])
         self._stop_chance[place, band] = chance
 
@@ -113,9 +123,25 @@ class StopJudge:
 
     def _cells(self, halts: Records) -> tuple[Int64Array, Int64Array]:
         """Return the place and the band of each HALT."""
-        arc = halts["arc"]
-        from_end = np.minimum(halts["before_end_m"] // _PLACE_M, self._place_counts[arc] - 1).astype(np.int64)
-        return self._first_place[arc] + from_end, _bands(halts["duration_s"])
+        return self._places(halts["arc"], halts["before_end_m"]), _bands(halts["duration_s"])
+
+    def _places(self, arc: np.ndarray, before_end_m: np.ndarray) -> Int64Array:
+        from_end = np.clip(before_end_m // _PLACE_M, 0, self._place_counts[arc] - 1).astype(np.int64)
+        places: Int64Array = self._first_place[arc] + from_end
+        return places
+
+    def _places_at_lights(self, roads: RoadMap) -> BoolArray:
+        """Return for each place whether it lies just before or just after a node at which the map has a delay."""
+        segments = roads.segments
+        to_head_m = np.cumsum(segments.length_m, dtype=np.float64)
+        head_before_end_m = to_head_m[roads.arcs.first_segment[1:] - 1][segments.arc] - to_head_m
+        arrives = segments.delay_s > 0
+        leaves = np.isin(segments.tail, segments.head[arrives])
+        is_at_light = np.zeros(self._place_counts.sum(), np.bool_)
+        for near_m in 0, _AT_LIGHT_M:
+            is_at_light[self._places(segments.arc, head_before_end_m + near_m)[arrives]] = True
+        is_at_light[self._places(segments.arc, head_before_end_m + segments.length_m)[leaves]] = True
+        return is_at_light
 
 
 def _bands(duration_s: np.ndarray) -> Int64Array:

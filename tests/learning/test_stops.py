@@ -86,6 +86,56 @@ def test_a_door_that_all_share_is_no_traffic_if_the_trips_name_it():
     assert learnt_s(with_stops) == pytest.approx(300, rel=0.04)
 
 
+def short_doors(chance):
+    """Return halts at about three places in all, which are too short to hold two fixes a minute apart."""
+    return [(east_m, chance.uniform(35, 60)) for east_m in range(100, 2900, 10) if chance.random() < 0.01]
+
+
+def test_doors_between_fixes_are_left_out_and_warned_of():
+    chance = random.Random(1)
+    router = street()
+    learner = learner_of(router, [drive(chance, short_doors(chance), every_s=60) for _ in range(150)])
+    router.use_speeds(learner.finish())
+    assert router.route(at(0), at(3000), depart_at=NOON).routes[0].duration_s == pytest.approx(300, rel=0.08)
+    assert learner.hidden_stops().share == pytest.approx(130 / 430, abs=0.06)
+    assert "60 s apart" in str(learner.hidden_stops())
+
+
+@pytest.mark.parametrize("every_s", [30, 60])
+def test_lights_and_slow_drivers_are_not_taken_for_doors_between_fixes(every_s):
+    chance = random.Random(1)
+    traces = []
+    for _ in range(150):
+        red_lights = [(east_m, chance.uniform(0, 40)) for east_m in (740, 1490, 2240) if chance.random() < 0.5]
+        traces.append(drive(chance, red_lights, chance.uniform(8, 12), every_s))
+    router = street()
+    learner = learner_of(router, traces)
+    router.use_speeds(learner.finish())
+    assert learner.hidden_stops() is None
+    assert router.route(at(0), at(3000), depart_at=NOON).routes[0].duration_s == pytest.approx(333, rel=0.04)
+
+
+def test_a_door_between_fixes_is_left_out_if_the_trip_names_it():
+    chance = random.Random(1)
+    traces = []
+    for _ in range(20):
+        door_m = chance.uniform(200, 2500)
+        door = at(door_m, 20)
+        traces.append(drive(chance, [(door_m, 55)], every_s=60)._replace(stops=[(door["lat"], door["lon"])]))
+    learner = learner_of(street(), traces)
+    learner.finish()
+    assert learner.hidden_stops() is None
+    assert learnt_s(traces) == pytest.approx(300, rel=0.03)
+
+
+def test_short_waits_do_not_lower_the_median_stop():
+    chance = random.Random(1)
+    traces = [drive(chance, [(chance.uniform(100, 1400), 20), (chance.uniform(1600, 2900), 120)]) for _ in range(30)]
+    learner = learner_of(street(), traces)
+    learner.finish()
+    assert learner.stop_times()[:2] == pytest.approx((30, 120), rel=0.15)
+
+
 def test_a_walk_to_the_door_and_idle_hours_are_not_driving():
     chance = random.Random(1)
     walk = [(30, 1100, 0), (100, 1230, 10), (60, 1230, 10), (100, 1100, 0), (30, 1100, 0)]
