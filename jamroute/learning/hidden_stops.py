@@ -9,7 +9,6 @@ length are fitted to all the ways by maximum likelihood, and then give each way 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
 from jamroute.matching.halts import STANDING_M
@@ -124,6 +123,7 @@ def _likeliest(
     start: _Model, counts: FloatArray, way_s: FloatArray, widest_spread: float, most_stops_per_km: float = 8
 ) -> tuple[_Model, float]:
     """Return the model that best explains some counts, and its mean log-likelihood for a way."""
+    from scipy.optimize import minimize  # it is slow to load, and every router loads this module
 
     def cost(values: FloatArray) -> float:
         chance = _chances(_Model(*values), way_s).sum(axis=-1) * _is_moving(way_s)
