@@ -21,7 +21,7 @@ _BANDS = round(LONGEST_WAIT_S / _BAND_S) + 1
 _MEAN_WAIT_S = 20.0  # by which a wait outlasts any given time
 _FAST_KMH = 60.0
 _USUAL_WAIT_RATES = 0.002, 0.05, 0.02  # for each pass of a place: on a fast road, at a street's end, and along a street
-_AT_LIGHT_M = 25.0  # a place that reaches so near to a traffic light shares the rate that is fitted to all lights
+_AT_LIGHT_M = 25.0  # a place that reaches so near to a traffic light is like a street's end, on any road
 _PRIOR_PASSES = 15.0  # a place's own rate is drawn towards the usual one as if by so many passes
 _COINCIDENCE = 0.5  # so many of the other waits at a place are put down to chance
 _ROUNDS = 40
@@ -76,9 +76,7 @@ class StopJudge:
         usual_rate = np.select(
             (self.is_fast[arc], place == self._first_place[arc]), (on_fast_road, at_end), along_street
         )
-        is_at_light = self._is_at_light[place]
-        lights_by_arc = np.add.reduceat(self._is_at_light, self._first_place, dtype=np.int64)
-        light_passes = lights_by_arc @ (self._driven_m / np.maximum(self._arc_m, 1))
+        usual_rate[self._is_at_light[place]] = at_end
         at_place = np.unique(place, return_inverse=True)[1]
         driven_m = self._driven_m.sum()
 
@@ -90,8 +88,6 @@ class StopJudge:
         chance = (band_s / (band_s + 60))[band]
         for _ in range(_ROUNDS):
             other_waits = np.bincount(at_place, count * (1 - chance))[at_place] - (1 - chance)
-            light_waits = (count * (1 - chance)) @ is_at_light
-            usual_rate[is_at_light] = max(light_waits / (light_passes * share_seen + _PRIOR_PASSES), at_end)
             shared_waits = np.maximum(other_waits - _COINCIDENCE, 0)
             wait_rate = (shared_waits + usual_rate * _PRIOR_PASSES) / (other_passes * share_seen + _PRIOR_PASSES)
             stops_by_band = np.bincount(band, count * chance, _BANDS)
