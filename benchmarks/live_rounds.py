@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import random
 import tempfile
 import threading
@@ -32,6 +33,7 @@ DISTRICT = 1_500  # intersections
 DEPOTS = 10
 BETWEEN_CLOSURES_S = 1.0
 CLOSED_S = 20
+WARM_UP_S = 5  # in which the worker makes the sets of weights that later legs are searched on
 
 
 def generated_rounds(router: Router, count: int) -> list[dict[str, Any]]:
@@ -64,13 +66,16 @@ class Closures:
 
     def __init__(self, cluster: Cluster) -> None:
         self.client = cluster.client
+        self.forget()
+
+    def forget(self) -> None:
         self.events: Counter[str] = Counter()
         self.waiting: dict[Courier, list[tuple[str, float, bool]]] = {}  # the road, since when, and whether it is near
         self.waits_s: dict[bool, list[float]] = {True: [], False: []}
         self.most_hit = 0
 
     async def run(self, couriers: list[Courier], seconds: float) -> None:
-        chance = random.Random(1)
+        chance = random.Random(seconds)
         for _ in range(round(seconds / BETWEEN_CLOSURES_S)):
             await asyncio.sleep(BETWEEN_CLOSURES_S)
             road = chance.choice(chance.choice(couriers).roads_ahead(3))
@@ -79,7 +84,7 @@ class Closures:
             for courier, is_near in hit:
                 self.waiting.setdefault(courier, []).append((road, time.monotonic(), is_near))
             self.client.report({"road": road, "closed": True, "ttl_s": CLOSED_S})
-        await asyncio.sleep(10)
+        await asyncio.sleep(5)
 
     def hear(self, courier: Courier, kind: str, data: dict[str, Any]) -> None:
         self.events[data.get("reason", kind)] += 1
@@ -105,7 +110,8 @@ async def drive(
     cluster: Cluster, couriers: list[Courier], closures: Closures, pairs: list[Any], seconds: float
 ) -> list[float]:
     tasks = [asyncio.create_task(work()) for courier in couriers for work in (courier.listen, courier.drive)]
-    await asyncio.sleep(10)
+    await closures.run(couriers, WARM_UP_S)
+    closures.forget()
     done = threading.Event()
     asking = asyncio.create_task(asyncio.to_thread(plain_routes, cluster, pairs, done))
     try:
@@ -146,6 +152,7 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
         wait_for(lambda: cluster.metrics_of(worker)["jamroute_trips"] == count, 120)
         redis_bytes = cluster.redis.info()["used_memory"] - redis_bytes
 
+        gc.freeze()  # or this process's own pauses would count as the service's
         began = time.monotonic()
         cpu_s = [sum(process.cpu_times()[:2]) for process in processes]
         with reports_flowing(cluster, random_reports(router, 100_000), 100):

@@ -14,6 +14,7 @@ from jamroute.replica import Replica
 
 from . import metrics
 from .batch import Batch
+from .collector import Collector
 from .forking import RestartableThread
 from .heartbeat import Heartbeat
 from .heavy_lane import HeavyLane
@@ -40,6 +41,7 @@ class Worker:
         self._queue = WorkerQueue(link, self.name)
         self._replica = Replica(Link(url, BULK_TIMEOUT_S))
         self._batch = Batch()
+        self._collector = Collector()
         metrics_url = metrics_server.url if metrics_server else ""
         self._heartbeat = Heartbeat(self._queue, self._batch, self._replica, metrics_url)
         threads: list[RestartableThread] = [self._heartbeat]
@@ -96,6 +98,7 @@ class Worker:
         """Make one exchange with Redis, and do the work that it brings. Return whether the worker is idle."""
         if self._replica.loaded and not verify:
             self._trips.begin_reviews(self._replica.router)  # first, or heavy jobs would always find the lane before
+        self._collector.tend()
         delivery = self._exchange(idle=idle, verify=verify)
         received_at = time.monotonic()
         metrics.QUEUE_DEPTH.set(delivery.queue_depth)
@@ -131,6 +134,7 @@ class Worker:
         metrics.MAP_INFO.clear()
         self._trips.forget()
         self._replica.start_over()
+        self._collector.collect_all()
         router = self._replica.loaded
         if router:
             metrics.MAP_INFO.labels(router.map_version).set(1)

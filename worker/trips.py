@@ -27,7 +27,7 @@ from .trip_updates import WatchedTrip, update_for
 
 logger = logging.getLogger("jamroute.worker")
 
-SLICE_S = 0.005  # the longest that a new request waits for trips
+SLICE_S = 0.005  # after so long, nothing further is begun before the next look for jobs
 SHARE_BESIDE_JOBS = 0.25  # while requests are queued, trips get this much time for each second of other work
 LONGEST_SLICE_BESIDE_JOBS_S = 4 * SLICE_S
 SYNC_S = 0.05  # between two looks at which trips have changed
@@ -81,6 +81,7 @@ class TripWatch:
         self._screened_traffic_changes = -1
         self._screened_closures = 0
         self._round_took_s = 0.0
+        self._overran_s = 0.0  # the last slice, which waiting jobs are first paid back for
         self._round_began_at = 0.0  # these five are by the monotonic clock
         self._all_checked_at = 0.0
         self._next_outlooks_at = 0.0
@@ -110,6 +111,8 @@ class TripWatch:
         Trips are fetched last, and so are checked only in a later call, on traffic at least as new as their routes.
         """
         now = time.monotonic()
+        if beside_jobs and SHARE_BESIDE_JOBS * (now - self._tended_at) < self._overran_s:
+            return True
         if beside_jobs:
             deadline = now + min(SHARE_BESIDE_JOBS * (now - self._tended_at), LONGEST_SLICE_BESIDE_JOBS_S)
         else:
@@ -131,6 +134,7 @@ class TripWatch:
             self._note_outlooks(router)
         metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
+        self._overran_s = self._tended_at - deadline
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
 
     # Learning which trips have changed, and fetching them
@@ -291,6 +295,8 @@ class TripWatch:
         self._next_outlooks_at = now + _BETWEEN_OUTLOOK_BATCHES_S
         outlooks = {}
         for trip_id in list(islice(self._outlooks_to_note, _OUTLOOKS_AT_A_TIME)):
+            if time.monotonic() > now + SLICE_S:
+                break
             del self._outlooks_to_note[trip_id]
             watched = self._watched.get(trip_id)
             if watched is None:

@@ -9,6 +9,7 @@ from jamroute.messages.trip_state import LandedStop, TripState
 from jamroute.places.locations import Location, either_way
 from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import Mark, RoadPath
+from jamroute.roads.snapping import Spot
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import METRICS
 from jamroute.trips.measured_path import MeasuredPath
@@ -59,9 +60,9 @@ class MappedTrip:
         """Return whether so many stops are left that planning all of them again would hold up other work."""
         return len(self.via) - stops_made > _MOST_STOPS_OF_A_SHORT_ROUND
 
-    def landed_at(self, mark: Mark, asked: Place) -> Location:
+    def landed_at(self, spot: Spot, asked: Place) -> Location:
         """Return the location of a point on the path that stands for one of the request's places."""
-        location = either_way(self.roads, mark.spot)
+        location = either_way(self.roads, spot)
         if asked.lat is None or asked.lon is None:
             return location
         snap_m = apart_m(asked.lat, asked.lon, location.lat, location.lon)

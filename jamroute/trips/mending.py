@@ -46,8 +46,11 @@ def plan_in_order(
     """
     request = onward.request.model_copy(update={"reorder": False, "turn_round": onward.request.turns_round})
     if trip.is_long(courier.progress.stops_made) and trip.path is not None:
+        mender = _Mender(trip, courier, onward._replace(request=request), shifts_s)
+        if mender.is_shut_in:
+            raise RouteError("no_route", "Closures cut the destination off from the origin.")
         with suppress(RouteError):
-            return _Mender(trip, courier, onward._replace(request=request), shifts_s).mend()
+            return mender.mend()
     plan = find_plan(trip.planner, request, onward.vehicle)
     return with_leeway(trip.planner, request, onward.vehicle, plan, shifts_s)
 
@@ -68,10 +71,15 @@ class _Mender:
         self._stops = onward.request.via or []
         self._rolls_on = not onward.request.turns_round
         self._legs = _old_legs(trip, courier)
-        self._origin = onward.vehicle or trip.landed_at(courier.mark, onward.request.origin)
+        self._origin = onward.vehicle or trip.landed_at(courier.mark.spot, onward.request.origin)
         self._passable = PassableStops(trip.planner, onward.request, any_heading(trip.roads, self._origin))
         self._has_moved_a_place = trip.state.destination_moved
         self._departures = [onward.request.depart_at or trip.planner.forecast.now]  # of the legs timed so far
+
+    @property
+    def is_shut_in(self) -> bool:
+        """Whether closures that last leave the courier no way out."""
+        return self._passable.is_shut_in_away_from(self._request.destination)
 
     def mend(self) -> Plan:
         """Return the mended plan, or raise RouteError if the old legs cannot be joined to the new ones."""
@@ -107,6 +115,8 @@ class _Mender:
         have to pass the stops at both its ends the other way, so it gets one more leg on each side.
         """
         first = max(faulty - self._rolls_on, 0)
+        while first > 0 and not self._passable.can_leave(self._legs[first - 1].end):
+            first -= 1
         last = min(faulty + 1 + self._rolls_on, len(self._legs) - 1)
         found = self._search(first, last)
         del self._departures[first + 1 :]
@@ -135,15 +145,15 @@ class _Mender:
             stretch = stretch.model_copy(update={"origin": place_of(self._roads, vehicle), "depart_at": depart_at})
         plan = plan_route(self._planner, stretch, vehicle)
         plan = with_leeway(self._planner, stretch, vehicle, plan, self._shifts_s)
-        if not plan.paths:
-            raise _cannot_join()
+        if not plan.paths:  # as when all these stops have been moved to one place
+            end = self._legs[first - 1].end if first else self._origin.leaving[0]
+            return [_Leg(None, self._trip.landed_at(end, place), end) for place in asked]
         if first == 0:
             self._origin = plan.origin
         self._has_moved_a_place |= plan.moved
         path = plan.paths[0]
-        marks = [*plan.stops, path.last_mark]
-        goals = map(self._trip.landed_at, marks, asked)
-        return list(map(_Leg, path.legs(plan.stops), goals, (mark.spot for mark in marks)))
+        ends = [mark.spot for mark in (*plan.stops, path.last_mark)]
+        return list(map(_Leg, path.legs(plan.stops), map(self._trip.landed_at, ends, asked), ends))
 
     def _where_to_stop(self, place: Place) -> Place:
         """Return a place, or if closures cut it off, the nearest that they do not."""
@@ -184,7 +194,7 @@ def _old_legs(trip: MappedTrip, courier: CourierProgress) -> list[_Leg]:
     legs = []
     expected = -1 if courier.is_off_route else stops_made
     for position in (*positions_ahead(trip, courier), len(trip.via)):
-        goal = trip.landed_at(marks[position], places[position])
+        goal = trip.landed_at(marks[position].spot, places[position])
         legs.append(_Leg(paths[position - stops_made], goal, marks[position].spot, is_lost=position != expected))
         expected = position + 1
     return legs

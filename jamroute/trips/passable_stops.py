@@ -5,8 +5,8 @@ from itertools import islice
 
 from jamroute.conditions.costs import CLOSED, TIME, cost_to
 from jamroute.messages.requests import Place, TripRequest
-from jamroute.places.candidates import Use, candidates
-from jamroute.places.locations import Location
+from jamroute.places.candidates import Candidates, Use, candidates
+from jamroute.places.locations import Location, either_way
 from jamroute.places.nearest_connected import ways_out
 from jamroute.roads.snapping import Spot, by_arc
 from jamroute.routing.planner import Planner
@@ -28,6 +28,17 @@ class PassableStops:
         self._starts = by_arc(self._roads, origin.leaving)
         self._entered = connectivity.onward(ways_out(self._speeds, self._starts), connectivity.nothing)
         self._leading_in = connectivity.hub.leading_in
+
+    def is_shut_in_away_from(self, place: Place) -> bool:
+        """Return whether the vehicle can get neither to the main network nor anywhere near a place."""
+        if place.node is not None or any(self._leading_in[arc] for arc in ways_out(self._speeds, self._starts)):
+            return False
+        nearby = Candidates.of(self._roads, place, Use.ARRIVE).arcs
+        return not self._entered[nearby].any() and self._starts.keys().isdisjoint(nearby.tolist())
+
+    def can_leave(self, spot: Spot) -> bool:
+        """Return whether a vehicle that has stopped at a spot can get back to the main network."""
+        return self._leads_on(either_way(self._roads, spot).leaving if self._turns_round else [spot])
 
     def instead_of(self, place: Place, *, is_the_last: bool) -> Location | None:
         """Return where to stop for a place that is cut off, or None if it is not, or if nowhere near will do."""

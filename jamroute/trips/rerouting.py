@@ -169,7 +169,7 @@ class Rerouter:
             except RouteError:
                 if not (self._state.stuck and onward.request.reorder):
                     raise
-            # Another order may have a way. But that is dear to find out, so first see that the courier can get anywhere.
+            # Another order may have a way. That is dear to find out, so first see that the courier is not shut in.
             find_plan(self._planner, onward.request.model_copy(update={"via": None}), onward.vehicle)
         plan = find_plan(self._planner, onward.request, onward.vehicle)
         if not seeks_leeway:
