@@ -5,6 +5,7 @@ import random
 import time
 from collections import Counter, deque
 from collections.abc import AsyncIterator, Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,14 @@ from tests.drawing import decode_polyline
 EVERY_S = 5.0
 STAY_S = 60.0
 NOISE_DEGREES = 4 / 111_000
+
+
+@lru_cache(10_000)
+def _measured(polyline: str) -> np.ndarray:
+    """Rows of the distance up to each point, its latitude and its longitude."""
+    points = decode_polyline(polyline)
+    along_m = np.cumsum([0, *(apart_m(*start, *end) for start, end in pairwise(points))])
+    return np.vstack((along_m, np.array(points).T))
 
 
 class Courier:
@@ -39,6 +48,8 @@ class Courier:
             (leg.get("id"), leg["polyline"], leg["duration_s"], leg["roads"]) for leg in answer["routes"][0]["legs"]
         )
         self.driven_s = 0.0
+        self.has_a_route = True
+        self.roads = set(answer["routes"][0]["roads"])
 
     def roads_ahead(self, legs: int | None = None) -> list[str]:
         """The roads of the next few legs, without those of the leg in hand that may be behind the van by now."""
@@ -66,9 +77,8 @@ class Courier:
             await asyncio.sleep(began + EVERY_S - time.monotonic())
 
     def position_on(self, polyline: str, share: float) -> dict[str, float]:
-        points = decode_polyline(polyline)
-        along_m = np.cumsum([0, *(apart_m(*start, *end) for start, end in pairwise(points))])
-        lat, lon = (float(np.interp(share * along_m[-1], along_m, axis)) for axis in zip(*points, strict=True))
+        along_m, *axes = _measured(polyline)
+        lat, lon = (float(np.interp(share * along_m[-1], along_m, axis)) for axis in axes)
         noise = self.chance.gauss
         return {"lat": noise(lat, NOISE_DEGREES), "lon": noise(lon, NOISE_DEGREES), "time": time.time()}
 
@@ -81,6 +91,7 @@ class Courier:
         async for kind, data in self.events():
             if kind == "reroute":
                 self.follow(data["answer"])
+            self.has_a_route &= kind != "no_route"
             self.on_event(self, kind, data)
 
     async def events(self) -> AsyncIterator[tuple[str, dict[str, Any]]]:

@@ -9,6 +9,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -78,10 +79,12 @@ class Closures:
         chance = random.Random(seconds)
         for _ in range(round(seconds / BETWEEN_CLOSURES_S)):
             await asyncio.sleep(BETWEEN_CLOSURES_S)
-            road = chance.choice(chance.choice(couriers).roads_ahead(3))
-            hit = [(courier, road in courier.roads_ahead(2)) for courier in couriers if road in courier.roads_ahead()]
+            on_their_way = [courier for courier in couriers if courier.has_a_route]
+            road = chance.choice(chance.choice(on_their_way).roads_ahead(3))
+            hit = [courier for courier in on_their_way if road in courier.roads and road in courier.roads_ahead()]
             self.most_hit = max(self.most_hit, len(hit))
-            for courier, is_near in hit:
+            for courier in hit:
+                is_near = road in courier.roads_ahead(2)
                 self.waiting.setdefault(courier, []).append((road, time.monotonic(), is_near))
             self.client.report({"road": road, "closed": True, "ttl_s": CLOSED_S})
         await asyncio.sleep(5)
@@ -94,15 +97,15 @@ class Closures:
 
 
 def plain_routes(cluster: Cluster, pairs: list[Any], done: threading.Event) -> list[float]:
-    """Ask through the queue twenty times a second, and return the times in ms."""
-
-    def ask(*pair: Any) -> None:
+    """Ask through the queue twenty times a second, and return how long each took beyond its own solve time, in ms."""
+    waits_ms = []
+    for pair in cycle(pairs):
+        if done.wait(0.05):
+            break
+        began = time.perf_counter()
         with suppress(RouteError):  # a closure may cut a place off
-            cluster.client.route(*pair)
-
-    waits_ms: list[float] = []
-    while not done.wait(0.05):
-        waits_ms += times_ms(ask, [pairs[len(waits_ms) % len(pairs)]]).tolist()
+            solve_ms = cluster.client.route(*pair).solve_ms
+            waits_ms.append(1000 * (time.perf_counter() - began) - solve_ms)
     return waits_ms
 
 
@@ -170,7 +173,7 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
         ("A closure on the next two legs, until the phone has it", spread(near_ms, "ms")),
         ("A closure anywhere on the round", spread(near_ms + far_ms, "ms")),
         ("Most couriers hit by one closure; never told", f"{closures.most_hit}; {len(closures.waiting)}"),
-        ("A plain route through the queue", spread(waits_ms, "ms")),
+        ("A plain route's wait in the queue", spread(waits_ms, "ms")),
         ("Planning one round; a twentieth of it", f"{planning_ms:.0f} ms; {planning_ms / 20:.0f} ms"),
         (
             "For each trip: the worker; Redis",

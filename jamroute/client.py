@@ -173,7 +173,7 @@ class _Methods:
 
     @_Call
     def mark_stop(
-        self, trip_id: str, index: int, status: str, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
+        self, trip_id: str, index: int, status: str, /, *, timeout: float = DEFAULT_TIMEOUT_S, **fields: Any
     ) -> Conversation[None]:
         """Mark the stop with an index in `via` as "done" or "skipped". The trip goes on without it."""
         return self._calls.mark_stop(trip_id, index, {"status": status, **fields}, timeout)

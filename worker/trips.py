@@ -99,7 +99,9 @@ class TripWatch:
         self._bookmark = b""
 
     def begin_reviews(self, router: Router) -> None:
-        """Hand the trips that need a dear search to the heavy lane, if it is their turn."""
+        """Hand the trips that need a dear search to the heavy lane, if it is their turn and no other waits."""
+        if any(self._to_check.values()):
+            return
         try:
             self._reviews.begin(router, self._watched)
         except OSError as error:

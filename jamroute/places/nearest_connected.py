@@ -90,7 +90,7 @@ class Destinations:
             else:
                 wanting = np.flatnonzero(is_wanting).tolist()
                 if any(self._listed[each] > _SHORT_LIST for each in wanting):
-                    arcs = _arcs_of(self._roads, entered, list(starts))
+                    arcs = arcs_of(self._roads, entered, list(starts))
                     wanting = [
                         each
                         for each in wanting
@@ -150,7 +150,7 @@ class _Area:
     """Some arcs, and the box around them."""
 
     def __init__(self, roads: RoadMap, states: BoolArray, more: list[int]) -> None:
-        self.arcs = _arcs_of(roads, states, more)
+        self.arcs = arcs_of(roads, states, more)
         arcs = np.flatnonzero(self.arcs)
         first = roads.arcs.first_segment
         run, position = spread(first[arcs + 1] - first[arcs])
@@ -175,7 +175,7 @@ def _extent(values: FloatArray) -> tuple[float, float]:
     return np.fmin.reduce(values, initial=math.inf), np.fmax.reduce(values, initial=-math.inf)
 
 
-def _arcs_of(roads: RoadMap, states: BoolArray, more: list[int]) -> BoolArray:
+def arcs_of(roads: RoadMap, states: BoolArray, more: list[int]) -> BoolArray:
     """Return for each arc whether any of its states is marked, or among `more`."""
     count = len(roads.arcs.road)
     arcs = states[:count].copy()

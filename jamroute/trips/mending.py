@@ -4,15 +4,16 @@ That takes a few searches, where a whole round takes one for each stop. The orde
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from jamroute.messages.errors import RouteError
-from jamroute.messages.requests import Place
+from jamroute.messages.requests import Place, TripRequest
+from jamroute.places.candidates import Use
 from jamroute.places.locations import Location, any_heading, either_way, under_way
+from jamroute.places.resolving import locate
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.snapping import Spot
 from jamroute.rounds.planning import join_legs, plan_route
@@ -26,6 +27,10 @@ from jamroute.trips.progress import CourierProgress
 from jamroute.trips.searching import find_plan, with_leeway
 from jamroute.trips.stops import positions_ahead
 from jamroute.trips.stored_paths import turns_are_allowed
+
+
+class _NoJoinError(Exception):
+    """No new legs were found that join the old ones, so the whole round has to be searched."""
 
 
 class _Leg(NamedTuple):
@@ -44,15 +49,28 @@ def plan_in_order(
 
     If it can, it stays open for a courier who is late by any of `shifts_s`.
     """
-    request = onward.request.model_copy(update={"reorder": False, "turn_round": onward.request.turns_round})
-    if trip.is_long(courier.progress.stops_made) and trip.path is not None:
-        mender = _Mender(trip, courier, onward._replace(request=request), shifts_s)
-        if mender.is_shut_in:
-            raise RouteError("no_route", "Closures cut the destination off from the origin.")
-        with suppress(RouteError):
-            return mender.mend()
+    plan = mended_plan(trip, courier, onward, shifts_s) if trip.is_long(courier.progress.stops_made) else None
+    if plan is not None:
+        return plan
+    request = _in_listed_order(onward.request)
     plan = find_plan(trip.planner, request, onward.vehicle)
     return with_leeway(trip.planner, request, onward.vehicle, plan, shifts_s)
+
+
+def mended_plan(
+    trip: MappedTrip, courier: CourierProgress, onward: OnwardRequest, shifts_s: Sequence[float]
+) -> Plan | None:
+    """Return what `plan_in_order` does if a few searches find it, and None if the whole round has to be searched."""
+    if trip.path is None:
+        return None
+    try:
+        return _Mender(trip, courier, onward._replace(request=_in_listed_order(onward.request)), shifts_s).mend()
+    except _NoJoinError:
+        return None
+
+
+def _in_listed_order(request: TripRequest) -> TripRequest:
+    return request.model_copy(update={"reorder": False, "turn_round": request.turns_round})
 
 
 class _Mender:
@@ -69,20 +87,18 @@ class _Mender:
         self._vehicle = onward.vehicle
         self._shifts_s = shifts_s
         self._stops = onward.request.via or []
+        self._stop_indexes = onward.stop_indexes
         self._rolls_on = not onward.request.turns_round
         self._legs = _old_legs(trip, courier)
         self._origin = onward.vehicle or trip.landed_at(courier.mark.spot, onward.request.origin)
-        self._passable = PassableStops(trip.planner, onward.request, any_heading(trip.roads, self._origin))
+        self._passable = PassableStops(trip.planner, onward.request, self._origin)
         self._has_moved_a_place = trip.state.destination_moved
         self._departures = [onward.request.depart_at or trip.planner.forecast.now]  # of the legs timed so far
 
-    @property
-    def is_shut_in(self) -> bool:
-        """Whether closures that last leave the courier no way out."""
-        return self._passable.is_shut_in_away_from(self._request.destination)
-
     def mend(self) -> Plan:
-        """Return the mended plan, or raise RouteError if the old legs cannot be joined to the new ones."""
+        """Return the mended plan, or raise RouteError if there is none."""
+        if self._passable.is_cut_off:
+            raise _cut_off("the destination")
         mended = 0
         while (faulty := self._next_faulty(mended)) is not None:
             mended = self._replace_around(faulty)
@@ -115,7 +131,7 @@ class _Mender:
         have to pass the stops at both its ends the other way, so it gets one more leg on each side.
         """
         first = max(faulty - self._rolls_on, 0)
-        while first > 0 and not self._passable.can_leave(self._legs[first - 1].end):
+        while first > 0 and not self._passable.leads_on(self._start_of(first).leaving):
             first -= 1
         last = min(faulty + 1 + self._rolls_on, len(self._legs) - 1)
         found = self._search(first, last)
@@ -135,15 +151,19 @@ class _Mender:
         """Return the best legs from the start of one to the end of another."""
         request = self._request
         asked = [*self._stops, request.destination][first : last + 1]
-        *via, destination = map(self._where_to_stop, asked)
+        *via, destination = map(self._where_to_stop, range(first, last + 1))
         stretch = request.model_copy(update={"via": via, "destination": destination})
         vehicle = self._vehicle
+        if vehicle is not None and not self._passable.leads_on(vehicle.leaving):
+            vehicle = any_heading(self._roads, vehicle)
         if first > 0:
-            start = self._legs[first - 1].end
-            vehicle = under_way(self._roads, start) if self._rolls_on else either_way(self._roads, start)
+            vehicle = self._start_of(first)
             depart_at = request.depart_at if request.freeze and not request.is_scheduled else self._departures[first]
             stretch = stretch.model_copy(update={"origin": place_of(self._roads, vehicle), "depart_at": depart_at})
-        plan = plan_route(self._planner, stretch, vehicle)
+        try:
+            plan = plan_route(self._planner, stretch, vehicle)
+        except RouteError:
+            raise _NoJoinError from None
         plan = with_leeway(self._planner, stretch, vehicle, plan, self._shifts_s)
         if not plan.paths:  # as when all these stops have been moved to one place
             end = self._legs[first - 1].end if first else self._origin.leaving[0]
@@ -155,12 +175,22 @@ class _Mender:
         ends = [mark.spot for mark in (*plan.stops, path.last_mark)]
         return list(map(_Leg, path.legs(plan.stops), map(self._trip.landed_at, ends, asked), ends))
 
-    def _where_to_stop(self, place: Place) -> Place:
-        """Return a place, or if closures cut it off, the nearest that they do not."""
-        location = self._passable.instead_of(place, is_the_last=place is self._request.destination)
+    def _start_of(self, number: int) -> Location:
+        """Return where and how the vehicle sets off on a leg that is not the first."""
+        spot = self._legs[number - 1].end
+        return under_way(self._roads, spot) if self._rolls_on else either_way(self._roads, spot)
+
+    def _where_to_stop(self, number: int) -> Place:
+        """Return a leg's goal, or the nearest place if closures cut it off. Raise RouteError if none is near."""
+        is_the_last = number == len(self._stops)
+        place = self._request.destination if is_the_last else self._stops[number]
+        location = self._passable.nearest(place, is_the_last=is_the_last)
         if location is None:
+            raise _cut_off(f"via.{self._stop_indexes[number]}" if not is_the_last else "the destination")
+        if location.coincides(locate(self._roads, place, "via", Use.ARRIVE)):
             return place
-        self._has_moved_a_place = True
+        is_as_it_was = location.coincides(self._legs[number].goal)
+        self._has_moved_a_place |= not is_as_it_was
         return place.model_copy(update={"lat": location.lat, "lon": location.lon, "heading": None, "side": None})
 
     def _ends_alike(self, new: _Leg, old: _Leg) -> bool:
@@ -170,12 +200,12 @@ class _Mender:
         return either_way(self._roads, new.end).coincides(either_way(self._roads, old.end))
 
     def _check_turns(self, legs: list[_Leg]) -> None:
-        """Raise RouteError if new legs and their old neighbours together drive through a restriction."""
+        """Raise _NoJoinError if new legs and their old neighbours together drive through a restriction."""
         known = [leg for leg in legs if leg.path is not None and not leg.is_lost]
         if self._rolls_on and known:
             (path,) = self._joined(self._origin, known).paths
             if not turns_are_allowed(self._roads, path.arcs.tolist()):
-                raise _cannot_join()
+                raise _NoJoinError
 
     def _joined(self, origin: Location, legs: list[_Leg]) -> Plan:
         places = [origin, *(leg.goal for leg in legs)]
@@ -201,14 +231,14 @@ def _old_legs(trip: MappedTrip, courier: CourierProgress) -> list[_Leg]:
 
 
 def _without_breaks(plan: Plan) -> Plan:
-    """Return a plan whose path runs on at each of its breaks, or raise RouteError if it jumps or turns at one."""
+    """Return a plan whose path runs on at each of its breaks, or raise _NoJoinError if it jumps or turns at one."""
     (path,) = plan.paths
     if any(end.spot.segment != start.segment for end, start in path.breaks):
-        raise _cannot_join()
+        raise _NoJoinError
     repeats = np.array([end.position + 1 for end, _ in path.breaks], np.int64)
     stops = [Mark(position - int(repeats.searchsorted(position, "right")), spot) for position, spot in plan.stops]
     return plan._replace(paths=[RoadPath(np.delete(path.arcs, repeats), path.start, path.end)], stops=stops)
 
 
-def _cannot_join() -> RouteError:
-    return RouteError("no_route", "The new legs do not join the old ones.")
+def _cut_off(place: str) -> RouteError:
+    return RouteError("no_route", f"Closures cut {place} off from the rest of the round.")

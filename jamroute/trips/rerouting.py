@@ -12,7 +12,7 @@ from jamroute.rounds.planning import plan_route
 from jamroute.routing.plans import COST_PER_UNIT, Plan
 from jamroute.trips.causes import closure_on, jam_avoided
 from jamroute.trips.mapped_trip import MappedTrip
-from jamroute.trips.mending import plan_in_order
+from jamroute.trips.mending import mended_plan, plan_in_order
 from jamroute.trips.news import News, Told
 from jamroute.trips.onward import OnwardRequest, onward_request
 from jamroute.trips.path_matching import AT_PLACE_M
@@ -37,6 +37,7 @@ class Rerouter:
         self._courier = courier
         self._remaining = remaining
         self._searched_in_vain: tuple[Mark | None, int] | None = None  # for a way round: from where, on which traffic
+        self._is_beyond_mending = False
 
     def is_needed(self) -> bool:
         """Return whether the courier has left the route, or will find it closed."""
@@ -65,7 +66,7 @@ class Rerouter:
         """
         if self._trip.request.effort_of_avoiding > HEAVY:
             return True
-        return self._is_long and (self._trip.request.osrm or not self.is_needed())
+        return self._is_long and (self._trip.request.osrm or self._is_beyond_mending or not self.is_needed())
 
     @property
     def is_pressing(self) -> bool:
@@ -84,23 +85,35 @@ class Rerouter:
         return max(fixed * COST_PER_UNIT[metric], self._remaining.cost * request.margin_percent / 100, _LEAST_MARGIN)
 
     def search(self) -> News | None:
-        """Search if that is needed or may pay, and return a new route, or the news that none is left."""
+        """Search if that is needed or may pay, and return a new route, or the news that none is left.
+
+        Unless the search `is_dear`, a long round is only mended. If that fails, the next search is dear.
+        """
         if not self.is_needed() and not self.may_pay():
             return None
+        may_only_mend = self._is_long and not self.is_dear
         self._remaining.reprice()  # for the very moment of the search
         is_needed = self.is_needed()
         onward = onward_request(self._trip, self._courier)
         is_a_choice = not is_needed and not self._state.stuck
+        if is_a_choice and may_only_mend:
+            return None
         better = self._better_route(onward) if is_a_choice else None
         if is_a_choice and better is None:
             return None
         self._remaining.note_search()
         try:
-            plan = better if better and self._is_long else self._plan(onward, seeks_leeway=not is_a_choice)
+            if may_only_mend:
+                plan = self._mend(onward)
+            else:
+                plan = better if better and self._is_long else self._plan(onward, seeks_leeway=not is_a_choice)
         except RouteError as error:
             if self._state.stuck:
                 return None
             return News(self._state._replace(stuck=True), [Told("no_route", {"error": error.to_dict()["error"]})])
+        if plan is None:
+            self._is_beyond_mending = True
+            return None
         if is_needed and not self._courier.is_off_route and self._is_no_way_round(onward, plan):
             self._searched_in_vain = self._situation()
             return None
@@ -152,6 +165,14 @@ class Rerouter:
 
     def _moves_destination_back(self, plan: Plan) -> bool:
         return self._state.destination_moved and not plan.moved
+
+    def _mend(self, onward: OnwardRequest) -> Plan | None:
+        try:
+            return mended_plan(self._trip, self._courier, onward, self._shifts_s())
+        except RouteError:
+            if self._courier.is_off_route:  # then it is not sure on which road the courier is
+                return None
+            raise
 
     def _plan(self, onward: OnwardRequest, *, seeks_leeway: bool) -> Plan:
         try:

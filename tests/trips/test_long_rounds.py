@@ -58,7 +58,7 @@ def test_a_mended_round_is_legal_open_and_as_good_as_a_new_one(compiled, fields,
             continue
         left = [stops[stop["index"]] for stop in drive.stops() if stop["status"] == "open"]
         assert [leg.id for leg in drive.route.legs[:-1]] == [stop["id"] for stop in left]
-        assert not closed & set(drive.route.roads)
+        assert closed & set(drive.route.roads) <= {drive.route.roads[0]}  # a van may drive off a closed road
         if not TripState.from_json(drive.state_json).destination_moved:
             fresh = router.route(depot, depot, via=left, **fields).routes[0]
             assert drive.route.duration_s == pytest.approx(fresh.duration_s, rel=0.01)
@@ -68,6 +68,26 @@ def test_a_mended_round_is_legal_open_and_as_good_as_a_new_one(compiled, fields,
     told = len(drive.events)
     drive.send(*fixes_along(drive.route.legs[0].polyline, chance, 40, 3))
     assert drive.events[told:] == ["stop"]
+
+
+@pytest.mark.parametrize("fields", [{}, {"turn_round": True}], ids=["passing", "turning round"])
+def test_a_stop_behind_a_closure_is_moved_if_it_is_near_and_named_if_it_is_not(fields):
+    """A street with ten stops, and two dead ends off it: one of 200 m and one of 2 km, each with a stop at its end."""
+    router = surveyed([(0, 0), (500, 0), (2500, 0), (3000, 0)], [(500, 0), (500, 200)], [(2500, 0), (2500, 2000)])
+    stops = [at(500, 200), *(at(east) for east in range(600, 1600, 100)), at(2500, 2000)]
+    drive = Drive(router, at(0), at(3000), via=stops, **fields)
+    router.apply({"road": 2, "closed": True})
+    assert drive.wait(1) == ["closed"]
+    assert drive.news[-1].answer.warnings == ["destination_moved", "stop_moved"]
+    assert drive.news[-1].answer.via[0]["snap_m"] == pytest.approx(200, abs=1)
+    router.apply({"road": 2, "clear": True})
+    assert drive.wait(5) == ["closed", "faster"]
+    assert drive.news[-1].answer.warnings == []
+
+    router.apply({"road": 3, "closed": True})
+    assert drive.wait(1)[-1] == "no_route"
+    assert "via.11" in drive.news[-1].events[0].data["error"]["message"]
+    assert drive.mark(11, "skipped")[-1] == "changed"
 
 
 @pytest.mark.parametrize(("margin", "events"), [(30, ["closed", "faster"]), (900, ["closed"])])
