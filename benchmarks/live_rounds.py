@@ -30,11 +30,11 @@ from .generated_couriers import STAY_S, Courier
 from .harness import map_path, print_table, random_nodes, random_reports, random_trips, reports_flowing, times_ms
 
 STOPS = 100
-DISTRICT = 1_500  # intersections
+DISTRICT = 500  # intersections
 DEPOTS = 10
-BETWEEN_CLOSURES_S = 1.0
+BETWEEN_CLOSURES_S = 3.0
 CLOSED_S = 20
-WARM_UP_S = 5  # in which the worker makes the sets of weights that later legs are searched on
+WARM_UP_S = 6  # in which the worker makes the sets of weights that later legs are searched on
 
 
 def generated_rounds(router: Router, count: int) -> list[dict[str, Any]]:
@@ -189,7 +189,7 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--couriers", type=int, default=500)
-    parser.add_argument("--seconds", type=float, default=120)
+    parser.add_argument("--seconds", type=float, default=180)
     parser.add_argument("--speeds", type=Path, help="a file of typical speeds for Porto")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -7,7 +7,7 @@ counting references frees them. So whatever has outlived one look is frozen, and
 import gc
 import time
 
-_EVERY_S = 0.5
+_EVERY_S = 0.1
 
 
 class Collector:

@@ -52,6 +52,7 @@ class Worker:
         self._mean_job_s = 0.001
         self._mean_following_s = 0.0  # spent on the log and the trips before each batch
         self._next_idle_update_at = 0.0
+        self._had_jobs = False
         self._stopping = False
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
@@ -150,7 +151,9 @@ class Worker:
 
     def _tend_trips(self, delivery: Delivery) -> bool:
         """Give the trips a slice of time, if the traffic is up to date. Return whether more of them are waiting."""
-        if delivery.state == "behind" or not self.is_ready():
+        are_first_jobs = bool(delivery.jobs) and not self._had_jobs
+        self._had_jobs = bool(delivery.jobs)
+        if delivery.state == "behind" or not self.is_ready() or are_first_jobs:  # which have waited for a slice already
             return False
         return self._trips.tend(self._replica.router, beside_jobs=bool(delivery.jobs))
 

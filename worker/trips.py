@@ -41,6 +41,7 @@ _BETWEEN_IDLE_ROUNDS_S = 1.0  # which are at least so far apart
 _OUTLOOKS_AT_A_TIME = 80
 _BETWEEN_OUTLOOK_BATCHES_S = 0.05
 _BETWEEN_OUTLOOKS_OF_A_TRIP_S = 1.0
+_CHECKED_IN_ORDER = Urgency.SURE, Urgency.SURE_BUT_FAR, Urgency.MAYBE
 _SHARDS = [b"%02x" % number for number in range(256)]  # a trip's shard is the first two digits of its id
 
 _TripIds: TypeAlias = dict[bytes, None]  # a set that keeps its order
@@ -73,7 +74,7 @@ class TripWatch:
 
         self._to_fetch: _TripIds = {}
         self._to_screen: _TripIds = {}
-        self._to_check: dict[Urgency, _TripIds] = {Urgency.SURE: {}, Urgency.MAYBE: {}}
+        self._to_check: dict[Urgency, _TripIds] = {urgency: {} for urgency in _CHECKED_IN_ORDER}
         self._outlooks_to_note: _TripIds = {}
         self._fetched_at_a_time = _MOST_FETCHED_AT_A_TIME
         self._alarms: list[tuple[float, bytes]] = []  # a heap of when to look at a trip again, by the router's clock
@@ -81,7 +82,7 @@ class TripWatch:
         self._screened_traffic_changes = -1
         self._screened_closures = 0
         self._round_took_s = 0.0
-        self._overran_s = 0.0  # the last slice, which waiting jobs are first paid back for
+        self._has_overrun = False  # the last slice
         self._round_began_at = 0.0  # these five are by the monotonic clock
         self._all_checked_at = 0.0
         self._next_outlooks_at = 0.0
@@ -100,7 +101,7 @@ class TripWatch:
 
     def begin_reviews(self, router: Router) -> None:
         """Hand the trips that need a dear search to the heavy lane, if it is their turn and no other waits."""
-        if any(self._to_check.values()):
+        if self._has_sure_news() or self._has_overrun:  # a fork takes time too, and jobs may be waiting by now
             return
         try:
             self._reviews.begin(router, self._watched)
@@ -113,8 +114,6 @@ class TripWatch:
         Trips are fetched last, and so are checked only in a later call, on traffic at least as new as their routes.
         """
         now = time.monotonic()
-        if beside_jobs and SHARE_BESIDE_JOBS * (now - self._tended_at) < self._overran_s:
-            return True
         if beside_jobs:
             deadline = now + min(SHARE_BESIDE_JOBS * (now - self._tended_at), LONGEST_SLICE_BESIDE_JOBS_S)
         else:
@@ -128,7 +127,7 @@ class TripWatch:
         if now - self._synced_at > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
         self._queue_due_alarms(router)
-        is_all_checked = not any(self._to_check.values())
+        is_all_checked = not self._has_sure_news()
         if is_all_checked:
             self._all_checked_at = now
         if is_all_checked or now > self._all_checked_at + _CHECKS_GO_FIRST_S:
@@ -136,8 +135,11 @@ class TripWatch:
             self._note_outlooks(router)
         metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
-        self._overran_s = self._tended_at - deadline
+        self._has_overrun = self._tended_at > deadline + 2 * SLICE_S
         return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
+
+    def _has_sure_news(self) -> bool:
+        return bool(self._to_check[Urgency.SURE] or self._to_check[Urgency.SURE_BUT_FAR])
 
     # Learning which trips have changed, and fetching them
 
@@ -251,7 +253,7 @@ class TripWatch:
     def _check(self, router: Router, deadline: float) -> list[_Found]:
         """Return the news of some trips, first of those that surely have any. At least one is checked, however late."""
         found = []
-        while waiting := self._to_check[Urgency.SURE] or self._to_check[Urgency.MAYBE]:
+        while waiting := next(filter(None, self._to_check.values()), None):
             trip_id = next(iter(waiting))
             del waiting[trip_id]
             watched = self._watched.get(trip_id)

@@ -7,7 +7,7 @@ is written here.
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import orjson
@@ -85,15 +85,15 @@ class StoredPath(NamedTuple):
             road_ids=fields["roads"],
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, unpack: Callable[[bytes], Any] = orjson.loads) -> dict[str, Any]:
         fields = {
             "map": self.map_version,
             "arcs": self.arcs.tolist(),
             "start": list(self.start),
             "end": list(self.end),
             "breaks": [list(row) for row in self.breaks],
-            "nodes": self.node_ids(),
-            "roads": self.road_ids(),
+            "nodes": unpack(self.node_ids_json),
+            "roads": unpack(self.road_ids_json),
         }
         if self.stops:
             fields["marks"] = [list(row) for row in self.stops]
@@ -231,12 +231,13 @@ class TripState(NamedTuple):
         )
 
     def to_json(self) -> bytes:
-        return orjson.dumps(self.to_dict())
+        return orjson.dumps(self.to_dict(orjson.Fragment))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, unpack: Callable[[bytes], Any] = orjson.loads) -> dict[str, Any]:
+        """Return the state's fields. `unpack` is applied to the lists that the path holds as JSON."""
         fields: dict[str, Any] = {
             "request": self.request_fields,
-            "course": self.path.to_dict() if self.path else None,
+            "course": self.path.to_dict(unpack) if self.path else None,
             "polyline": self.polyline,
             "stops": [stop.to_dict() for stop in self.stops],
             "indexes": list(self.stop_indexes),

@@ -28,7 +28,8 @@ class Urgency(IntEnum):
     REVIEW = 1  # only a dear search can tell
     PRESSING_REVIEW = 2  # likewise, and it is likely to find something
     MAYBE = 3
-    SURE = 4
+    SURE_BUT_FAR = 4  # a later leg of a long round is closed
+    SURE = 5
 
 
 class Review(NamedTuple):
@@ -106,8 +107,10 @@ class TripMonitor:
             return Urgency.SURE
         is_needed = self._rerouter.is_needed()
         wants_a_search = is_needed or self._rerouter.may_pay()
+        if is_needed and not self._rerouter.is_dear:
+            return Urgency.SURE_BUT_FAR if self._is_closed_only_far_ahead() else Urgency.SURE
         if wants_a_search and not self._rerouter.is_dear:
-            return Urgency.SURE if is_needed and not self._is_closed_only_far_ahead() else Urgency.MAYBE
+            return Urgency.MAYBE
         if self._courier.needs_checkpoint or self._moved_outlook() is not None:
             return Urgency.MAYBE
         if wants_a_search:
