@@ -4,11 +4,14 @@ import argparse
 import asyncio
 import gc
 import random
+import sys
 import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -34,7 +37,10 @@ DISTRICT = 500  # intersections
 DEPOTS = 10
 BETWEEN_CLOSURES_S = 3.0
 CLOSED_S = 20
+BETWEEN_NEW_ROUNDS_S = 25.0
 WARM_UP_S = 6  # in which the worker makes the sets of weights that later legs are searched on
+
+Caller = Callable[[threading.Event], list[float]]
 
 
 def generated_rounds(router: Router, count: int) -> list[dict[str, Any]]:
@@ -109,14 +115,25 @@ def plain_routes(cluster: Cluster, pairs: list[Any], done: threading.Event) -> l
     return waits_ms
 
 
+def new_rounds(cluster: Cluster, rounds: list[dict[str, Any]], done: threading.Event) -> list[float]:
+    """Have a round planned now and then, and return how long the worker took for each, in ms."""
+    solve_ms = []
+    for request in cycle(rounds):
+        if done.wait(BETWEEN_NEW_ROUNDS_S):
+            break
+        with suppress(RouteError):
+            solve_ms.append(cluster.client.ask("route", request).solve_ms)
+    return solve_ms
+
+
 async def drive(
-    cluster: Cluster, couriers: list[Courier], closures: Closures, pairs: list[Any], seconds: float
-) -> list[float]:
+    couriers: list[Courier], closures: Closures, callers: list[Caller], seconds: float
+) -> list[list[float]]:
     tasks = [asyncio.create_task(work()) for courier in couriers for work in (courier.listen, courier.drive)]
     await closures.run(couriers, WARM_UP_S)
     closures.forget()
     done = threading.Event()
-    asking = asyncio.create_task(asyncio.to_thread(plain_routes, cluster, pairs, done))
+    asking = asyncio.gather(*(asyncio.to_thread(caller, done) for caller in callers))
     try:
         await closures.run(couriers, seconds)
     finally:
@@ -146,7 +163,7 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
         port = int(cluster.start_gateway().rpartition(":")[2].strip("/"))
         processes = [psutil.Process(process.pid) for process in cluster.processes]
         cluster.client.route_many(pairs)
-        planning_ms = np.median(times_ms(lambda fields: cluster.client.ask("route", fields), [[r] for r in rounds[:5]]))
+        idle_ms = np.median(times_ms(lambda fields: cluster.client.ask("route", fields), [[r] for r in rounds[:5]]))
 
         worker_bytes = processes[0].memory_info().rss
         redis_bytes = cluster.redis.info()["used_memory"]
@@ -159,14 +176,15 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
         began = time.monotonic()
         cpu_s = [sum(process.cpu_times()[:2]) for process in processes]
         with reports_flowing(cluster, random_reports(router, 100_000), 100):
-            waits_ms = asyncio.run(drive(cluster, couriers, closures, pairs, seconds))
+            callers = [partial(plain_routes, cluster, pairs), partial(new_rounds, cluster, rounds)]
+            waits_ms, planning_ms = asyncio.run(drive(couriers, closures, callers, seconds))
         elapsed_s = time.monotonic() - began
         busy = [
             (sum(process.cpu_times()[:2]) - before) / elapsed_s
             for process, before in zip(processes, cpu_s, strict=True)
         ]
         worker_bytes = processes[0].memory_info().rss - worker_bytes
-        print(worker.log.read_text())
+        print(worker.log.read_text(), file=sys.stderr)
 
     near_ms, far_ms = ([1000 * wait_s for wait_s in closures.waits_s[is_near]] for is_near in (True, False))
     rows = [
@@ -174,7 +192,7 @@ def main(folder: Path, count: int, seconds: float, speeds: Path | None) -> None:
         ("A closure anywhere on the round", spread(near_ms + far_ms, "ms")),
         ("Most couriers hit by one closure; never told", f"{closures.most_hit}; {len(closures.waiting)}"),
         ("A plain route's wait in the queue", spread(waits_ms, "ms")),
-        ("Planning one round; a twentieth of it", f"{planning_ms:.0f} ms; {planning_ms / 20:.0f} ms"),
+        ("Planning one round: meanwhile; when idle", f"{np.median(planning_ms):.0f} ms; {idle_ms:.0f} ms"),
         (
             "For each trip: the worker; Redis",
             f"{worker_bytes / count / 1e3:.0f} kB; {redis_bytes / count / 1e3:.0f} kB",

@@ -73,6 +73,7 @@ class TripWatch:
         self._overtaken: set[bytes] = set()  # trips whose last update was refused, since they had changed meanwhile
 
         self._to_fetch: _TripIds = {}
+        self._hit: _TripIds = {}  # long rounds with a new closure, which are screened first
         self._to_screen: _TripIds = {}
         self._to_check: dict[Urgency, _TripIds] = {urgency: {} for urgency in _CHECKED_IN_ORDER}
         self._outlooks_to_note: _TripIds = {}
@@ -81,6 +82,7 @@ class TripWatch:
 
         self._screened_traffic_changes = -1
         self._screened_closures = 0
+        self._sought_closures = 0
         self._round_took_s = 0.0
         self._has_overrun = False  # the last slice
         self._round_began_at = 0.0  # these five are by the monotonic clock
@@ -136,10 +138,10 @@ class TripWatch:
         metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
         self._has_overrun = self._tended_at > deadline + 2 * SLICE_S
-        return bool(self._to_fetch or self._to_screen or any(self._to_check.values()))
+        return bool(self._to_fetch or self._hit or self._to_screen or any(self._to_check.values()))
 
     def _has_sure_news(self) -> bool:
-        return bool(self._to_check[Urgency.SURE] or self._to_check[Urgency.SURE_BUT_FAR])
+        return bool(self._hit or self._to_check[Urgency.SURE] or self._to_check[Urgency.SURE_BUT_FAR])
 
     # Learning which trips have changed, and fetching them
 
@@ -216,6 +218,14 @@ class TripWatch:
 
     def _screen_in_rounds(self, router: Router, now: float, deadline: float) -> None:
         """Screen every trip after a change of traffic, and now and then without. With more trips, rounds are rarer."""
+        if router.closures_entered != self._sought_closures:
+            self._sought_closures = router.closures_entered
+            self._hit |= {
+                key: None for key, each in self._watched.items() if each.monitor.is_a_round_with_a_new_closure
+            }
+        while self._hit and time.monotonic() < deadline + SLICE_S:
+            trip_id, _ = self._hit.popitem()
+            self._screen(router, trip_id)
         if not self._to_screen and now >= self._round_began_at + self._between_rounds_s(router):
             self._screened_traffic_changes = router.traffic_changes
             self._screened_closures = router.closures_entered

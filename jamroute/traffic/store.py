@@ -12,7 +12,7 @@ from jamroute.traffic import ledger
 from jamroute.traffic.counting import ReportRows, Viewpoint
 from jamroute.traffic.ledger import BLOCK_ROWS, FREE, REPORTS, ROW, TOUCHED, VALUE, Row, Rows
 from jamroute.traffic.next_changes import NextChanges
-from jamroute.traffic.targets import Part
+from jamroute.traffic.targets import Part, segments_of_targets
 
 _FEWEST_NEW_SLOTS = 256
 
@@ -66,7 +66,7 @@ class RowStore:
         self._free_slots: list[int] = []
         self._queue = _Queue()
         self.closures_entered = 0  # how often closures have been entered,
-        self.closure_entered_at = np.zeros(len(self.ledger.first), np.int32)  # and that count as of each target's last
+        self.closure_entered_at = np.zeros(len(roads.arcs.road), np.int32)  # and that count as of each arc's last
         self._superseded: list[int] = []  # the positions of queued reports that were entered nowhere
         self.next_changes = NextChanges()  # as of the last `take_touched`
 
@@ -173,7 +173,8 @@ class RowStore:
         self.next_change = min(self.next_change, first_end, first_start)
         if rows["closes"].any():
             self.closures_entered += 1
-            self.closure_entered_at[rows["target"][rows["closes"] > 0]] = self.closures_entered
+            segments = segments_of_targets(self.roads, rows["target"][rows["closes"] > 0])
+            self.closure_entered_at[self.roads.segments.arc[segments]] = self.closures_entered
         done = ledger.put(self.ledger, rows)
         while done < len(rows):
             self.ledger = ledger.with_room(self.ledger, len(rows) - done)

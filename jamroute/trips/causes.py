@@ -7,7 +7,6 @@ import numpy as np
 
 from jamroute.arrays import FloatArray, Int32Array
 from jamroute.roads.paths import RoadPath, segments_along
-from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.planner import Planner
 from jamroute.traffic.counting import NOW
 from jamroute.traffic.ledger import CONGESTION, DELAY, IN_FORCE, WAITING, Rows
@@ -46,14 +45,10 @@ def jam_avoided(planner: Planner, old: RoadPath, new: RoadPath, saving_s: float)
     return _cause(planner, rows[worst], segments.item(worst))
 
 
-def targets_of(roads: RoadMap, segments: Int32Array) -> Int32Array:
-    """Return what reports can speak of along some segments: each segment, followed by the node at its end."""
-    return np.stack((segments, len(roads.segments.arc) + roads.segments.head[segments]), axis=1).ravel()
-
-
 def _rows_along(planner: Planner, segments: Int32Array) -> tuple[Rows, Int32Array]:
     """Return the reports' rows along some segments in driving order, and the segment on or after which each lies."""
-    rows, positions = planner.forecast.traffic.rows_from(NOW).on(targets_of(planner.roads, segments))
+    nodes = len(planner.roads.segments.arc) + planner.roads.segments.head[segments]
+    rows, positions = planner.forecast.traffic.rows_from(NOW).on(np.stack((segments, nodes), axis=1).ravel())
     order = positions.argsort(kind="stable")
     order = order[np.isin(rows["state"][order], (IN_FORCE, WAITING))]
     return rows[order], segments[positions[order] // 2]

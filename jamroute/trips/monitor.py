@@ -65,6 +65,11 @@ class TripMonitor:
         return self._trip.is_long(self._courier.progress.stops_made)
 
     @property
+    def is_a_round_with_a_new_closure(self) -> bool:
+        """Whether it is long, and a closure has been reported on it since it was priced. That is quick to tell."""
+        return self.is_long and self._remaining.has_a_new_closure()
+
+    @property
     def is_closed(self) -> bool:
         """Whether the courier will find the route closed."""
         self._remaining.reprice()

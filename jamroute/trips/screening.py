@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from jamroute.conditions.costs import CLOSED, TIME
-from jamroute.trips.causes import targets_of
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.pricing import Pricing, price_rest
 from jamroute.trips.progress import CourierProgress
@@ -74,7 +73,7 @@ class RemainingCost:
         holds_s = min(legs / _LEGS_PRICED_PER_S, _LONGEST_HOLD_S) if legs > _FEW_LEGS else 0.0
         if not self._has_traffic_changed():
             holds_s = max(holds_s, _PRICE_HOLDS_S)
-        if abs(self._forecast.now - self._priced_at) >= holds_s or self._has_a_new_closure():
+        if abs(self._forecast.now - self._priced_at) >= holds_s or self.has_a_new_closure():
             self.reprice()
 
     def go_on_with(self, trip: MappedTrip, courier: CourierProgress) -> None:
@@ -131,13 +130,12 @@ class RemainingCost:
         _ = forecast.live  # which takes in the latest reports
         return forecast.changes != self._changes
 
-    def _has_a_new_closure(self) -> bool:
+    def has_a_new_closure(self) -> bool:
         """Return whether a closure has been reported anywhere on the path since it was priced."""
         traffic = self._forecast.traffic
         if traffic.closures_entered == self._closures_seen or self._trip.path is None:
             return False
-        targets = targets_of(self._trip.roads, self._trip.measured_path.segments)
-        if traffic.closure_entered_at[targets].max() > self._closures_seen:
+        if traffic.closure_entered_at.take(self._trip.path.arcs).max() > self._closures_seen:
             return True
         self._closures_seen = traffic.closures_entered
         return False
