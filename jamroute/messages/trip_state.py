@@ -177,6 +177,7 @@ class PastStop(NamedTuple):
     status: Literal["reached", "done", "skipped"]
     arrived_at: float | None
     late_s: float
+    place: str  # as it was asked for, to tell stops with one id apart
 
 
 class TripState(NamedTuple):

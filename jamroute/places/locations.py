@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from jamroute.messages.answers import Landed
 from jamroute.messages.requests import Place
-from jamroute.roads.geometry import wrapped
+from jamroute.roads.geometry import apart_m, wrapped
 from jamroute.roads.roadmap import RoadMap
 from jamroute.roads.snapping import AT_NODE_M, Spot
 
@@ -57,6 +57,14 @@ def either_way(roads: RoadMap, spot: Spot, snap_m: float = 0.0, handicap_m: floa
     lat = tail_lat + fraction * (head_lat - tail_lat)
     lon = wrapped(tail_lon + fraction * wrapped(head_lon - tail_lon))
     return Location(spots, spots, -1, lat, lon, snap_m, handicap_m)
+
+
+def standing_for(location: Location, place: Place) -> Location:
+    """Return a location with its distance from a place that it stands for."""
+    if place.lat is None or place.lon is None:
+        return location
+    snap_m = apart_m(place.lat, place.lon, location.lat, location.lon)
+    return location._replace(snap_m=snap_m, handicap_m=snap_m)
 
 
 def any_heading(roads: RoadMap, location: Location) -> Location:

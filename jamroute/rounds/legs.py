@@ -94,5 +94,7 @@ class Round:
             timed = time_leg(self.planner.forecast, request, plan, time)
             time_ms = timed.time_ms
             length_cm = timed.distance_cm
-        onward = Place(lat=plan.destination.lat, lon=plan.destination.lon) if plan.moved else self.starts[goal]
+        arrival = self.arrivals[min(goal, len(self.stops))]
+        ends_elsewhere = end.node is None and (plan.destination.lat, plan.destination.lon) != (arrival.lat, arrival.lon)
+        onward = Place(lat=plan.destination.lat, lon=plan.destination.lon) if ends_elsewhere else self.starts[goal]
         return FoundLeg(plan, time_ms, length_cm, onward)

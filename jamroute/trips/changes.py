@@ -1,5 +1,7 @@
 """The changes that a caller makes to a trip under way: another destination or other stops, and marks on stops."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from jamroute.arrays import Int32Array
@@ -20,9 +22,10 @@ from jamroute.trips.planning import TripPlan, continue_trip, reroute_event
 from jamroute.trips.pricing import Pricing, price_rest
 from jamroute.trips.progress import CourierProgress
 from jamroute.trips.searching import find_plan
-from jamroute.trips.stops import past_stop, past_stops, untold_stops, with_stops_noted
+from jamroute.trips.stops import past_stop, past_stops, place_key, untold_stops, with_stops_noted
 
 _SAME_LENGTH_M = 2.0
+_OLDEST_MARK_S = 86_400.0  # an older one comes from a clock that is wrong
 
 
 def change_trip(trip: MappedTrip, courier: CourierProgress, change: TripChange) -> News:
@@ -51,10 +54,18 @@ def change_trip(trip: MappedTrip, courier: CourierProgress, change: TripChange) 
 
 
 def _done_among(via: list[Stop], past: list[PastStop]) -> list[PastStop]:
-    """Return the records of the stops that are done and that a new `via` lists again by their ids."""
-    index_by_id = {stop.id: index for index, stop in reversed(list(enumerate(via))) if stop.id is not None}
-    done = {stop.id: stop for stop in past if stop.status == "done" and stop.id is not None}
-    return [stop._replace(stop_index=index_by_id[stop_id]) for stop_id, stop in done.items() if stop_id in index_by_id]
+    """Return the records of the stops that are done and that a new `via` lists again, with the same id and place."""
+    indexes: defaultdict[tuple[object, str], list[int]] = defaultdict(list)
+    for index, stop in enumerate(via):
+        indexes[stop.id, place_key(stop)].append(index)
+    done = []
+    for record in past:
+        same = indexes[record.id, record.place]
+        if same and record.status == "done" and record.id is not None:
+            index = record.stop_index if record.stop_index in same else same[0]
+            same.remove(index)
+            done.append(record._replace(stop_index=index))
+    return done
 
 
 def mark_stop(trip: MappedTrip, courier: CourierProgress, mark: IndexedStopMark) -> News | None:
@@ -65,11 +76,14 @@ def mark_stop(trip: MappedTrip, courier: CourierProgress, mark: IndexedStopMark)
     if before is not None and before.status == mark.status:
         return None
     now = trip.planner.forecast.now
-    arrived_at = min(max(mark.time or now, 0.0), now) if mark.status == "done" else None
+    marked_at = mark.time if mark.time and now - _OLDEST_MARK_S < mark.time < now else now
+    arrived_at = marked_at if mark.status == "done" else None
     record = before or past_stop(trip, state.stop_indexes.index(index), arrived_at)
     record = record._replace(status=mark.status)
     names = {field: value for field, value in (("id", record.id), ("name", record.name)) if value is not None}
-    events = [*untold_stops(trip, courier), Told("marked", {"index": index, **names, "status": mark.status})]
+    arrive_at = trip.planner.local_time(record.arrived_at)
+    marked = Told("marked", {"index": index, **names, "status": mark.status, "arrive_at": arrive_at})
+    events = [*untold_stops(trip, courier), marked]
 
     if before is not None:
         past = tuple(record if stop is before else stop for stop in state.past_stops)
@@ -88,9 +102,11 @@ def _index_of(trip: MappedTrip, state: TripState, mark: IndexedStopMark) -> int:
     if mark.id is None or ids.get(mark.index) == mark.id:
         return mark.index
     with_that_id = [index for index, stop_id in ids.items() if stop_id == mark.id]
+    if len(with_that_id) > 1:
+        raise RouteError("conflict", f"Several stops have the id {quote(mark.id)}, and none has that index.")
     if not with_that_id:
         raise RouteError("not_found", f"The trip has no stop with the id {quote(mark.id)}. It may have been changed.")
-    return min(with_that_id)
+    return with_that_id[0]
 
 
 def _without_stay(trip: MappedTrip, courier: CourierProgress, state: TripState, stop: PastStop) -> TripState:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from jamroute.messages.requests import Place, RequestUnderWay
 from jamroute.messages.trip_state import LandedStop, TripState
-from jamroute.places.locations import Location, either_way
+from jamroute.places.locations import Location, either_way, standing_for
 from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.snapping import Spot
@@ -15,7 +15,7 @@ from jamroute.routing.plans import METRICS
 from jamroute.trips.measured_path import MeasuredPath
 from jamroute.trips.stored_paths import restore_path, restore_stops
 
-_MOST_STOPS_OF_A_SHORT_ROUND = 8
+MOST_STOPS_OF_A_SHORT_ROUND = 8
 
 
 class PathGoal(NamedTuple):
@@ -58,15 +58,11 @@ class MappedTrip:
 
     def is_long(self, stops_made: int) -> bool:
         """Return whether so many stops are left that planning all of them again would hold up other work."""
-        return len(self.via) - stops_made > _MOST_STOPS_OF_A_SHORT_ROUND
+        return len(self.via) - stops_made > MOST_STOPS_OF_A_SHORT_ROUND
 
     def landed_at(self, spot: Spot, asked: Place) -> Location:
         """Return the location of a point on the path that stands for one of the request's places."""
-        location = either_way(self.roads, spot)
-        if asked.lat is None or asked.lon is None:
-            return location
-        snap_m = apart_m(asked.lat, asked.lon, location.lat, location.lon)
-        return location._replace(snap_m=snap_m, handicap_m=snap_m)
+        return standing_for(either_way(self.roads, spot), asked)
 
     @cached_property
     def request_under_way(self) -> RequestUnderWay:
@@ -76,7 +72,9 @@ class MappedTrip:
     def measured_path(self) -> MeasuredPath:
         """The path with its distances. Only a trip that has a path may be asked for it, or for its stops."""
         assert self.path is not None
-        return MeasuredPath(self.roads, self.path)
+        assert self.state.path is not None
+        # The releases that stored no stops with a path measured a courier's progress in whole segments.
+        return MeasuredPath(self.roads, self.path, counts_whole_segments=not self.state.path.stops)
 
     @cached_property
     def stop_marks(self) -> list[Mark]:

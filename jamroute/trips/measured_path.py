@@ -29,16 +29,29 @@ class MeasuredPath:
     is a position in `segments`.
     """
 
-    def __init__(self, roads: RoadMap, path: RoadPath) -> None:
+    def __init__(self, roads: RoadMap, path: RoadPath, *, counts_whole_segments: bool = False) -> None:
+        """Of a segment with a break, only the driven part counts, unless it `counts_whole_segments`."""
         self._roads = roads
         self.segments, self._arc_positions = segments_along(roads, path)
         self._length_m: FloatArray = np.maximum(roads.segments.length_m[self.segments], 3 * AT_NODE_M)
-        self._until_m = np.cumsum(self._length_m)  # up to each segment's end
+        self._begins = np.zeros(len(self.segments))  # the fractions between which each segment counts
+        self._ends = np.ones(len(self.segments))
+        if path.breaks and not counts_whole_segments:
+            after = self._arc_positions.searchsorted([end.position for end, _ in path.breaks], "right")
+            self._ends[after - 1] = [end.spot.fraction for end, _ in path.breaks]
+            self._begins[after] = [start.fraction for _, start in path.breaks]
+        self._until_m = np.cumsum(self._length_m * np.maximum(self._ends - self._begins, 0))  # up to each one's end
         self.start_m = self.along_m(0, path.start.fraction)
         self.end_m = self.along_m(len(self.segments) - 1, path.end.fraction)
 
     def along_m(self, index: int, fraction: float) -> float:
-        return self._until_m.item(index) - (1 - fraction) * self._length_m.item(index)
+        left = max(self._ends.item(index) - max(fraction, self._begins.item(index)), 0.0)
+        return self._until_m.item(index) - left * self._length_m.item(index)
+
+    def goes_on_at(self, index: int, fraction: float) -> bool:
+        """Return whether a point lies beyond a break, after which the path goes on along the same segment."""
+        is_beyond = fraction > self._ends.item(index)
+        return is_beyond and self.segments.item(index + 1) == self.segments.item(index)
 
     def along_to_m(self, mark: Mark) -> float:
         """Return how far along a point of the path lies."""
@@ -53,7 +66,9 @@ class MeasuredPath:
         along_m = min(max(along_m, self.start_m), self.end_m)
         index = self.index_at(along_m)
         left_m = self._until_m.item(index) - along_m
-        fraction = 1.0 if left_m <= AT_NODE_M else max(1 - left_m / self._length_m.item(index), 0.0)
+        fraction = self._ends.item(index)
+        if left_m > AT_NODE_M:
+            fraction = max(fraction - left_m / self._length_m.item(index), self._begins.item(index))
         return Mark(self._arc_positions.item(index), Spot(self.segments.item(index), fraction))
 
     def index_of(self, segment: int, here: int, first: int, last: int) -> int:
@@ -86,8 +101,9 @@ class MeasuredPath:
         head = self._offsets(self._roads.segments.head[segments], lat, lon)
 
         fraction = -(tail * (head - tail).conj()).real / np.maximum(abs(head - tail) ** 2, 1e-24)
-        fraction = np.clip(fraction, 1 - (until_m - from_m) / length_m, 1 - (until_m - to_m) / length_m)
-        fraction = np.clip(fraction, 0, 1)
+        ends = self._ends[stretch]
+        fraction = np.clip(fraction, ends - (until_m - from_m) / length_m, ends - (until_m - to_m) / length_m)
+        fraction = np.clip(fraction, self._begins[stretch], ends)
         away_m = np.nan_to_num(METRES_PER_DEGREE * abs(tail + fraction * (head - tail)), nan=math.inf)
         best = int(np.argmax(away_m <= away_m.min() + _EQUALLY_NEAR_M))
         return NearestOnPath(self.along_m(first + best, fraction.item(best)), away_m.item(best))

@@ -11,9 +11,7 @@ import numpy as np
 
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, TripRequest
-from jamroute.places.candidates import Use
 from jamroute.places.locations import Location, any_heading, either_way, under_way
-from jamroute.places.resolving import locate
 from jamroute.roads.paths import Mark, RoadPath
 from jamroute.roads.snapping import Spot
 from jamroute.rounds.planning import join_legs, plan_route
@@ -184,14 +182,12 @@ class _Mender:
         """Return a leg's goal, or the nearest place if closures cut it off. Raise RouteError if none is near."""
         is_the_last = number == len(self._stops)
         place = self._request.destination if is_the_last else self._stops[number]
-        location = self._passable.nearest(place, is_the_last=is_the_last)
-        if location is None:
-            raise _cut_off(f"via.{self._stop_indexes[number]}" if not is_the_last else "the destination")
-        if location.coincides(locate(self._roads, place, "via", Use.ARRIVE)):
-            return place
-        is_as_it_was = location.coincides(self._legs[number].goal)
-        self._has_moved_a_place |= not is_as_it_was
-        return place.model_copy(update={"lat": location.lat, "lon": location.lon, "heading": None, "side": None})
+        moved = self._passable.moved(place, is_the_last=is_the_last)
+        if moved is None:
+            raise _cut_off("the destination" if is_the_last else f"via.{self._stop_indexes[number]}")
+        before = self._legs[number].goal
+        self._has_moved_a_place |= moved is not place and (moved.lat, moved.lon) != (before.lat, before.lon)
+        return moved
 
     def _ends_alike(self, new: _Leg, old: _Leg) -> bool:
         """Return whether what followed an old leg can follow a new one."""
@@ -241,4 +237,4 @@ def _without_breaks(plan: Plan) -> Plan:
 
 
 def _cut_off(place: str) -> RouteError:
-    return RouteError("no_route", f"Closures cut {place} off from the rest of the round.")
+    return RouteError("no_route", f"Closures cut {place} off from the courier, or from the rest of the round.")

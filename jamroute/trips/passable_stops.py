@@ -1,6 +1,7 @@
 """Moving a round's stop out of the closures that last for all of the round, so that the rest can still be driven."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from jamroute.places.resolving import locate
 from jamroute.roads.snapping import Spot, by_arc, near
 from jamroute.routing.planner import Planner
 from jamroute.search.graph import BACKWARD
+
+P = TypeVar("P", bound=Place)
 
 
 class PassableStops:
@@ -31,7 +34,7 @@ class PassableStops:
         self._entered = connectivity.onward(ways_out(self._speeds, self._starts), connectivity.nothing)
 
         self._leading_on = self._entered  # until the destination is known
-        destination = self.nearest(request.destination, is_the_last=True)
+        destination = self._nearest(request.destination, True)
         self._goals = by_arc(roads, destination.arriving) if destination else {}
         states = [state for arc in self._goals for state in roads.states_of(arc)]
         is_beyond_the_hub = any(connectivity.hub.beyond[state] for state in states)
@@ -39,7 +42,16 @@ class PassableStops:
         self._leading_on = connectivity.flood(BACKWARD, states, known)
         self.is_cut_off = destination is None
 
-    def nearest(self, place: Place, *, is_the_last: bool = False) -> Location | None:
+    def moved(self, place: P, *, is_the_last: bool = False) -> P | None:
+        """Return a place itself if it will do, or else a copy at the nearest point that will. None if none will."""
+        location = self._nearest(place, is_the_last)
+        if location is None:
+            return None
+        if location.coincides(locate(self._roads, place, "via", Use.ARRIVE)):
+            return place
+        return place.model_copy(update={"lat": location.lat, "lon": location.lon, "heading": None, "side": None})
+
+    def _nearest(self, place: Place, is_the_last: bool) -> Location | None:
         """Return where to stop for a place: where it lands if that will do, or else nearby. None if nowhere will."""
         roads = self._roads
         landed = locate(roads, place, "via", Use.ARRIVE)

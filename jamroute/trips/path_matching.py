@@ -29,6 +29,7 @@ _WRONG_HEADING = 120  # degrees between a fix's heading and the path's
 _FURTHEST_ARRIVAL_M = 100.0  # from the end of the path
 _LINGERING_S = 10  # at the door, which counts as arriving
 _LONGEST_STOP_SNAP_M = 15  # a stop's distance from the road widens the circle around it by at most this
+_CLOSE_AHEAD_M = 150.0  # along the path
 _YARD_M = 80.0  # around a place, beyond its distance from the road
 _YARD_SNAP_M = 20  # a stop has a yard if it lies farther from the road than this
 _TOP_SPEED_M_PER_S = 45.0  # that no courier beats
@@ -243,20 +244,27 @@ class _PathWalk:
         self.first_index = self._path.index_at(start.along_m)
         self._index = self.first_index
         self._along_m, self._time, self._stops_made, self._joined = start
+        self._furthest_m = self._along_m
         self._on_path = True
         self._astray_m = 0.0
 
     def drive(self, segment: int, begin: float, end: float) -> None:
         """Go along a part of a segment. It counts as on the path only up to the next goal, so no stop is left out."""
-        goal_m = self._next_goal.along_m
-        index = self._path.index_of(segment, self._index, self.first_index, self._path.index_at(goal_m + 1))
+        index = self._index_of(segment)
+        while index < 0 and self._has_stops_left and self._next_goal.along_m - self._furthest_m <= AT_PLACE_M:
+            self._reach_next_stop()  # the courier has turned round or off just short of it
+            index = self._index_of(segment)
         self._on_path = index >= 0 and not self._is_past_the_destination(index, end)
         if self._on_path:
             self._index = index
             self._along_m = self._path.along_m(index, end)
+            self._furthest_m = max(self._furthest_m, self._along_m)
             self._astray_m = 0.0
             while self._has_stops_left and self._along_m >= self._next_goal.along_m - AT_PLACE_M / 2:
                 self._stops_made += 1
+            if self._path.goes_on_at(index, end):
+                self._index += 1
+                self.drive(segment, begin, end)
         else:
             self._astray_m += (end - begin) * self._roads.segments.length_m.item(segment)
             if self._has_stops_left and self._runs_over_next_stop(segment, begin, end):
@@ -270,6 +278,8 @@ class _PathWalk:
             self._joined = True
         elif self._has_stops_left and _is_at_stop(point, self._next_goal):
             self._stops_made += 1
+        while self._has_stops_left and self._is_at_a_stop_close_ahead(point):
+            self._reach_next_stop()
         progress = PathProgress(self._along_m, self._time, self._stops_made, self._joined)
         return FixOnPath(progress, on_path, spot, self._astray_m, by_road)
 
@@ -280,6 +290,22 @@ class _PathWalk:
     @property
     def _has_stops_left(self) -> bool:
         return self._stops_made < len(self._goals) - 1
+
+    def _index_of(self, segment: int) -> int:
+        """Return a segment's index in the path up to the next goal, or -1."""
+        last = max(self._path.index_at(self._next_goal.along_m + 1), self._index)
+        return self._path.index_of(segment, self._index, self.first_index, last)
+
+    def _is_at_a_stop_close_ahead(self, point: TracePoint) -> bool:
+        """Return whether a fix is at the next stop, which the match lags behind if the way there turns round."""
+        stop = self._next_goal
+        return stop.along_m - self._furthest_m <= _CLOSE_AHEAD_M and _distance_m(point, stop.landed) <= AT_PLACE_M / 2
+
+    def _reach_next_stop(self) -> None:
+        self._along_m = self._next_goal.along_m
+        self._furthest_m = max(self._furthest_m, self._along_m)
+        self._index = self._path.index_at(self._along_m)
+        self._stops_made += 1
 
     def _is_past_the_destination(self, index: int, fraction: float) -> bool:
         return not self._has_stops_left and self._path.along_m(index, fraction) > self._next_goal.along_m + AT_PLACE_M
@@ -300,6 +326,8 @@ def _tolerance_m(point: TracePoint) -> float:
 
 
 def _is_at_stop(point: TracePoint, stop: PathGoal) -> bool:
+    if _distance_m(point, stop.landed) <= AT_PLACE_M / 2:
+        return True
     return _distance_m(point, stop.asked) <= AT_PLACE_M / 2 + min(stop.snap_m, _LONGEST_STOP_SNAP_M)
 
 

@@ -7,10 +7,15 @@ from jamroute.conditions.forecast import Forecast
 from jamroute.conditions.speeds import pieces
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import TripRequest
-from jamroute.places.locations import Location
+from jamroute.places.candidates import Use
+from jamroute.places.locations import Location, standing_for
+from jamroute.places.resolving import locate
 from jamroute.rounds.planning import plan_route
+from jamroute.rounds.visits import visited
 from jamroute.routing.planner import Planner
 from jamroute.routing.plans import Plan
+from jamroute.trips.mapped_trip import MOST_STOPS_OF_A_SHORT_ROUND
+from jamroute.trips.passable_stops import PassableStops
 from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.pricing import price_plan
 
@@ -20,15 +25,18 @@ ONLY_THE_BEST_ROUTE = {"k": None, "within": None, "within_percent": None, "max_o
 def find_plan(planner: Planner, request: TripRequest, vehicle: Location | None = None) -> Plan:
     """Return the plan for a trip, or raise RouteError.
 
-    A courier who cannot get out of a street or a zone before it closes is given the way out all the same.
+    A courier who cannot get out of a street or a zone before it closes is given the way out all the same. A
+    round does not fail for a stop that a closure cuts off, if it can get near.
     """
     try:
         plan = plan_route(planner, request, vehicle)
     except RouteError as error:
-        way_out = _way_out(planner, request, vehicle) if error.code == "no_route" else None
-        if way_out is None:
+        if error.code != "no_route":
             raise
-        return way_out
+        other = _way_out(planner, request, vehicle) or _with_stops_moved(planner, request, vehicle)
+        if other is None:
+            raise
+        return other
     return (_way_out(planner, request, vehicle) or plan) if plan.moved else plan
 
 
@@ -64,6 +72,21 @@ def closed_when_late_by(forecast: Forecast, request: TripRequest, plan: Plan, sh
 def snap_m(plan: Plan) -> float:
     """Return how far a plan stays from its stops and its destination, in all."""
     return sum(location.snap_m for location in (*plan.via, plan.destination))
+
+
+def _with_stops_moved(planner: Planner, request: TripRequest, vehicle: Location | None) -> Plan | None:
+    """Return a plan for a long or a named round in which the stops that closures cut off are moved, if there is one."""
+    stops = request.via or []
+    if len(stops) <= MOST_STOPS_OF_A_SHORT_ROUND and not any(stop.names for stop in stops):
+        return None
+    passable = PassableStops(planner, request, vehicle or locate(planner.roads, request.origin, "origin", Use.LEAVE))
+    moved = [passable.moved(stop) or stop for stop in stops]
+    if passable.is_cut_off or moved == stops:
+        return None
+    with suppress(RouteError):
+        plan = plan_route(planner, request.model_copy(update={"via": moved}), vehicle)
+        return plan._replace(via=list(map(standing_for, plan.via, visited(request, plan))), moved=True)
+    return None
 
 
 def _way_out(planner: Planner, request: TripRequest, vehicle: Location | None) -> Plan | None:

@@ -1,6 +1,9 @@
 """What has become of a trip's stops: which have been reached, done or skipped, and how long the courier stays."""
 
+from typing import Any
+
 from jamroute.messages.answers import StopStatus
+from jamroute.messages.requests import Stop
 from jamroute.messages.trip_state import PastStop, Stay, TripState
 from jamroute.rounds.visits import visit
 from jamroute.trips.mapped_trip import MappedTrip
@@ -38,7 +41,13 @@ def past_stop(trip: MappedTrip, position: int, arrived_at: float | None) -> Past
     """Return the record of a stop that was reached at a time, if that is known."""
     stop = trip.via[position]
     late_s = 0.0 if arrived_at is None else round(visit(stop, arrived_at).late_s, 1)
-    return PastStop(trip.state.stop_indexes[position], stop.id, stop.name, "reached", arrived_at, late_s)
+    return PastStop(
+        trip.state.stop_indexes[position], stop.id, stop.name, "reached", arrived_at, late_s, place_key(stop)
+    )
+
+
+def place_key(stop: Stop) -> str:
+    return f"{stop.lat},{stop.lon}" if stop.node is None else stop.node
 
 
 def current_stay(trip: MappedTrip, courier: CourierProgress) -> Stay:
@@ -59,7 +68,10 @@ def untold_stops(trip: MappedTrip, courier: CourierProgress) -> list[Told]:
     for position in range(trip.state.stops_told, courier.progress.stops_made):
         stop = trip.via[position]
         if stop.stay_s is not None or stop.names:
-            told.append(Told("stop", {"index": trip.state.stop_indexes[position], **stop.names}))
+            data: dict[str, Any] = {"index": trip.state.stop_indexes[position], **stop.names}
+            if stop.names:
+                data["arrive_at"] = trip.planner.local_time(courier.reached_at(position))
+            told.append(Told("stop", data))
     return told
 
 

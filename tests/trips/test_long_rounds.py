@@ -80,6 +80,9 @@ def test_a_stop_behind_a_closure_is_moved_if_it_is_near_and_named_if_it_is_not(f
     assert drive.wait(1) == ["closed"]
     assert drive.news[-1].answer.warnings == ["destination_moved", "stop_moved"]
     assert drive.news[-1].answer.via[0]["snap_m"] == pytest.approx(200, abs=1)
+    named = Drive(router, at(0), at(3000), via=[stops[0] | {"id": 1}], **fields).answer
+    assert (named["warnings"][0], named["via"][0]["snap_m"]) == ("destination_moved", pytest.approx(200, abs=1))
+    router.clock = lambda: drive.now
     router.apply({"road": 2, "clear": True})
     assert drive.wait(5) == ["closed", "faster"]
     assert drive.news[-1].answer.warnings == []
@@ -105,3 +108,16 @@ def test_a_closure_is_answered_in_the_present_order_and_a_review_may_then_gain_t
     assert drive.wait(5) == events
     assert drive.news[0].answer.routes[0].order == list(range(11))
     assert drive.route.order == ([*range(1, 11), 0] if "faster" in events else list(range(11)))
+
+
+@pytest.mark.parametrize("noise_m", [0, 5])
+def test_every_stop_is_reached_however_close_to_the_one_before(noise_m):
+    """Doors along one long segment, and just inside a side street where the van turns round."""
+    router = surveyed([(0, 0), (600, 0), (1000, 0)], [(600, 0), (600, 400)])
+    stops = [at(100), at(107), at(180), at(215), at(590), at(600, 14), at(600, 40), at(640), at(700), at(690)]
+    drive = Drive(router, at(0), at(1000), via=[stop | {"stay_s": 20} for stop in stops], turn_round=True)
+    chance = random.Random(1)
+    for leg in drive.route.legs[:-1]:
+        drive.send(*fixes_along(leg.polyline, chance, 45, noise_m), timed=True)
+    assert drive.events == ["stop"] * 10
+    assert [stop["status"] for stop in drive.stops()] == ["reached"] * 10

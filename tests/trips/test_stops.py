@@ -1,6 +1,7 @@
 """The stops of a trip under way: their names, their times, and marking them."""
 
 from datetime import datetime
+from unittest.mock import ANY
 
 import pytest
 
@@ -63,7 +64,7 @@ def test_the_times_of_all_stops_move_while_the_van_stands(drive):
 
 def test_a_stay_counts_down_and_a_mark_ends_it(drive):
     assert drive.send(point(50), point(100)) == ["stop"]
-    assert drive.news[0].events[0].data == {"index": 0, "id": "P-1", "name": "Baker"}
+    assert drive.news[0].events[0].data == {"index": 0, "id": "P-1", "name": "Baker", "arrive_at": ANY}
     drive.wait(20)
     assert times(drive) == [(0, "reached", -20), (1, "open", 90), (2, "open", 200)]
     assert drive.mark(0, "done") == ["stop", "marked"]
@@ -159,6 +160,14 @@ def test_a_new_list_keeps_what_is_done_and_a_mark_finds_its_stop_by_id(drive):
     for index, fields in ((3, {}), (0, {"id": "gone"})):
         with pytest.raises(RouteError, match="no stop with"):
             drive.mark(index, "done", **fields)
+
+
+def test_a_delivery_is_not_done_because_its_pick_up_of_the_same_id_is(town):
+    delivery = MILLER | {"id": "P-1"}
+    drive = Drive(town.router, S, T, via=[BAKER, delivery])
+    drive.mark(0, "done")
+    drive.change(via=[delivery])
+    assert [status for _, status, _ in times(drive)] == ["open"]
 
 
 def test_a_reroute_says_what_it_saves_and_which_report_caused_it(town):
