@@ -66,6 +66,16 @@ groups:
           summary: No worker is up.
           action: Read the workers' logs. They exit at the start if Redis is unreachable or refuses the password.
 
+      # A program that dies leaves DNS, and Prometheus then has no `up` for it at all. Not everyone runs these two.
+      - alert: JamrouteStoppedProgram
+        expr: >-
+          max by (job) (max_over_time(up{job=~"jamroute-(gateway|learner)"}[6h])) == 1 unless on (job) up == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No process of {{ $labels.job }} is up, though one was within the last 6 hours.
+          action: Read its log, and start it again. If it was stopped on purpose, silence this.
+
       - alert: JamrouteRejectedReports
         expr: >-
           max(rate(jamroute_reports_total{outcome="rejected"}[10m]))

@@ -196,3 +196,18 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{alertname="JamrouteStalledLearner"}', value: 1}]
+
+  - name: The learner and every gateway leave DNS
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jamroute-worker", instance="a"}', values: 1x40}
+      - {series: 'up{job="jamroute-gateway", instance="a"}', values: 1x5 stale}
+      - {series: 'up{job="jamroute-gateway", instance="b"}', values: 1x20 stale}
+      - {series: 'up{job="jamroute-learner", instance="a"}', values: 1x20 stale}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="JamrouteStoppedProgram"}', value: 2}]
