@@ -3,6 +3,7 @@
 import asyncio
 import json
 from datetime import datetime
+from unittest.mock import ANY
 
 import httpx
 import jsonschema
@@ -77,7 +78,7 @@ def test_a_trips_events_stream_and_resume(http, town):
     assert http.post(f"/v1/trips/{trip}/position", json=point(0, 50)).status_code == 200
     assert http.delete(f"/v1/trips/{trip}").status_code == 200
     resumed = http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "1"})
-    assert list(events_in(resumed.iter_lines())) == [("2", "ended", {"reason": "cancelled"})]
+    assert list(events_in(resumed.iter_lines())) == [("2", "ended", {"reason": "cancelled", "at": ANY})]
     assert http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "2"}).status_code == 204
     assert code(http.get(f"/v1/trips/{trip}/events", headers={"Last-Event-ID": "x"})) == (400, "bad_request")
     assert code(http.get(f"/v1/trips/{'0' * 32}/events")) == (404, "unknown_trip")
