@@ -16,11 +16,14 @@ from jamroute.messages.errors import InputError
 from jamroute.program import options, terminal
 
 if TYPE_CHECKING:
+    from jamroute.learning.traces import TraceReader
     from jamroute.router import Router, Trace
     from jamroute.typical.speeds_file import Given, SpeedsFile
 
 MAX_CHECKED_DRIVES = 200_000
 _MAX_WARNINGS = 20  # about the files of traces
+_SPARSE_INTERVAL_S = 45  # fixes so far apart call for a warning
+_INTERVAL_ADVICE = "Set the trackers to record a new position every 15 s or more often."
 
 TracesArgument = Annotated[
     list[Path], typer.Argument(metavar="TRACES...", help="CSV, JSON, GPX, TCX, FIT or .rec files, or folders of them.")
@@ -48,20 +51,25 @@ def learn(
     """Learn typical speeds from couriers' traces."""
     router = _open_with_speeds(map_path, profile, encoding, vehicle, _file_to_add_to(before, out, add))
     learner = router.learner()
-    learner.add_all(_each_trace(router, traces, encoding))
+    reader = _trace_reader(router, encoding)
+    learner.add_all(_each_trace(reader, traces))
+    trace_count = learner.traces + reader.shifts_left_out
     if not learner.traces:
         raise InputError("The files hold no position with a time that could be learnt from.")
     if not learner.used:
+        _refuse_if_too_sparse(reader)
         raise InputError(f"None of the {learner.traces:,} traces runs along this map's roads. Are lat and lon swapped?")
     with terminal.meter("Fitting the speeds") as report:
         speeds = learner.finish(report)
     driven_km = learner.driven_m / 1000
-    summary = f"Learnt from {learner.used:,} of {learner.traces:,} traces, {driven_km:,.0f} km in all."
+    summary = f"Learnt from {learner.used:,} of {trace_count:,} traces, {driven_km:,.0f} km in all."
     _write_speeds(speeds, out, summary, is_adding=add or before is not None)
     if stop_times := learner.stop_times():
         terminal.say(str(stop_times))
     if hidden_stops := learner.hidden_stops():
         terminal.warn(str(hidden_stops))
+    elif (interval_s := reader.usual_interval_s()) >= _SPARSE_INTERVAL_S:
+        terminal.warn(f"Fixes about {interval_s:,} s apart make the learnt times less true. {_INTERVAL_ADVICE}")
 
 
 def import_(
@@ -120,11 +128,13 @@ def check(
 
     router = _open_with_speeds(map_path, profile, encoding, vehicle, speeds)
     learner = Learner(router.planner, router.speeds, MAX_CHECKED_DRIVES)
-    learner.add_all(_each_trace(router, traces, encoding))
+    reader = _trace_reader(router, encoding)
+    learner.add_all(_each_trace(reader, traces))
     drives = learner.plain_drives()
     with terminal.meter("Routing") as report:
         trials = try_drives(router.route, drives, router.zone, report)
     if not trials:
+        _refuse_if_too_sparse(reader)
         raise InputError(
             "No trace holds a plain drive on this map: one whose ends are 500 m apart, with no great detour."
         )
@@ -189,12 +199,27 @@ def _write_speeds(speeds: "SpeedsFile", out: Path, summary: str, *, is_adding: b
     terminal.say(f"Wrote {out}, version {speeds.version}. Publish it with `jamroute speeds load {out}`.")
 
 
-def _each_trace(router: "Router", paths: list[Path], encoding: str | None) -> Iterator["Trace"]:
-    """Yield the traces in some files and folders under a progress bar, and then print the warnings about them."""
+def _trace_reader(router: "Router", encoding: str | None) -> "TraceReader":
     from jamroute.learning.traces import TraceReader
 
+    return TraceReader(lambda: router.zone, encoding)
+
+
+def _refuse_if_too_sparse(reader: "TraceReader") -> None:
+    """Raise an InputError if most of the fixes that were read are too far apart to tell the way between them."""
+    from jamroute.learning.traces import LONGEST_GAP_S
+
+    interval_s = reader.usual_interval_s()
+    if interval_s > LONGEST_GAP_S:
+        raise InputError(
+            f"The fixes are about {interval_s:,} s apart, and beyond {LONGEST_GAP_S:.0f} s the way between two is not"
+            f" known. {_INTERVAL_ADVICE}"
+        )
+
+
+def _each_trace(reader: "TraceReader", paths: list[Path]) -> Iterator["Trace"]:
+    """Yield the traces in some files and folders under a progress bar, and then print the warnings about them."""
     files = [file for path in paths for file in _files_at(path)]
-    reader = TraceReader(lambda: router.zone, encoding)
     with terminal.meter("Matching traces") as report:
         for files_done, file in enumerate(files):
             reader.on_progress = partial(_report_share_of_files, report, files_done, len(files))

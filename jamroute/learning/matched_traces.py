@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jamroute.arrays import BoolArray, FloatArray, Int64Array
-from jamroute.learning.traces import Trace
+from jamroute.learning.stale_fixes import are_stale
+from jamroute.learning.traces import LONGEST_GAP_S, Trace
 from jamroute.matching.halts import AT_OWN_STOP_M, LONGEST_STOP_S, STANDING_M, Halt, Places
 from jamroute.matching.matcher import Match, Matcher
 from jamroute.matching.model import JUMPED, SKIPPED, Records
 from jamroute.matching.traces import as_fixes, match_trace, without_unseen_ways
 from jamroute.roads.geometry import great_circle_m
 
-LONGEST_GAP_S = 180.0  # between two fixes; after a longer one, the way between them is not known
 _LATEST_TIME = 1e11  # in Unix seconds; a fix with a later time is left out
 
 
@@ -35,9 +35,11 @@ class DrivenStretch(NamedTuple):
 
 
 def match_onto_roads(matcher: Matcher, trace: Trace) -> MatchedTrace:
-    """Match a trace, and keep the fixes that have a sound time and were placed on a road."""
+    """Match a trace, and keep the fixes that have a sound time, are not stale, and were placed on a road."""
     fixes = as_fixes(trace.lat, trace.lon, trace.time, trace.accuracy_m)
     fixes = fixes[(fixes["time"] > 0) & (fixes["time"] < _LATEST_TIME)]
+    fixes = fixes.take(fixes["time"].argsort(kind="stable"))
+    fixes = fixes[~are_stale(fixes["time"], fixes["lat"], fixes["lon"])]
     used, match = match_trace(matcher, fixes)
     match = without_unseen_ways(fixes[used], match)
     kind = match.landed["kind"]

@@ -14,6 +14,7 @@ import pytest
 from fitdecode.utils import compute_crc
 
 from jamroute import JamrouteError
+from jamroute.learning.stale_fixes import are_stale
 from jamroute.learning.trace_files import sorting
 from jamroute.learning.traces import TraceReader
 from jamroute.router import SpeedsFile
@@ -267,7 +268,75 @@ def test_wild_fixes_and_one_flying_trace_do_not_refuse_a_file(tmp_path):
     reader = TraceReader()
     traces = shifts(tmp_path, table("device,time,lat,lon", fleet(wild=wild, flying=flying)), reader)
     assert [trace.courier for trace in traces] == ["wild"]
-    assert list(reader.warnings) == ["export: traces that no one vehicle could have are left out: 1"]
+    (warning,) = reader.warnings
+    assert warning.endswith("since their positions jump about faster than a vehicle drives: 1, from 'flying'")
+
+
+def refreshed(rows, every):
+    """Return the rows as a tracker writes them that looks up its position for only one row in so many."""
+    return [(time, *rows[number - number % every][1:]) for number, (time, _, _) in enumerate(rows)]
+
+
+def fresh_seconds(rows):
+    time, lat, lon = np.array(rows).T
+    return (time[~are_stale(time, lat, lon)] - START).tolist()
+
+
+def with_stand(rows, at_row, for_rows):
+    places = [row[1:] for row in rows[:at_row] + [rows[at_row]] * for_rows + rows[at_row:]]
+    return [(START + 15 * number, *place) for number, place in enumerate(places)]
+
+
+def test_a_position_that_was_not_refreshed_is_stale_and_true_standing_is_not():
+    assert fresh_seconds(refreshed(van(0), 4)) == [0, 60, 120, 180, 240]
+    standing_from_120_to_240_s = with_stand(van(0), at_row=8, for_rows=8)
+    assert fresh_seconds(refreshed(standing_from_120_to_240_s, 4)) == [0, 60, *range(120, 241, 15), 300, 360]
+
+
+def test_a_vehicle_that_repeats_its_position_when_it_stands_is_not_stale():
+    at_lights = van(0)
+    for row in 16, 12, 8, 4, 3:
+        at_lights = with_stand(at_lights, row, 3)
+    in_a_queue = refreshed([(time, lat, 10 + (lon - 10) / 10) for time, lat, lon in van(0, fixes=40)], 4)
+    door_to_door_at_a_fix_a_minute = refreshed(van(0, every_s=60), 2)
+    for rows in at_lights, in_a_queue, door_to_door_at_a_fix_a_minute:
+        assert len(fresh_seconds(rows)) == len(rows)
+
+
+def test_true_times_are_learnt_from_a_stale_tracker():
+    router = street()
+    chance = random.Random(1)
+    learner = router.learner()
+    for number in range(30):
+        learner.add(as_trace(refreshed(drive(MONDAY + 30_000 + 20 * number, 5, chance), 4)))
+    router.use_speeds(learner.finish())
+    assert minutes(router, 8.4) == pytest.approx(400 / 60, rel=0.05)
+
+
+def test_dropped_seconds_are_estimated_in_any_order_of_the_rows(tmp_path):
+    true_rows = van(0, START + 30, fixes=24)
+    rows = [(time - time % 60, lat, lon) for time, lat, lon in true_rows]
+    for ordered in rows, rows[::-1], random.Random(1).sample(rows, len(rows)):
+        reader = TraceReader()
+        (trace,) = shifts(tmp_path, table("time,lat,lon", ordered), reader)
+        assert rows_of(trace) == true_rows
+        assert "times have no seconds" in next(iter(reader.warnings))
+
+
+def test_three_decimals_are_thinned_and_two_are_left_out(tmp_path):
+    def rounded(decimals):
+        return [(time, round(lon - 9, decimals), round(lon, decimals)) for time, _, lon in van(0, fixes=40)]
+
+    reader = TraceReader()
+    rows = fleet(two=rounded(2), three=rounded(3), six=rounded(6))
+    six, three = shifts(tmp_path, table("device,time,lat,lon", rows), reader)
+    assert rows_of(six) == rounded(6)
+    assert rows_of(three) == rounded(3)[::3]
+    assert three.accuracy_m.min() == 35
+    assert list(reader.warnings) == [
+        "export: traces left out, since their coordinates have only two decimals (export five): 1, from 'two'",
+        "export: traces thinned, since their coordinates have only three decimals (export five): 1, from 'three'",
+    ]
 
 
 MIXED = fleet(a=van(0), b=van(3))
@@ -284,6 +353,8 @@ REFUSALS = {
     "a spreadsheet has rounded this id": table("imei,time,lat,lon", [("3.56938E+14", START, 1, 1)]),
     "cut short, or is not valid JSON": traccar_json()[:-40],
     "position 1: lat is empty": json.dumps([{"time": START, "lat": None, "lon": 1}]),
+    r"no column for `time`.*\('data', 'hora'\)": table("Data,Hora,Latitude,Longitude", [("2027/01/11", "8:00", 1, 1)]),
+    "If the day comes first, .* dots": table("time,lat,lon", [("01/07/2027 08:00:00", 1, 1)]),
     "export is empty": "",
     "nested over 100 deep": '{"a":' * 200,
     "a value of over 4 MB": '{"a":"' + "x" * (5 << 20),
@@ -327,3 +398,18 @@ def test_speeds_are_learnt_from_a_fleets_day_in_a_folder_of_folders(tmp_path):
     assert "Learnt from 10 of 10" in learnt.stdout
     router.use_speeds(SpeedsFile.from_bytes((tmp_path / "town.speeds").read_bytes()))
     assert minutes(router, 8.4) == pytest.approx(400 / 60, rel=0.05)
+
+
+def test_learning_says_when_fixes_are_far_apart_and_counts_the_traces_left_out(tmp_path):
+    street().export(tmp_path / "town.jamroute")
+    rows = drive(MONDAY + 30_000, 5, random.Random(1))
+    flying = [(START + number, lat, lon) for number, (_, lat, lon) in enumerate(van(3, fixes=7, every_s=60))]
+    write(tmp_path, table("device,time,lat,lon", fleet(a=rows[::6], b=rows[1::6], c=flying)), "minute.csv")
+    write(tmp_path, table("time,lat,lon", rows[::30]), "five.csv")
+
+    learnt = run("speeds", "learn", "town.jamroute", "minute.csv", "--out", "town.speeds", cwd=tmp_path, check=True)
+    assert "Learnt from 2 of 3" in learnt.stdout
+    assert "Fixes about 60 s apart make the learnt times less true" in learnt.stderr
+    refused = run("speeds", "learn", "town.jamroute", "five.csv", "--out", "town.speeds", cwd=tmp_path)
+    assert refused.returncode
+    assert "The fixes are about 300 s apart" in refused.stderr

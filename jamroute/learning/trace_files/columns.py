@@ -5,6 +5,8 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
+NAMED_COLUMNS = 12  # a message names no more
+
 # Names are compared in lower case, without anything but letters and digits. Of each list, the earliest is preferred.
 _TIME = (
     "time fixtime gpstime timestamp timestampms tst datetime recordedat isotst devicetime positiontime locationtime"

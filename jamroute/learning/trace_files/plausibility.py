@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jamroute.learning.trace_files.columns import NAMED_COLUMNS
+from jamroute.learning.trace_files.rounding import MINUTE_S, lacks_seconds
 from jamroute.learning.trace_files.source import Source
 from jamroute.matching.model import Records
 from jamroute.matching.traces import WORST_ACCURACY_M
@@ -17,7 +19,6 @@ _TOP_SPEED_THERE_AND_BACK_M_PER_S = 15.0  # for a step that the next one undoes
 _LEAST_LEAPS = 6  # fewer, or a smaller share of the steps, are wild fixes, which the matcher passes over
 _LEAST_SHARE_OF_LEAPS = 0.3
 _LEAST_SINGLE_FIXES = 20
-_NAMED_COLUMNS = 12
 
 
 class Leaps(NamedTuple):
@@ -50,7 +51,8 @@ def count_leaps(fixes: Records) -> Leaps:
     with_next_m = np.abs(steps_m + np.append(steps_m[1:], 0)[: len(steps_m)])
     is_undone = with_next_m < lengths_m / 2
     top_speeds = np.where(is_undone, _TOP_SPEED_THERE_AND_BACK_M_PER_S, _TOP_SPEED_M_PER_S)
-    is_leap = lengths_m > _ERROR_M + top_speeds * np.diff(fixes["time"])
+    longest_s = np.diff(fixes["time"]) + (MINUTE_S if lacks_seconds(fixes) else 0)
+    is_leap = lengths_m > _ERROR_M + top_speeds * longest_s
     turns_back = with_next_m < lengths_m
     return Leaps(len(steps_m), int(is_leap.sum()), int((is_leap & turns_back).sum()))
 
@@ -85,5 +87,5 @@ def _likely_cause(leaps: Leaps, ignored_columns: list[str]) -> str:
     cause = "Several vehicles are likely mixed."
     if not ignored_columns:
         return f"{cause} Add a column `courier` that tells them apart."
-    names = ", ".join(ignored_columns[:_NAMED_COLUMNS])
+    names = ", ".join(ignored_columns[:NAMED_COLUMNS])
     return f"{cause} If one of the ignored columns ({names}) tells them apart, rename it to `courier`."

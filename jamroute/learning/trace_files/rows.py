@@ -87,7 +87,13 @@ class RowReader:
             cell = f"{cell[:8]}T{cell[8:]}"
         elif _FINER_THAN_MILLISECONDS.fullmatch(cell):
             cell = cell[:13]
-        return self._times.read(cell, "time", local=not columns.is_in_utc)
+        try:
+            return self._times.read(cell, "time", local=not columns.is_in_utc)
+        except InputError as error:
+            if "day or month first" not in str(error):
+                raise
+            advice = "If the day comes first, it is enough to put dots in the dates, as in 31.12.2026"
+            raise InputError(f"{error}. {advice}") from None
 
 
 @lru_cache(maxsize=1_024)

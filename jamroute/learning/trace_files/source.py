@@ -14,12 +14,14 @@ from typing import NamedTuple
 from jamroute.files.archives import MAX_UNPACKED_BYTES, is_archive, sole_member
 from jamroute.files.text import GZIP_START, read_bytes, too_large
 from jamroute.messages.errors import InputError
+from jamroute.messages.fields import quote
 
 _BZIP2_START = b"BZh"
 _BLOCK_BYTES = 1 << 16
 _LATEST_TIME = 4_102_444_800  # the year 2100, in Unix seconds
 _BAD_ROWS_ALWAYS_ALLOWED = 100
 _GOOD_ROWS_PER_BAD_ROW = 10
+_NAMED_COURIERS = 3
 
 
 class RecordedFix(NamedTuple):
@@ -34,6 +36,21 @@ class RecordedFix(NamedTuple):
 
 
 @dataclass
+class _NotedTraces:
+    """The traces that one warning is about: how many, and the first few of their couriers."""
+
+    count: int = 0
+    couriers: list[str] = field(default_factory=list)  # one more than is named, to show that there are others
+
+    def __str__(self) -> str:
+        if not self.couriers:
+            return f"{self.count:,}"
+        names = ", ".join(map(quote, self.couriers[:_NAMED_COURIERS]))
+        others = " and others" if len(self.couriers) > _NAMED_COURIERS else ""
+        return f"{self.count:,}, from {names}{others}"
+
+
+@dataclass
 class Source:
     """A file of traces, the settings to read it by, and what its reader has found to say about it."""
 
@@ -44,6 +61,7 @@ class Source:
     ignored_columns: list[str] = field(default_factory=list)
     notes: set[str] = field(default_factory=set)  # what was assumed
     left_out: Counter[str] = field(default_factory=Counter)  # how many positions, by their description
+    noted_traces: dict[str, _NotedTraces] = field(default_factory=dict)  # by their description
     good_rows: int = 0
     bad_rows: int = 0
     first_problem: str = ""
@@ -103,6 +121,13 @@ class Source:
         if "ambiguous" in problem or self.bad_rows > allowed:
             raise InputError(f"{problem}.") from None
 
+    def note_trace(self, description: str, courier: str) -> None:
+        """Count a trace for a warning about all those of the same description."""
+        noted = self.noted_traces.setdefault(description, _NotedTraces())
+        noted.count += 1
+        if courier and courier not in noted.couriers and len(noted.couriers) <= _NAMED_COURIERS:
+            noted.couriers.append(courier)
+
     def warnings(self) -> Iterator[str]:
         if self.ignored_columns:
             yield f"{self.name}: columns ignored: {', '.join(self.ignored_columns)}"
@@ -110,5 +135,7 @@ class Source:
             yield f"Rows that cannot be read are left out: {self.bad_rows:,}. The first: {self.first_problem}"
         for description, count in self.left_out.items():
             yield f"{self.name}: {description} are left out: {count:,}"
+        for description, noted in self.noted_traces.items():
+            yield f"{self.name}: {description}: {noted}"
         for note in sorted(self.notes):
             yield f"{self.name}: {note}"
