@@ -25,6 +25,7 @@ from jamroute.typical.fit import PERIOD_OF_HOUR
 from jamroute.typical.speeds_file import BANDS_S, RATIOS, Learnt
 
 MAX_DRIVES = 4_000  # whose ends are kept to calibrate on, until the speeds are made
+_LEAST_WHOLE_SHARE = 1 / 3  # of the drives. With fewer, the fleet's days wind, and whole drives are no fair sample.
 _INSTANT_KMH = 1e9  # at this speed, all the time of a path is its delays
 
 
@@ -45,6 +46,16 @@ class DriveSample:
             if position < self._size:
                 self.kept[position] = self.offered, drive
         self.offered += 1
+
+
+def fair_drives(drives_by_fold: list[list[Drive]]) -> list[list[Drive]]:
+    """Return the drives to calibrate on: the whole ones, or all if few are whole.
+
+    The parts of a winding stretch begin and end at its longest halts and leave those out, so they are too quick.
+    """
+    whole_by_fold = [[drive for drive in drives if drive.is_whole] for drives in drives_by_fold]
+    are_enough = sum(map(len, whole_by_fold)) >= _LEAST_WHOLE_SHARE * sum(map(len, drives_by_fold))
+    return whole_by_fold if are_enough else drives_by_fold
 
 
 class Calibrator:

@@ -13,7 +13,7 @@ import numpy as np
 
 from jamroute.arrays import FloatArray
 from jamroute.conditions.speeds import free_flow
-from jamroute.learning.calibration import MAX_DRIVES, Calibrator
+from jamroute.learning.calibration import MAX_DRIVES, Calibrator, fair_drives
 from jamroute.learning.evidence import Evidence
 from jamroute.learning.fading import Fading
 from jamroute.learning.hidden_stops import HiddenTime
@@ -100,8 +100,8 @@ class Learner:
 
         calibration = Calibrator(self._planner, self._free_flow, old.learnt)
         all_sums = old_sums + new_sums
-        for fold in range(FOLDS):
-            drives = self._fading.thinned(self._evidence.drives_by_fold[fold])
+        for fold, all_drives in enumerate(fair_drives(self._evidence.drives_by_fold)):
+            drives = self._fading.thinned(all_drives)
             pace = _paces_without(likeness, all_sums, observed.by_fold[fold]) if drives else None
             if pace is not None:
                 calibration.add_drives(drives, pace, fit_hours(hours))

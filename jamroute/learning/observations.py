@@ -59,6 +59,7 @@ class Drive(NamedTuple):
     origin: tuple[float, float]
     destination: tuple[float, float]
     duration_s: float
+    is_whole: bool = True  # or else it is a part of a stretch that winds
 
     def hour_of_week(self, zone: ZoneInfo) -> int:
         """Return the hour of the departure, counted from Monday's midnight by the local clock."""
@@ -91,7 +92,7 @@ def cut_trace(matcher: Matcher, free_flow: Speeds, zone: ZoneInfo, trace: Trace)
     for stretch in stretches:
         for first, last in plain_parts(matched, halts, stretch):
             ways["drive"][first:last] = len(drives)
-            drives.append(_drive_between(fixes[first], fixes[last]))
+            drives.append(_drive_between(fixes[first], fixes[last], is_whole=(first, last) == stretch))
     rows = np.concatenate([_observations_of_stretch(free_flow, zone, matched, stretch, ways) for stretch in stretches])
     is_on_the_way = [stretches[0].first < halt.first and halt.last < stretches[-1].last for halt in halts]
     return CutTrace(rows, records[np.array(is_on_the_way, np.bool_)], drives)
@@ -102,10 +103,10 @@ def way_numbers(rows: Records) -> Int64Array:
     return np.cumsum(rows["seconds"] > 0) - 1
 
 
-def _drive_between(first: np.void, last: np.void) -> Drive:
+def _drive_between(first: np.void, last: np.void, is_whole: bool) -> Drive:
     origin = float(first["lat"]), float(first["lon"])
     destination = float(last["lat"]), float(last["lon"])
-    return Drive(float(first["time"]), origin, destination, float(last["time"] - first["time"]))
+    return Drive(float(first["time"]), origin, destination, float(last["time"] - first["time"]), is_whole)
 
 
 def _pieces(along_m: FloatArray) -> FloatArray:
