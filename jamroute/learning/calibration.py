@@ -18,6 +18,7 @@ from jamroute.conditions.speeds import Speeds
 from jamroute.learning.observations import Drive
 from jamroute.messages.errors import RouteError
 from jamroute.messages.requests import Place, Request
+from jamroute.roads.geometry import apart_m
 from jamroute.roads.paths import RoadPath
 from jamroute.routing.planner import Planner
 from jamroute.routing.routes import find_routes
@@ -25,7 +26,8 @@ from jamroute.typical.fit import PERIOD_OF_HOUR
 from jamroute.typical.speeds_file import BANDS_S, RATIOS, Learnt
 
 MAX_DRIVES = 4_000  # whose ends are kept to calibrate on, until the speeds are made
-_LEAST_WHOLE_SHARE = 1 / 3  # of the drives. With fewer, the fleet's days wind, and whole drives are no fair sample.
+_SHORTEST_FAIR_M = 1_000.0  # in a straight line
+_LEAST_FAIR_SHARE = 1 / 3  # of the drives. With fewer, the fleet's days are short hops, and those must do.
 _INSTANT_KMH = 1e9  # at this speed, all the time of a path is its delays
 
 
@@ -49,13 +51,18 @@ class DriveSample:
 
 
 def fair_drives(drives_by_fold: list[list[Drive]]) -> list[list[Drive]]:
-    """Return the drives to calibrate on: the whole ones, or all if few are whole.
+    """Return the drives to calibrate on: the whole ones of some length, or all if few are such.
 
-    The parts of a winding stretch begin and end at its longest halts and leave those out, so they are too quick.
+    The parts of a winding stretch are quicker than whole drives, as they leave out its longest halts. Short drives are
+    quicker too, at the median, as most of them meet no long wait.
     """
-    whole_by_fold = [[drive for drive in drives if drive.is_whole] for drives in drives_by_fold]
-    are_enough = sum(map(len, whole_by_fold)) >= _LEAST_WHOLE_SHARE * sum(map(len, drives_by_fold))
-    return whole_by_fold if are_enough else drives_by_fold
+    fair_by_fold = [[drive for drive in drives if _is_fair(drive)] for drives in drives_by_fold]
+    are_enough = sum(map(len, fair_by_fold)) >= _LEAST_FAIR_SHARE * sum(map(len, drives_by_fold))
+    return fair_by_fold if are_enough else drives_by_fold
+
+
+def _is_fair(drive: Drive) -> bool:
+    return drive.is_whole and apart_m(*drive.origin, *drive.destination) >= _SHORTEST_FAIR_M
 
 
 class Calibrator:

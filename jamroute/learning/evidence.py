@@ -11,6 +11,7 @@ from jamroute.learning.observations import NO_DRIVE, CutTrace, Drive, way_number
 from jamroute.learning.spool import FOLDS, ObservationSpool
 from jamroute.learning.stops import StopJudge, StopTimes
 from jamroute.learning.trust import Timed, Trust
+from jamroute.matching.halts import STANDING_M
 from jamroute.matching.model import Records
 from jamroute.roads.roadmap import RoadMap
 from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
@@ -18,6 +19,8 @@ from jamroute.typical.fit import PERIOD_OF_HOUR, Likeness
 _GOLDEN_RATIO = 1.618034  # the fractions of its multiples are spread evenly
 _PRIOR_S = 30.0  # added to sums of seconds, so that a few ways decide little
 _LEAST_SPARSE_SHARE = 0.2  # of the time on the move. If less is in long ways, those are lost fixes and no fair sample.
+_USUAL_M_PER_S = 10.0  # a way at this speed has a weight of 1 beside `_PRIOR_S`
+_FASTEST_M_PER_S = 40.0  # a faster one has no more weight for that
 _LEAST_KEPT = 0.01  # a standing way of which less is left is dropped
 
 
@@ -72,7 +75,7 @@ class Evidence:
         return self._sparse_s > _LEAST_SPARSE_SHARE * self._moving_s
 
     def fit_hidden_stops(self, likeness: Likeness, pace_by_fold: Sequence[FloatArray]) -> bool:
-        """Look for stops between the fixes, by each fold's paces. Return whether their time changed."""
+        """Look for stops between the fixes, by each fold's paces. Return whether the fit is still changing."""
         for fold, rows in self._spool.chunks():
             first_rows = rows[rows["seconds"] > 0]
             is_clear = (1 - self._stops.stop_chance(first_rows["halt"])) * ~first_rows["is_standing"]
@@ -112,6 +115,7 @@ class Evidence:
         """Return the rows with the time of each halt cut by its chance of being a stop."""
         kept = 1 - self._stops.stop_chance(stored_rows["halt"]) * stored_rows["is_standing"]
         rows = stored_rows.copy()
+        _hand_on_metres(rows, 1 - kept)
         _weigh(rows, kept)
         kept_rows: Records = rows[kept >= _LEAST_KEPT]
         return kept_rows
@@ -132,8 +136,13 @@ class Evidence:
         is_clear = (1 - chance) * is_moving
         hidden_s = self.hidden_stops.hidden_s(ways)
         # The paces include the waits in traffic, which have ways of their own. The other moving ways say how much.
-        moving_share = (is_clear @ (ways.seconds - hidden_s) + _PRIOR_S) / (is_clear @ ways.usual_s + _PRIOR_S)
-        excess_s = ways.seconds - ways.usual_s * moving_share
+        # Stops come by the metre, so they fall more often where the going is good. So a way counts by its speed.
+        driving_s = ways.seconds - hidden_s
+        weights = is_clear * np.minimum(ways.metres / driving_s, _FASTEST_M_PER_S) / _USUAL_M_PER_S
+        moving_share = (weights @ driving_s + _PRIOR_S) / (weights @ ways.usual_s + _PRIOR_S)
+        # A wait close to a stop is part of its halt, and went with it. So each side gets the usual wait for that far.
+        waiting_s_per_m = ways.seconds[~is_moving].sum() / max(ways.metres.sum(), 1)
+        excess_s = ways.seconds - ways.usual_s * moving_share - waiting_s_per_m * STANDING_M
         # The more of the time beside stops is standing, the less each such way says of its own road.
         standing_share = np.clip(chance @ excess_s / (chance @ ways.seconds + _PRIOR_S), 0, 0.9)
         doubt = min(2 * standing_share, 1)
@@ -154,6 +163,21 @@ def _weigh(rows: Records, weights: FloatArray) -> None:
     """Make each row count by its weight, which is the same for all the rows of a way."""
     for field in ("seconds", "metres", "delay_s"):
         rows[field] *= weights
+
+
+def _hand_on_metres(rows: Records, lost_share: FloatArray) -> None:
+    """Give the metres that a drive's halts are about to lose to the row that leads on from each.
+
+    A halt takes in the last metres before a stop and the first after it, and the drive still needs the time for those.
+    More than the halt's width is a walk.
+    """
+    is_standing = rows["is_standing"]
+    drive = rows["drive"]
+    is_last = is_standing & ~np.append(is_standing[1:] & (drive[1:] == drive[:-1]), False)
+    last_rows = np.flatnonzero(is_last)
+    lost_m = np.diff(np.cumsum(rows["metres"] * lost_share, dtype=np.float64)[last_rows], prepend=0)
+    drives_on = np.append((drive[1:] == drive[:-1]) & (drive[1:] != NO_DRIVE), False)[last_rows]
+    rows["metres"][last_rows[drives_on] + 1] += np.minimum(lost_m[drives_on], 2 * STANDING_M)
 
 
 def _without_broken_drives(rows: Records, is_kept: BoolArray) -> Records:

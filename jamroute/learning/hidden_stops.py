@@ -29,6 +29,7 @@ _WIDEST_SPREAD = 0.55  # no traffic is taken to have a wider one
 _USUAL_SPREAD = 0.3  # about that of a city's taxis. Among stops the spread is hard to see, so it is at most this.
 _LEAST_GAIN = 10.0  # in log-likelihood, for stops to be believed in,
 _LEAST_GAIN_PER_WAY = 0.005  # and so much more for each way, since no traffic fits the model exactly
+_LEAST_PROGRESS_CHANGE = 0.01
 _LEAST_CHANGE = 0.002  # this and the next two are shares of the time on the move
 _NOTABLE_SHARE = 0.05
 _DOUBTFUL_SHARE = 0.25
@@ -83,7 +84,7 @@ class HiddenStops:
         np.add.at(self._counts, _cells(ways), weights * (ways.seconds >= SHORTEST_WAY_S))
 
     def fit(self) -> bool:
-        """Fit the model to the ways that were counted since the last call. Return whether the stops' time changed."""
+        """Fit the model to the ways that were counted since the last call. Return whether it is still changing."""
         all_counts = self._counts * _is_moving(_WAY_S)
         self._counts = np.zeros(_CELLS)
         in_use = np.flatnonzero(all_counts.any(axis=(1, 2, 3)))
@@ -91,6 +92,7 @@ class HiddenStops:
         way_s = _WAY_S[in_use]
         if not self._time and not self._shows_stops(counts, way_s):
             return False
+        progress_before = self._model.progress
         self._model, _ = _likeliest(self._model, counts, way_s, _USUAL_SPREAD)
         chances = _chances(self._model, _WAY_S)
         self._driving_share = chances @ _DRIVING_SHARES / chances.sum(axis=-1)
@@ -98,8 +100,9 @@ class HiddenStops:
         seconds = all_counts * _WAY_S[:, None, None, None]
         share = 1 - np.average(self._driving_share, weights=seconds)
         has_changed = not self._time or abs(share - self._time.share) > _LEAST_CHANGE
+        have_paces_moved = abs(self._model.progress - progress_before) > _LEAST_PROGRESS_CHANGE
         self._time = HiddenTime(float(share), float(seconds.sum() / counts.sum()))
-        return bool(has_changed)
+        return bool(has_changed or have_paces_moved)
 
     def notable_time(self) -> HiddenTime | None:
         """Return the time of the hidden stops, if it is enough to warn of."""
@@ -151,8 +154,11 @@ def _driving_share_chances(model: _Model, way_s: FloatArray) -> FloatArray:
     """Return the chance of each of `_DRIVING_SHARES`, by a way's time, its kind of road and its usual speed.
 
     It follows a vehicle tick by tick, from a random moment of its day. State 0 is driving, and the others are the
-    phases of a stop. The last axis counts the ticks that were driven.
+    phases of a stop. The last axis counts the ticks that were driven. A stop that also holds the fix before the way or
+    the one after it shows as a halt. Ways beside those are not counted, so they have no chance here either.
     """
+    from scipy.special import gammainc  # it is slow to load
+
     tick_s = way_s[:, None, None] / _TICKS
     stops_per_m = np.array((model.stops_per_km, model.stops_per_fast_km))[:, None] / 1000
     leaving = np.empty((1 + _PHASES, len(way_s), 2, len(_M_PER_S), 1))  # the chance of going on to the next state
@@ -161,10 +167,14 @@ def _driving_share_chances(model: _Model, way_s: FloatArray) -> FloatArray:
     time_in_state = leaving[0] / np.maximum(leaving, 1e-12)
     time_in_state[0] = 1
     chance = time_in_state / time_in_state.sum(axis=0) * (np.arange(_TICKS + 1) == 0)
+    phases_per_way = _PHASES * way_s[:, None, None, None] / (60 * model.stop_min)
+    within_a_way = np.array([gammainc(phases, phases_per_way) for phases in range(1, _PHASES + 1)])
+    chance[1:] *= within_a_way  # the stop began after the fix before
     for _ in range(_TICKS):
         chance[0] = np.roll(chance[0], 1, axis=-1)
         left = chance * leaving
         chance += np.roll(left, 1, axis=0) - left
+    chance[1:] *= within_a_way[::-1]  # and it will end before the fix after
     by_ticks_driven: FloatArray = chance.sum(axis=0)
     return by_ticks_driven[..., 1:]
 
