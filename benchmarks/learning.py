@@ -84,8 +84,8 @@ def generated_day(router: Router, count: int = 2_000) -> tuple[dict[int, Trace],
     return traces, drives
 
 
-def as_couriers(router: Router, traces: dict[int, Trace], drives: dict[int, Drive]) -> None:
-    """Learn from traces with generated stops and faults, and predict one fifth of the drives as they were."""
+def as_couriers(router: Router, traces: dict[int, Trace], drives: dict[int, Drive], folds: tuple[int, ...]) -> None:
+    """Learn from traces with generated stops and faults, and predict so many fifths of the drives in each column."""
     chance = np.random.default_rng(1)
     traces = {name: trace for name, trace in traces.items() if len(trace.time) > 1}
     mixes = {"With no stops added": traces}
@@ -97,14 +97,15 @@ def as_couriers(router: Router, traces: dict[int, Trace], drives: dict[int, Driv
     rows = []
     for title, mix in mixes.items():
         thinned_mixes = ({name: thinned(trace, every) for name, trace in mix.items()} for every in (1, 2, 4))
-        scores = (held_out_score(router, each, drives, folds=1) for each in thinned_mixes)
+        columns = zip(thinned_mixes, folds, strict=True)
+        scores = (held_out_score(router, each, drives, count) for each, count in columns)
         rows.append((title, *(f"{each['mean_error']:.1%}, {each['median_bias']:+.1%}" for each in scores)))
     print_table(["Mean absolute error and median bias", "A fix every 15 s", "Every 30 s", "Every minute"], rows)
 
 
 def as_couriers_in_milan() -> None:
     router = Router.open(map_path("milan.osm.pbf"))
-    as_couriers(router, *generated_day(router))
+    as_couriers(router, *generated_day(router), folds=(1, 1, 1))
 
 
 def cost_of_time(router: Router) -> None:
@@ -185,7 +186,7 @@ if __name__ == "__main__":
     city = porto()
     parts = {"match": lambda: (generated_drives(), beside_osrm(city)), "scale": lambda: ten_times(city)}
     parts["error"] = lambda: (five_folds(city), cost_of_time(city))
-    parts["couriers"] = lambda: as_couriers(city, monday(), recorded_drives())
+    parts["couriers"] = lambda: as_couriers(city, monday(), recorded_drives(), folds=(5, 1, 1))
     parts["milan"] = as_couriers_in_milan
     for name in sys.argv[1:] or parts:
         parts[name]()
