@@ -19,7 +19,7 @@ from .forking import RestartableThread
 from .heartbeat import Heartbeat
 from .heavy_lane import HeavyLane
 from .run_job import run_job
-from .trips import TripWatch
+from .trips import SLICE_S, TripWatch
 
 logger = logging.getLogger("jamroute.worker")
 
@@ -52,7 +52,7 @@ class Worker:
         self._mean_job_s = 0.001
         self._mean_following_s = 0.0  # spent on the log and the trips before each batch
         self._next_idle_update_at = 0.0
-        self._had_jobs = False
+        self._trips_missed_a_turn = False
         self._stopping = False
         metrics.SEGMENTS.labels("jammed").set_function(lambda: self._count_slowed()[0])
         metrics.SEGMENTS.labels("closed").set_function(lambda: self._count_slowed()[1])
@@ -108,7 +108,7 @@ class Worker:
             return False
         self._follow(delivery)
         self._replica.write_back(hurry=self._queue.redis_is_full)
-        trips_are_waiting = self._tend_trips(delivery)
+        trips_are_waiting = self._tend_trips(delivery, received_at)
         if delivery.jobs:
             self._solve_batch(delivery, received_at)
             return False
@@ -149,12 +149,17 @@ class Worker:
             metrics.REPORTS_APPLIED.inc(read.applied)
             metrics.REPORTS_REJECTED.inc(read.rejected)
 
-    def _tend_trips(self, delivery: Delivery) -> bool:
-        """Give the trips a slice of time, if the traffic is up to date. Return whether more of them are waiting."""
-        are_first_jobs = bool(delivery.jobs) and not self._had_jobs
-        self._had_jobs = bool(delivery.jobs)
-        if delivery.state == "behind" or not self.is_ready() or are_first_jobs:  # which have waited for a slice already
+    def _tend_trips(self, delivery: Delivery, received_at: float) -> bool:
+        """Give the trips a slice of time, if the traffic is up to date. Return whether more of them are waiting.
+
+        They miss a turn, but never two, for jobs that have waited already or may have.
+        """
+        if delivery.state == "behind" or not self.is_ready():
             return False
+        has_kept_jobs_waiting = bool(delivery.jobs) or time.monotonic() - received_at > 2 * SLICE_S
+        self._trips_missed_a_turn = has_kept_jobs_waiting and not self._trips_missed_a_turn
+        if self._trips_missed_a_turn:
+            return True
         return self._trips.tend(self._replica.router, beside_jobs=bool(delivery.jobs))
 
     def _solve_batch(self, delivery: Delivery, received_at: float) -> None:

@@ -35,7 +35,7 @@ SYNC_BESIDE_JOBS_S = 0.25
 _MOST_FETCHED_AT_A_TIME = 40
 _SCREENED_PER_S = 20_000  # at most, in rounds over all the trips
 _SHARE_OF_ROUNDS = 0.1  # of the time, while only speeds change
-_CHECKS_GO_FIRST_S = 1.0  # for so long, a wave of reroutes goes before new positions
+_LONGEST_WAVE_S = 3.0
 _IDLY_SCREENED_PER_S = 1_000  # in rounds for no other reason than that time has passed,
 _BETWEEN_IDLE_ROUNDS_S = 1.0  # which are at least so far apart
 _OUTLOOKS_AT_A_TIME = 80
@@ -86,7 +86,7 @@ class TripWatch:
         self._round_took_s = 0.0
         self._has_overrun = False  # the last slice
         self._round_began_at = 0.0  # these five are by the monotonic clock
-        self._all_checked_at = 0.0
+        self._wave_began_at = 0.0
         self._next_outlooks_at = 0.0
         self._synced_at = 0.0
         self._tended_at = 0.0
@@ -120,28 +120,34 @@ class TripWatch:
             deadline = now + min(SHARE_BESIDE_JOBS * (now - self._tended_at), LONGEST_SLICE_BESIDE_JOBS_S)
         else:
             deadline = now + SLICE_S
+        if not self._has_sure_news():
+            self._wave_began_at = now
         reviewed = self._reviews.collect(self._watched)
         if self._watched:
             router.bring_up_to_date()
             self._commit([_Found(update) for update in reviewed if self._is_still_good(router, update)])
-            self._screen_in_rounds(router, now, deadline)
+            self._screen_those_hit(router, deadline)
+            if not self._is_in_a_wave(now):
+                self._screen_in_rounds(router, now, deadline)
             self._commit(self._check(router, deadline))
         if now - self._synced_at > (SYNC_BESIDE_JOBS_S if beside_jobs else SYNC_S):
             self._sync()
         self._queue_due_alarms(router)
-        is_all_checked = not self._has_sure_news()
-        if is_all_checked:
-            self._all_checked_at = now
-        if is_all_checked or now > self._all_checked_at + _CHECKS_GO_FIRST_S:
+        had_overrun = self._has_overrun
+        self._has_overrun = time.monotonic() > deadline + 2 * SLICE_S
+        if not self._is_in_a_wave(now) and (had_overrun or not self._has_overrun):
             self._fetch(router)
             self._note_outlooks(router)
         metrics.TRIPS.set(len(self._watched) + len(self._awaiting_state))
         self._tended_at = time.monotonic()
-        self._has_overrun = self._tended_at > deadline + 2 * SLICE_S
         return bool(self._to_fetch or self._hit or self._to_screen or any(self._to_check.values()))
 
     def _has_sure_news(self) -> bool:
         return bool(self._hit or self._to_check[Urgency.SURE] or self._to_check[Urgency.SURE_BUT_FAR])
+
+    def _is_in_a_wave(self, now: float) -> bool:
+        """Return whether couriers are waiting for sure news, which for a while goes before all other work on trips."""
+        return self._has_sure_news() and now < self._wave_began_at + _LONGEST_WAVE_S
 
     # Learning which trips have changed, and fetching them
 
@@ -216,8 +222,8 @@ class TripWatch:
 
     # Finding and storing news
 
-    def _screen_in_rounds(self, router: Router, now: float, deadline: float) -> None:
-        """Screen every trip after a change of traffic, and now and then without. With more trips, rounds are rarer."""
+    def _screen_those_hit(self, router: Router, deadline: float) -> None:
+        """Screen the long rounds on which a closure has been reported."""
         if router.closures_entered != self._sought_closures:
             self._sought_closures = router.closures_entered
             self._hit |= {
@@ -226,6 +232,9 @@ class TripWatch:
         while self._hit and time.monotonic() < deadline + SLICE_S:
             trip_id, _ = self._hit.popitem()
             self._screen(router, trip_id)
+
+    def _screen_in_rounds(self, router: Router, now: float, deadline: float) -> None:
+        """Screen every trip after a change of traffic, and now and then without. With more trips, rounds are rarer."""
         if not self._to_screen and now >= self._round_began_at + self._between_rounds_s(router):
             self._screened_traffic_changes = router.traffic_changes
             self._screened_closures = router.closures_entered

@@ -67,12 +67,14 @@ class FalseShortCuts:
         return np.unique(self._states.compress(is_false.repeat(self._state_counts)))
 
     def _may_be_slowed(self, speeds: Speeds) -> BoolArray:
-        """Return for each bypass whether its main road has a report that may still count when the clock starts."""
+        """Return for each bypass whether its main road has a report that may still slow it when the clock starts."""
         reports = speeds.closures.reports
         rows, positions = reports.on(self._targets)
         has_only_a_ttl = np.isnan(rows["lasts_until"]) & (rows["closes"] == 0)
         is_over = has_only_a_ttl & (rows["expires_at"] <= speeds.clock.start)
         is_over &= reports.viewpoint.departure + JAM_LASTS_S <= speeds.clock.start and speeds.clock.runs
+        if not speeds.clock.max_wait_s:  # a closed main road makes the ramps a true way round
+            is_over |= rows["closes"] > 0
         is_reported = np.zeros(len(self._targets), np.bool_)
         is_reported[positions[~is_over]] = True
         may_be_slowed = np.zeros(len(self._state_counts), np.bool_)
