@@ -212,6 +212,11 @@ def test_two_couriers_who_crawl_make_a_jam_and_others_do_not():
 
 
 def test_following_reports_a_crawl_learns_from_it_and_counts_the_promise(service):
+    def far_too_slow():
+        metrics = service.metrics_of(service.worker)
+        return metrics["jamroute_eta_ratio_count"] - metrics["jamroute_eta_ratio_bucket 3.0"]
+
+    of_other_tests = far_too_slow()  # which share the worker
     service.publish(street())
     follower = service.spawn("speeds", "follow", "--every", 0.1)
     wait_for(lambda: service.redis.exists("jamroute:positions:follower"), 60)
@@ -230,5 +235,4 @@ def test_following_reports_a_crawl_learns_from_it_and_counts_the_promise(service
     wait_for(has_learnt_the_crawl)
     follower.terminate()
     assert follower.wait(30) == 0
-    metrics = service.metrics_of(service.worker)
-    assert metrics["jamroute_eta_ratio_count"] - metrics["jamroute_eta_ratio_bucket 3.0"] == 2
+    assert far_too_slow() - of_other_tests == 2

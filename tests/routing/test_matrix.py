@@ -14,7 +14,9 @@ from tests.search.test_against_brute_force import routes_or_none
 
 def assert_cells_are_single_answers(router, origins, destinations, **fields):
     matrix = router.matrix(origins, destinations, **fields)
-    best = [[routes_or_none(router, start, end, k=1, **fields) for end in destinations] for start in origins]
+    best = [
+        [routes_or_none(router, start, end, k=1, freeze=True, **fields) for end in destinations] for start in origins
+    ]
     assert matrix.durations_s == [[cell[0].duration_s if cell else None for cell in row] for row in best]
     assert matrix.distances_m == [[cell[0].distance_m if cell else None for cell in row] for row in best]
 
