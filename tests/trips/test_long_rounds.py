@@ -14,6 +14,8 @@ from jamroute.trips.stored_paths import restore_path, turns_are_allowed
 from tests.drawing import at, lon_lat, surveyed
 from tests.driving import Drive, fixes_along
 
+NOON = 1_799_665_200.0  # of a Monday
+
 
 @pytest.fixture(scope="module")
 def compiled(real_map):
@@ -36,6 +38,7 @@ def doors(router, count, chance):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mended_round_is_legal_open_and_as_good_as_a_new_one(compiled, fields, seed):
     router = Router.from_bytes(compiled)
+    router.clock = lambda: NOON  # some of the streets are open only at certain hours
     chance = random.Random(seed)
     depot, *places = doors(router, 41, chance)
     order = router.route(depot, depot, via=places, reorder=True).routes[0].order
