@@ -15,7 +15,7 @@ from jamroute.roads.roadmap import RoadMap
 from jamroute.routing.plans import Plan
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.mending import plan_in_order
-from jamroute.trips.news import News, Told
+from jamroute.trips.news import News, Told, no_route_event
 from jamroute.trips.onward import onward_request, renumbered
 from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.planning import TripPlan, continue_trip, reroute_event
@@ -138,7 +138,7 @@ def _go_on_without(trip: MappedTrip, courier: CourierProgress, state: TripState,
     try:
         plan = plan_in_order(marked_trip, courier, onward)
     except RouteError as error:
-        no_route = [] if state.stuck else [Told("no_route", {"error": error.to_dict()["error"]})]
+        no_route = [] if state.stuck else [no_route_event(error)]
         return News(state._replace(stuck=True), [*events, *no_route])
     planned = continue_trip(marked_trip, courier, onward, plan)
     rest = None if state.stuck else price_rest(trip, courier)

@@ -48,12 +48,16 @@ class TripMonitor:
     def __init__(self, planner_of: Callable[[str | None], Planner], state_json: bytes) -> None:
         """`planner_of` returns the planner for a vehicle's name."""
         self.state_json = state_json
-        self.state = TripState.from_json(state_json)
-        self._planner = planner_of(self.state.vehicle)
-        self._trip = MappedTrip(self._planner, self.state)
+        state = TripState.from_json(state_json)
+        self._planner = planner_of(state.vehicle)
+        self._trip = MappedTrip(self._planner, state)
         self._courier = CourierProgress(self._trip)
         self._remaining = RemainingCost(self._trip, self._courier)
         self._rerouter = Rerouter(self._trip, self._courier, self._remaining)
+
+    @property
+    def state(self) -> TripState:
+        return self._trip.state
 
     @property
     def look_again_at(self) -> float:
@@ -82,8 +86,8 @@ class TripMonitor:
             return False
         self._before_a_move()
         self.state_json = state_json
-        self.state = state._replace(path=self.state.path, request_fields=self.state.request_fields)
-        self._trip = self._trip.with_state(self.state)
+        state = state._replace(path=self.state.path, request_fields=self.state.request_fields)
+        self._trip = self._trip.with_state(state)
         self._courier = CourierProgress(self._trip)
         self._remaining.go_on_with(self._trip, self._courier)
         self._rerouter = Rerouter(self._trip, self._courier, self._remaining)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jamroute.messages.answers import Answer
+from jamroute.messages.errors import RouteError
 from jamroute.messages.trip_state import TripState
 
 
@@ -18,6 +19,10 @@ class Told(NamedTuple):
         """The event's reason, or its type if it gives none."""
         reason: str = self.data.get("reason", self.type)
         return reason
+
+
+def no_route_event(error: RouteError) -> Told:
+    return Told("no_route", {"error": error.to_dict()["error"]})
 
 
 class News(NamedTuple):

@@ -11,6 +11,7 @@ from jamroute.places.candidates import Use
 from jamroute.places.locations import Location, any_heading, either_way
 from jamroute.places.nearest_connected import arcs_of, ways_out
 from jamroute.places.resolving import locate
+from jamroute.roads.grid import SEGMENT
 from jamroute.roads.snapping import Spot, by_arc, near
 from jamroute.routing.planner import Planner
 from jamroute.search.graph import BACKWARD
@@ -34,7 +35,8 @@ class PassableStops:
         self._entered = connectivity.onward(ways_out(self._speeds, self._starts), connectivity.nothing)
 
         self._leading_on = self._entered  # until the destination is known
-        destination = self._nearest(request.destination, True)
+        landed = locate(roads, request.destination, "via", Use.ARRIVE)
+        destination = self._nearest(request.destination, landed, is_the_last=True)
         self._goals = by_arc(roads, destination.arriving) if destination else {}
         states = [state for arc in self._goals for state in roads.states_of(arc)]
         is_beyond_the_hub = any(connectivity.hub.beyond[state] for state in states)
@@ -44,23 +46,23 @@ class PassableStops:
 
     def moved(self, place: P, *, is_the_last: bool = False) -> P | None:
         """Return a place itself if it will do, or else a copy at the nearest point that will. None if none will."""
-        location = self._nearest(place, is_the_last)
+        landed = locate(self._roads, place, "via", Use.ARRIVE)
+        location = self._nearest(place, landed, is_the_last=is_the_last)
         if location is None:
             return None
-        if location.coincides(locate(self._roads, place, "via", Use.ARRIVE)):
+        if location.coincides(landed):
             return place
         return place.model_copy(update={"lat": location.lat, "lon": location.lon, "heading": None, "side": None})
 
-    def _nearest(self, place: Place, is_the_last: bool) -> Location | None:
+    def _nearest(self, place: Place, landed: Location, *, is_the_last: bool) -> Location | None:
         """Return where to stop for a place: where it lands if that will do, or else nearby. None if nowhere will."""
         roads = self._roads
-        landed = locate(roads, place, "via", Use.ARRIVE)
         if self._is_passable(landed, is_the_last):
             return landed
         if place.lat is None or place.lon is None:
             return None
         rows = near(roads, place.lat, place.lon, place.radius_m or DEFAULT_RADIUS_M)
-        arcs = roads.segments.arc[rows[:, 0].astype(np.int32)]
+        arcs = roads.segments.arc[rows[:, SEGMENT].astype(np.int32)]
         may_do = arcs_of(roads, self._entered & self._leading_on, list(self._starts)) & ~roads.no_stopping
         twins = roads.arcs.twin[arcs]
         for segment, fraction, snap_m, _ in rows[may_do[arcs] | (may_do[twins] & (twins >= 0))].tolist():

@@ -13,7 +13,7 @@ from jamroute.routing.plans import COST_PER_UNIT, Plan
 from jamroute.trips.causes import closure_on, jam_avoided
 from jamroute.trips.mapped_trip import MappedTrip
 from jamroute.trips.mending import mended_plan, plan_in_order
-from jamroute.trips.news import News, Told
+from jamroute.trips.news import News, Told, no_route_event
 from jamroute.trips.onward import OnwardRequest, onward_request
 from jamroute.trips.path_matching import AT_PLACE_M
 from jamroute.trips.planning import continue_trip, reroute_event
@@ -110,7 +110,7 @@ class Rerouter:
         except RouteError as error:
             if self._state.stuck:
                 return None
-            return News(self._state._replace(stuck=True), [Told("no_route", {"error": error.to_dict()["error"]})])
+            return News(self._state._replace(stuck=True), [no_route_event(error)])
         if plan is None:
             self._is_beyond_mending = True
             return None
